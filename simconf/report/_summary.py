@@ -1,0 +1,104 @@
+"""The summary that every result, test and plan returns."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from statsmodels.iolib import summary
+from statsmodels.iolib.table import SimpleTable
+
+from . import _csv, _html, _latex, _markdown, _text
+from ._page import make_page
+from ._simple_table import SafeTable, content_of
+from ._table import Content, Table
+
+
+class Summary(summary.Summary):
+    """
+    A header block, tables and notes, for the screen and for export.
+
+    On screen, a table of more than 60 rows shows its first and last 20. The ``as_*`` methods
+    give every row. Labels stay text in every format.
+
+    Parameters
+    ----------
+    title : str
+        The heading.
+    info : sequence of (name, value)
+        The header block, set in two columns.
+    tables : sequence of Table
+        The tables, in order.
+    notes : sequence of str
+        The paragraphs of the footer.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        info: Sequence[tuple[str, object]] = (),
+        tables: Sequence[Table] = (),
+        notes: Sequence[str] = (),
+    ) -> None:
+        # The base class's __init__ is skipped: it would overwrite the lazy `tables`.
+        notes = [notes] if isinstance(notes, str) else notes
+        pairs = tuple((name, value) for name, value in info)
+        self._given = Content(title, pairs, tuple(tables), tuple(notes))
+        self.extra_txt: str | None = None
+
+    @cached_property
+    def tables(self) -> list[SimpleTable]:
+        """The header block and then each table, as statsmodels' SimpleTables."""
+        title, info, tables, _ = self._given
+        parts = [Content(title, info), *(Content(tables=(table,)) for table in tables)]
+        return [SafeTable(part) for part in parts]
+
+    def _content(self) -> Content:
+        """Return what to show, following any change to the `tables` list or `extra_txt`."""
+        title, info, tables, notes = self._given
+        if "tables" in vars(self):
+            parts = [content_of(table) for table in self.tables]
+            info = tuple(pair for part in parts for pair in part.info)
+            tables = tuple(table for part in parts for table in part.tables)
+        return Content(title, info, tables, (*notes, *(self.extra_txt or "").splitlines()))
+
+    def as_text(self) -> str:
+        """Return the whole summary as text, at most 80 columns wide."""
+        return _text.render(make_page(self._content()))
+
+    def as_html(self) -> str:
+        """Return the whole summary as an HTML fragment."""
+        return _html.render(make_page(self._content()))
+
+    def as_latex(self) -> str:
+        """
+        Return the whole summary as a LaTeX fragment.
+
+        It needs the packages booktabs and longtable. A character that pdflatex cannot set with
+        its standard fonts appears as its code point, such as ``[U+4E2D]``.
+        """
+        return _latex.render(make_page(self._content()))
+
+    def as_markdown(self) -> str:
+        """Return the whole summary as Markdown with pipe tables."""
+        return _markdown.render(make_page(self._content()))
+
+    def as_csv(self) -> str:
+        """
+        Return the whole summary as CSV, at full precision.
+
+        An empty line separates the header block, each table and the notes. Text that a
+        spreadsheet would run as a formula (it starts with ``=``, ``+``, ``-`` or ``@``) gets a
+        leading apostrophe. Numbers are left alone, and NaN is an empty field.
+        """
+        return _csv.render(self._content())
+
+    def __str__(self) -> str:
+        return _text.render(make_page(self._content(), shorten=True))
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return _html.render(make_page(self._content(), shorten=True))
+
+    def _repr_latex_(self) -> str:
+        return self.as_latex()
