@@ -1,0 +1,60 @@
+"""Checks of the arguments that the distributions share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+
+def as_floats(value: ArrayLike, name: str) -> Array:
+    """Return a float copy of `value`, or raise a ValueError that names it."""
+    try:
+        array = np.asarray(value)
+        if value is not None and array.dtype.kind in "biufO":
+            return array.astype(float)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} must be a real number or an array of them, got {value!r}")
+
+
+def require(valid: Any, values: Array, name: str, expected: str) -> None:
+    """Raise a ValueError showing the first of `values` at which `valid` is false."""
+    if not valid.all():
+        raise ValueError(f"{name} must be {expected}, got {values[~valid].flat[0]:g}")
+
+
+def check_df(value: ArrayLike, name: str = "df") -> Array:
+    """Return degrees of freedom as a float array, each positive or infinite."""
+    df = as_floats(value, name)
+    require(df > 0, df, name, "positive (np.inf is allowed)")
+    return df
+
+
+def check_count(value: Any, name: str, minimum: int) -> int:
+    """Return `value` as an int, if it is one whole number of at least `minimum`."""
+    number = as_floats(value, name)
+    if number.ndim or not float(number).is_integer() or float(number) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}, got {value!r}")
+    return int(number)
+
+
+def broadcast(**arrays: Array) -> list[Array]:
+    """Broadcast the arrays together, or raise a ValueError that gives their shapes."""
+    try:
+        return list(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} has shape {array.shape}" for name, array in arrays.items())
+        raise ValueError(f"the arguments must broadcast together, but {shapes}") from None
+
+
+def show(values: float | Array) -> str:
+    """Format a parameter for a repr, shortening long arrays."""
+    return np.array2string(
+        np.asarray(values, dtype=float),
+        separator=", ",
+        threshold=10,
+        max_line_width=1000,
+        formatter={"float_kind": "{:.12g}".format},
+    )
