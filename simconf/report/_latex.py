@@ -4,7 +4,7 @@ import re
 
 from ._latex_escape import escape
 from ._page import Column, Grid, Page, join_stubs, rows, split_columns
-from ._strings import width, wrap
+from ._strings import wrap
 
 # Sizes are in digits of \footnotesize, of which a line of the standard classes holds about 80.
 _LINE = 80
@@ -38,10 +38,9 @@ def render(page: Page) -> str:
 
 def _measure(text: str) -> float:
     """Estimate the printed width of text, generously for capitals and symbols."""
-    if "U+" in escape(text):
-        return width(text) + 9 * escape(text).count("U+")
-    return sum(0.7 if c in " .,-()fijlrt" else 1.6 if c.isupper() or c in "mw%&<>=+@#" else 1.05
-               for c in text)  # fmt: skip
+    narrow = sum(char in " .,-()fijlrt" for char in text)
+    broad = sum(char.isupper() or char in "mw%&<>=+@#" for char in text)
+    return 1.05 * len(text) - 0.35 * narrow + 0.55 * broad + 8 * escape(text).count("U+")
 
 
 def _size(column: Column, header: bool = True) -> float:

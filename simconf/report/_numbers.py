@@ -13,6 +13,7 @@ from ._strings import plain
 UNDERFLOW = "<1e-300"
 # These columns share their row's units, and so its precision.
 _LOCATIONS = ("estimate", "lower", "upper")
+_SCALED = (*_LOCATIONS, "std_err")
 _USUAL_DECIMALS = 4
 
 
@@ -48,12 +49,12 @@ def format_columns(frame: pd.DataFrame, pvalues: Sequence[object]) -> list[list[
     columns = [frame.iloc[:, j].tolist() for j in range(len(names))]
     scales = _row_scales(dict(zip(names, columns, strict=True)), len(frame))
     needs = [
-        _decimals(values, scales if name in _LOCATIONS else None)
+        _decimals(values, scales if name in _SCALED else None)
         for name, values in zip(names, columns, strict=True)
     ]
     # Ordinary numbers line up on the point; one of an unusual size does not drag the rest along.
     usual = [max((d for d in need if 0 <= d <= _USUAL_DECIMALS), default=0) for need in needs]
-    together = [j for j, name in enumerate(names) if name in (*_LOCATIONS, "std_err")]
+    together = [j for j, name in enumerate(names) if name in _SCALED]
     shared = max((usual[j] for j in together), default=0)
 
     cells = []
@@ -74,6 +75,11 @@ def _finite(values: Sequence[Any]) -> list[float]:
 
 def _exponent(x: float) -> int:
     return math.floor(math.log10(abs(x)))
+
+
+def _four_digits(exponent: int) -> int:
+    """Return the decimals that give four digits, or three where that keeps to the usual number."""
+    return _USUAL_DECIMALS if exponent == -2 else 3 - exponent
 
 
 def _row_scales(columns: dict[object, list[Any]], size: int) -> list[float]:
@@ -97,9 +103,10 @@ def _decimals(values: list[Any], scales: list[float] | None) -> list[int]:
             needs.append(0)
             continue
         exponent = _exponent(x)
-        need = _USUAL_DECIMALS if exponent == -2 else 3 - exponent
+        need = _four_digits(exponent)
         if scales and scales[i]:
-            need = max(need, 2 - _exponent(scales[i]))
+            own = _USUAL_DECIMALS if -3 <= exponent <= -2 else 2 - exponent
+            need = max(own, _four_digits(_exponent(scales[i])))
         else:
             if exponent < 10:
                 need = max(need, 0)

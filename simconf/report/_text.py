@@ -95,7 +95,9 @@ def _panel(stub: Column, columns: list[Column], sizes: list[int], full: int) -> 
     gap = max(1, min((spare - stub.width) // max(len(sizes), 1), 8))
     if stub.width + len(sizes) > spare >= 2 * len(sizes):
         gap = 2  # labels need lines of their own anyway
-    room = spare - gap * len(sizes)
+    left_over = spare - gap * len(sizes) - stub.width
+    sizes = [size + (j < left_over) for j, size in enumerate(sizes)]
+    room = full - sum(sizes) - gap * len(sizes)
 
     def set_row(name: str, *cells: str) -> list[str]:
         # A label that does not fit beside its numbers goes above them, in one piece.

@@ -1,0 +1,80 @@
+"""The forest plot of a family of intervals."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ._axes import GREY, finish, floats, legend, limits
+from ._rows import REJECTED, RETAINED, log_axis, rejections, remark, row_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def forest_plot(
+    frame: pd.DataFrame,
+    *,
+    null: float | None = 0.0,
+    title: str = "",
+    xlabel: str = "",
+    log: bool = False,
+    ax: Axes | None = None,
+) -> Figure:
+    """
+    Draw each estimate with its interval, one to a row.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        Columns ``estimate``, ``lower``, ``upper`` and ``reject``. An unbounded end is drawn as
+        an arrow, and a row with a NaN end is marked "no interval".
+    null : float or None, default 0
+        Where to draw the line of the null value.
+    title, xlabel : str, optional
+        The plot's title and the label of its horizontal axis.
+    log : bool, default False
+        Use a logarithmic axis, as for ratios. A lower end of 0 is then unbounded.
+    ax : Axes, optional
+        Where to draw. By default a new figure, as tall as the rows need.
+
+    Returns
+    -------
+    Figure
+    """
+    estimate, lower, upper = floats(frame, "estimate", "lower", "upper")
+    if log and (estimate < 0).any():
+        raise ValueError(f"a log axis cannot show the estimate {np.nanmin(estimate):g}")
+    reject, missing = rejections(frame), np.isnan(lower) | np.isnan(upper)
+    low, high = limits(np.r_[estimate, lower, upper, np.nan if null is None else null], log)
+    ax = row_axes(ax, frame.index, 0.3 if len(frame) <= 20 else 0.18)
+    if log:
+        log_axis(ax, low, high)
+    ax.set_xlim(low, high)
+    ax.grid(axis="y", color="0.93")
+    ax.set_axisbelow(True)
+
+    entries = []
+    for chosen, name, look in ((reject, "Rejected", REJECTED), (~reject, "Not rejected", RETAINED)):
+        rows = np.flatnonzero(chosen & ~missing)
+        if not rows.size:
+            continue
+        color = look["color"]
+        ax.hlines(rows, lower[rows].clip(low, high), upper[rows].clip(low, high), color=color)
+        for ends, edge, arrow in ((lower < low, low, "<"), (upper > high, high, ">")):
+            if (unbounded := rows[ends[rows]]).size:
+                ax.plot([edge] * unbounded.size, unbounded, arrow, color=color, clip_on=False)
+        entries.append((ax.plot(estimate[rows], rows, linestyle="", **look)[0], name))
+    if (bare := np.flatnonzero(missing & np.isfinite(estimate))).size:
+        ax.plot(estimate[bare], bare, "x", color=GREY)
+    remark(ax, missing, "no interval")
+
+    if null is not None and low < null < high:
+        line = ax.axvline(null, color=GREY, linestyle="--", linewidth=1, zorder=1)
+        entries.append((line, f"Null value {null:g}"))
+    if null is not None or reject.any():
+        legend(ax, entries)
+    return finish(ax, title, xlabel)
