@@ -1,6 +1,8 @@
 """Distributions for simultaneous inference: numbers in, numbers out."""
 
+from ._f_sum import FSum
 from ._studentized import MaxModulus, StudentizedRange
+from ._t_sum import TSum
 from ._warnings import AccuracyWarning
 
-__all__ = ["AccuracyWarning", "MaxModulus", "StudentizedRange"]
+__all__ = ["AccuracyWarning", "FSum", "MaxModulus", "StudentizedRange", "TSum"]

@@ -90,8 +90,21 @@ def _join(points: Array, values: Array, converged: bool) -> Table:
     return Table(curve, edges, flat[0], flat[1], (first, last), converged)
 
 
+def subdivide(edges: Array, width: float | Array) -> Array:
+    """Split each panel between `edges` into equal parts no wider than `width`."""
+    count = np.append(0, np.cumsum(np.ceil(np.diff(edges) / width)))
+    return np.interp(np.arange(count[-1] + 1), count, edges)
+
+
 @cache
 def gauss_rule(order: int) -> tuple[Array, Array]:
     """Return the Gauss-Legendre nodes and weights for [0, 1]."""
     nodes, weights = legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
+
+
+def gauss_nodes(start: Array, stop: Array, order: int) -> tuple[Array, Array]:
+    """Return Gauss-Legendre nodes and weights on each panel, along a new last axis."""
+    nodes, weights = gauss_rule(order)
+    width = (stop - start)[..., None]
+    return start[..., None] + width * nodes, width * weights

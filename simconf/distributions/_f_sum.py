@@ -1,0 +1,79 @@
+"""Weighted sums of independent F variables."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ._base import Mask
+from ._cache import cached
+from ._checks import Array, as_floats, check_df, require
+from ._convolution import LogLaw, f_law, sum_law
+from ._weighted_sum import WeightedSum
+
+
+class FSum(WeightedSum):
+    """A weighted sum of independent F variables, ``sum(weights[i] * F(dfn[i], dfd[i]))``.
+
+    The arguments broadcast to one entry a term.
+
+    Parameters
+    ----------
+    dfn : float or array_like
+        Numerator degrees of freedom: positive and finite, whole or not.
+    dfd : float or array_like
+        Denominator degrees of freedom: positive. ``np.inf`` makes the term ``chi2(dfn) / dfn``.
+    weights : float or array_like, default 1
+        Non-negative weights, not all zero.
+
+    Notes
+    -----
+    The absolute error is at most 1e-8, and the relative error at most 1e-4 for tail
+    probabilities down to 1e-12. Tails below about 1e-20 are extrapolated.
+
+    The first call tabulates the law, at a cost linear in the number of distinct terms.
+    Instances with the same terms share the table.
+
+    Examples
+    --------
+    >>> round(FSum(1, [9, 9, 9]).ppf(0.95) ** 0.5, 6)
+    3.326225
+    """
+
+    def __init__(self, dfn: ArrayLike, dfd: ArrayLike, weights: ArrayLike = 1) -> None:
+        dfn, weights = check_df(dfn, "dfn"), as_floats(weights, "weights")
+        require(np.isfinite(dfn), dfn, "dfn", "finite")
+        require(np.isfinite(weights) & (weights >= 0), weights, "weights", "finite and at least 0")
+        super().__init__(dfn=dfn, dfd=check_df(dfd, "dfd"), weights=weights)
+
+    @property
+    def dfn(self) -> Array:
+        """The numerator degrees of freedom of each term."""
+        return self._terms[0].copy()
+
+    @property
+    def dfd(self) -> Array:
+        """The denominator degrees of freedom of each term."""
+        return self._terms[1].copy()
+
+    def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
+        return _tabulate(self._key).tail(np.log(x), upper)
+
+    def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
+        y = _tabulate(self._key).rough_quantiles(special.logit(p) * np.where(upper, -1, 1))
+        return np.exp(np.clip(y, -700, 700))
+
+    def _error(self) -> float:
+        return _tabulate(self._key).error
+
+
+@cached(256)
+def _tabulate(key: bytes) -> LogLaw:
+    terms = Counter(zip(*np.frombuffer(key).reshape(3, -1).tolist(), strict=True))
+    return sum_law(
+        (f_law(dfn, dfd).scaled(math.log(weight)), count)
+        for (dfn, dfd, weight), count in sorted(terms.items())
+        if weight
+    )

@@ -1,0 +1,42 @@
+"""The parameters of a weighted sum of independent terms."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ._base import Distribution
+from ._checks import Array, broadcast, show
+
+
+class WeightedSum(Distribution):
+    """A sum whose terms are the columns of an array of parameters, with the weights last."""
+
+    _key: bytes
+
+    def __init__(self, **parameters: Array) -> None:
+        columns = broadcast(**parameters)
+        for name, value in parameters.items():
+            if value.ndim > 1 or not value.size:
+                raise ValueError(
+                    f"{name} must be a number or one number a term, got shape {value.shape}"
+                )
+        self._names, self._terms = tuple(parameters), np.array(columns).reshape(len(columns), -1)
+        if not self._terms[-1].any():
+            raise ValueError("weights must not all be zero")
+        self._key = self._terms.tobytes()
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each term."""
+        return self._terms[-1].copy()
+
+    def __repr__(self) -> str:
+        pairs = zip(self._names, self._terms, strict=True)
+        return f"{type(self).__name__}({', '.join(f'{n}={show(v)}' for n, v in pairs)})"
+
+    @abstractmethod
+    def _error(self) -> float:
+        """Return an estimate of the absolute error of probabilities."""
+
+    def _shortfall(self) -> str | None:
+        return None if self._error() <= 1e-8 else f"{self!r} may be in error by more than 1e-8"
