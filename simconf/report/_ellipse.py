@@ -49,7 +49,7 @@ def ellipse_plot(
     joint : Ellipse or None
         The joint region, or None if it is empty, which the plot then says.
     sources : mapping of label to Ellipse
-        Up to seven are told apart in the legend; more are labelled at their centres.
+        Up to seven are told apart in the legend; more are labelled on their outlines.
     names : pair of str
         The labels of the horizontal and vertical axes.
     title : str, optional
@@ -76,8 +76,10 @@ def ellipse_plot(
         line = ax.plot(*outline, **{**look, "marker": ""}, linewidth=0.7 if crowded else 1.4)[0]
         point = ax.plot(*center, **{**look, "linestyle": ""}, markersize=5)[0]
         if crowded:
-            text = wrapped(name, 20)
-            ax.text(*center, text, color=GREY, fontsize="x-small", va="bottom", **LITERAL)
+            # Centres crowd together, so names go on the outlines, each at another angle.
+            spots = outline if outline.size else center[:, None]
+            x, y = spots[:, number * spots.shape[1] // len(sources)]
+            ax.text(x, y, wrapped(name, 20), color=GREY, size="x-small", ha="center", **LITERAL)
         if not crowded or number == 0:
             entries.append(((line, point), "Each source" if crowded else name))
 

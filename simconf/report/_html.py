@@ -4,7 +4,7 @@ import html
 import re
 from itertools import zip_longest
 
-from ._page import Column, Grid, Page, rows
+from ._page import Grid, Page, rows
 
 _TABLE = '<table class="simpletable" style="border-collapse:collapse;margin:0 0 1em;{}">'
 _RULES = "border-top:2px solid;border-bottom:2px solid"
@@ -33,7 +33,9 @@ def render(page: Page) -> str:
 
 
 def _cell(tag: str, text: str, numeric: bool = False, scope: str = "") -> str:
-    style = "text-align:right;white-space:nowrap" if numeric else "text-align:left"
+    style = "text-align:right" if numeric else "text-align:left"
+    # A long label wraps rather than push the numbers out of sight; nothing else does.
+    style += ";overflow-wrap:anywhere;min-width:12em" if len(text) > 26 else ";white-space:nowrap"
     scope = f' scope="{scope}"' if scope else ""
     return f'<{tag}{scope} style="padding:.2em .6em;{style}">{escape(text)}</{tag}>'
 
@@ -52,7 +54,7 @@ def _info(page: Page) -> list[str]:
 
 
 def _grid(grid: Grid) -> list[str]:
-    columns: list[Column] = grid.stubs + grid.columns
+    columns = grid.stubs + grid.columns
     head = "".join(_cell("th", column.header, column.numeric, "col") for column in columns)
     lines = _open(grid.title)
     lines += [f'<thead><tr style="border-bottom:1px solid">{head}</tr></thead>', "<tbody>"]

@@ -61,7 +61,7 @@ def _grid(grid: Grid) -> list[str]:
     sizes = [max(min(_size(c), _WRAPPED), _size(c, False) if c.numeric else 0) for c in columns]
     spans = [size + _GAP for size in sizes]
     crowded = sum(spans) + min(_size(stub), _WRAPPED / 2) > _LINE
-    lines = []
+    lines: list[str] = []
     for panel in split_columns(spans, _LINE - crowded * min(_size(stub), _WRAPPED)):
         room = min(_size(stub), _LINE - sum(spans[j] for j in panel))
         title = "" if lines else grid.title
@@ -90,20 +90,22 @@ def _longtable(title: str, columns: list[Column], sizes: list[float]) -> list[st
         head += [set_row(tuple(column.header for column in columns), body=False), r"\midrule"]
     lines = [rf"\begin{{longtable}}{{@{{}}{spec}@{{}}}}"]
     if title:
-        # A box of no width, unlike \caption, neither takes a table number nor widens a column.
+        # The title goes in a box of no width, so that it widens no column.
         box = rf"\parbox[b]{{\linewidth}}{{\centering\bfseries {_text(title, _LINE / 2)}}}"
         span = rf"\multicolumn{{{len(columns)}}}{{@{{}}c@{{}}}}{{\makebox[0pt]{{{box}}}}}"
         lines += [span + _END, *head, r"\endfirsthead"]
     lines += [*head, r"\endhead", r"\bottomrule", r"\endfoot"]
-    return [*lines, *map(set_row, rows(columns)), r"\end{longtable}"]
+    # longtable takes a table number even with no caption; give it back.
+    return [*lines, *map(set_row, rows(columns)), r"\end{longtable}\addtocounter{table}{-1}"]
 
 
 def _text(text: str, size: float) -> str:
     """Escape text, letting words wider than `size` break."""
-    return " ".join(
+    escaped = " ".join(
         r"\allowbreak{}".join(map(escape, wrap(word, 2))) if _measure(word) > size else escape(word)
         for word in text.split(" ")
     )
+    return escaped.replace(r" \textasciitilde{} ", r" $\sim$ ")  # the tilde of a formula
 
 
 def _number(text: str) -> str:

@@ -23,6 +23,11 @@ _SYMBOLS = {
     ),
     **_pairs("øØæÆœŒßłŁ\u0131", "o O ae AE oe OE ss l L i", r"\%s{}"),
     **_pairs(
+        "ąĄęĘįĮųŲðÐþÞđĐ«»",
+        "k{a} k{A} k{e} k{E} k{i} k{I} k{u} k{U} dh DH th TH dj DJ guillemotleft guillemotright",
+        r"{\fontencoding{T1}\selectfont\%s}",
+    ),
+    **_pairs(
         "αβ\u03b3δεζηθ\u03b9κλμνξπρςστ\u03c5φχψωΓΔΘΛΞΠΣ\u03a5ΦΨΩ",
         "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho "
         "varsigma sigma tau upsilon varphi chi psi omega "
@@ -64,11 +69,11 @@ def escape(text: str) -> str:
 def _character(char: str) -> str:
     if char in _SYMBOLS or char.isascii():
         return _SYMBOLS.get(char, char)
-    base, *rest = pieces = unicodedata.normalize("NFKD", char)
+    pieces = unicodedata.normalize("NFKD", char)
     if pieces == char or not all(c.isascii() or c in _SYMBOLS or c in _ACCENTS for c in pieces):
         return f"{{[}}U+{ord(char):04X}{{]}}"
-    text = _SYMBOLS.get(base, base)
-    for piece in rest:
+    text = _character(pieces[0])
+    for piece in pieces[1:]:
         text = f"{_ACCENTS[piece]}{{{text}}}" if piece in _ACCENTS else text + _character(piece)
     kind = unicodedata.decomposition(char).partition(" ")[0]
     return rf"\text{kind[1:-1]}script{{{text}}}" if kind in ("<super>", "<sub>") else text

@@ -27,7 +27,7 @@ def row_axes(ax: Axes | None, index: pd.Index, pitch: float) -> Axes:
     points = 72 * ax.bbox.height / ax.figure.dpi / (count * lines)
     ax.set_yticks(range(len(labels)), labels, fontsize=np.clip(0.9 * points, 2, 10), **LITERAL)
     ax.set_ylim(count - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0)
+    ax.tick_params(axis="y", length=0, pad=6)
     if count > 30:
         ax.tick_params(axis="x", top=True, labeltop=True)
     return ax
@@ -58,9 +58,10 @@ def log_axis(ax: Axes, low: float, high: float) -> None:
     from matplotlib import ticker
 
     ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     if high < 5 * low:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(6))
+        ax.xaxis.set_major_formatter(ticker.ScalarFormatter())
     elif high < 500 * low:
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
