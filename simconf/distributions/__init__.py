@@ -1,8 +1,9 @@
 """Distributions for simultaneous inference: numbers in, numbers out."""
 
 from ._f_sum import FSum
+from ._multivariate.max_t import MaxT
 from ._studentized import MaxModulus, StudentizedRange
 from ._t_sum import TSum
 from ._warnings import AccuracyWarning
 
-__all__ = ["AccuracyWarning", "FSum", "MaxModulus", "StudentizedRange", "TSum"]
+__all__ = ["AccuracyWarning", "FSum", "MaxModulus", "MaxT", "StudentizedRange", "TSum"]

@@ -1,0 +1,1 @@
+"""The multivariate t distribution and the law of its largest component."""

@@ -1,0 +1,137 @@
+"""The law of the largest t statistic, built from the density of the largest normal one.
+
+That density is written phi(z) G(z). The *share* G(z) sums, over the variables and their signs, the
+chance that a variable is the largest given that it equals z. It rises from 0 towards their number.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import CubicHermiteSpline
+
+from .._base import Mask
+from .._checks import Array
+from .._mixing import Mixture
+from .._piecewise import gauss_nodes, tabulate
+from .._studentized import StudentizedRange
+from .student import bounds
+
+Share = Callable[[Array], Array]
+
+_EDGES = np.log([1e-10, 1e-4, 0.02, 0.3, 1.1, 2.2, 4.2, 9, 37])
+_GRID = np.r_[np.linspace(0, 1, 201)[1:-1] ** 4 / 2, 0.5:8:0.008, 8.01:37:0.1]
+_FLOOR = 1e-13  # added to G, to hide its rounding error from the logarithm
+_ROOT_2PI = np.sqrt(2 * np.pi)
+
+
+class Law:
+    """The law of the largest of `size` distinct statistics; used as it is when there is one."""
+
+    #: The text of a warning, if a tolerance was missed.
+    shortfall: str | None = None
+
+    def __init__(self, structure: str, size: int, df: float, two_sided: bool) -> None:
+        self.structure, self.size, self.df, self.two_sided = structure, size, df, two_sided
+        self.memo: dict[tuple[float, str], float] = {}
+
+    def remember(self, key: tuple[float, str], value: float) -> float:
+        """Keep a quantile, or its error, for every instance that shares this law."""
+        if len(self.memo) < 256:
+            self.memo[key] = value
+        return value
+
+    def tail(self, x: Array, upper: Mask) -> Array:
+        """Return P(max > x) where `upper` is true and P(max <= x) elsewhere."""
+        low, high = bounds(x, self.size, self.df, self.two_sided)
+        # The complements of the bounds, with `most` computed directly so that it can be tiny.
+        least, most = 1 - high, 1 - low if self.two_sided else bounds(-x, 1, self.df, False)[0]
+        low, high = np.where(upper, low, least), np.where(upper, high, most)
+        return np.clip(self._tail(x, upper), low, high) if self.size > 1 else high
+
+    def error(self, x: Array) -> Array:
+        """Return a bound on the error of the upper tail."""
+        return np.minimum(1e-4 * self.tail(x, np.full(x.size, True)), 1e-8)
+
+    def _tail(self, x: Array, upper: Mask) -> Array:
+        raise NotImplementedError
+
+
+class RangeLaw(Law):
+    """All pairs of `groups` equally precise means."""
+
+    def __init__(self, groups: int, df: float) -> None:
+        super().__init__("all-pairs", groups * (groups - 1) // 2, df, True)
+        self._range = StudentizedRange(groups, df)
+
+    def _tail(self, x: Array, upper: Mask) -> Array:
+        return self._range._tail(np.sqrt(2) * np.clip(x, 1e-300, 1e308), upper)
+
+
+class DensityLaw(Law):
+    """The law that a share G determines."""
+
+    def __init__(
+        self, structure: str, size: int, df: float, two_sided: bool, share: Share, tol: float = 1e-9
+    ) -> None:
+        super().__init__(structure, size, df, two_sided)
+        self._halves = [_Half(share, sign, tol) for sign in ((1,) if two_sided else (1, -1))]
+        self._mass = sum(half.mass for half in self._halves)
+        self.converged = all(half.converged for half in self._halves)
+        self.converged &= abs(self._mass - 1) < 3 * tol
+
+    def _tail(self, x: Array, upper: Mask) -> Array:
+        total = np.zeros(x.size)
+        for half in self._halves:
+            outward = upper == (half.sign > 0)
+            here = half.sign * x > 0
+            part = np.where(outward, 1.0, 0.0)  # the value when x has the other sign
+            if here.any():
+                part[here] = half.mixture.tail(half.sign * x[here], outward[here], self.df)
+            total += half.mass / self._mass * part
+        return total
+
+
+class _Half:
+    """The chance that the largest normal has this `sign`, and the law of its size if so."""
+
+    def __init__(self, share: Share, sign: int, tol: float) -> None:
+        def log_density(y: Array) -> Array:  # of y = log |z|
+            z = np.exp(y)
+            return np.log((np.maximum(share(sign * z), 0) + _FLOOR) * z / _ROOT_2PI) - z * z / 2
+
+        def tolerance(values: Array) -> Array:
+            # Absolute accuracy everywhere, and relative accuracy in the upper tail.
+            allowed = tol * np.exp(-np.clip(values.max(axis=1), -50, 0))
+            falling = (values[:, -1] < values[:, 0] - 1) & (sign > 0)
+            return np.where(falling, np.minimum(allowed, 1e-5), allowed)
+
+        table = tabulate(log_density, _EDGES, tolerance)
+        z, weights = gauss_nodes(np.append(0, _GRID[:-1]), _GRID, 4)
+        pieces = (np.exp(table.curve(np.log(z))) / z * weights).sum(axis=1)
+        self._y = np.log(_GRID)
+        density = np.exp(table.curve(self._y))
+        beyond = density[-1] / (_GRID[-1] ** 2 + 1)  # Mills' ratio
+        below = np.cumsum(pieces) + 1e-300
+        above = np.cumsum(np.append(beyond, pieces[:0:-1]))[::-1] + 1e-320
+        odds, slopes = np.log(below) - np.log(above), density / below + density / above
+        # Fritsch and Carlson's limit on the slopes keeps the spline monotone.
+        secant = np.diff(odds) / np.diff(self._y)
+        slopes = np.minimum(slopes, 3 * np.minimum(np.r_[secant[0], secant], np.r_[secant, np.inf]))
+        self._spline = CubicHermiteSpline(self._y, odds, slopes)
+        self._slopes = max(slopes[0], 1), slopes[-1]
+        self.sign, self.mass, self.converged = sign, below[-1], table.converged
+        self.mixture = Mixture(self._log_odds, self._y[::8])
+
+    def _log_odds(self, y: Array) -> Array:
+        inside = np.clip(y, self._y[0], self._y[-1])
+        return self._spline(inside) + (y - inside) * np.where(y < inside, *self._slopes)
+
+
+def independent_share(size: int, two_sided: bool) -> Share:
+    """Return G for independent variables."""
+    if two_sided:
+        return lambda z: 2 * size * special.erf(z / np.sqrt(2)) ** (size - 1)
+    return lambda z: size * special.ndtr(z) ** (size - 1)

@@ -1,0 +1,208 @@
+"""The distribution of the largest component of a multivariate t vector."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._base import Distribution, Mask
+from .._checks import Array, as_floats
+from .factor import check_correlation, check_factor, scalar_df
+from .law import Law
+from .step_down import nested_tails
+from .structure import general_law, shared_law
+
+_ALTERNATIVES = ("two-sided", "larger", "smaller")
+
+
+class MaxT(Distribution):
+    """The largest of several correlated t statistics that share one variance estimate.
+
+    Parameters
+    ----------
+    corr : array_like
+        The statistics' correlation matrix, which may be singular.
+    df : float
+        Degrees of freedom: any positive number, or ``np.inf``.
+    alternative : {"two-sided", "larger", "smaller"}
+        The law of ``max(abs(T))``, ``max(T)`` or ``max(-T)``. The last two are the same.
+
+    Attributes
+    ----------
+    max_size : int
+        The largest family that is accepted.
+
+    Notes
+    -----
+    Probabilities are within 1e-8 unless `structure` is ``"general"``. Then the 95% point is within
+    5e-4 for up to 45 statistics, 1e-3 for up to 190 and 3e-3 for more, and upper tails are within
+    2% down to 1e-12. A missed tolerance gives an `AccuracyWarning`. The same input always gives
+    the same digits.
+
+    Examples
+    --------
+    >>> round(MaxT([[1, 0.5], [0.5, 1]], 20).ppf(0.95), 4)
+    2.3787
+    """
+
+    max_size = 10_000
+
+    def __init__(self, corr: ArrayLike, df: float, alternative: str = "two-sided") -> None:
+        self._set_options(df, alternative)
+        self._factor = check_correlation(corr, self.max_size)[1]
+
+    @classmethod
+    def from_factor(cls, factor: ArrayLike, df: float, alternative: str = "two-sided") -> MaxT:
+        """Build the law from a factor of the covariance matrix, which need not then be formed.
+
+        Parameters
+        ----------
+        factor : array_like
+            One non-zero row for each statistic, such that ``factor @ factor.T`` is proportional
+            to the covariance matrix of the estimates.
+        df, alternative
+            As for the class.
+
+        Returns
+        -------
+        MaxT
+        """
+        self = cls.__new__(cls)
+        self._set_options(df, alternative)
+        self._factor = check_factor(factor, cls.max_size)
+        return self
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of the variance estimate."""
+        return self._df
+
+    @property
+    def alternative(self) -> str:
+        """Which maximum this is the law of."""
+        return self._alternative
+
+    @property
+    def structure(self) -> str:
+        """One of "independent", "one-factor", "all-pairs", "low-rank" and "general"."""
+        return self._law.structure
+
+    def sf_error(self, x: ArrayLike) -> Any:
+        """Bound on the absolute error of ``sf(x)``.
+
+        Parameters
+        ----------
+        x : array_like
+            Points at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            Bounds, which hold with about 99.9% confidence if `structure` is ``"general"``.
+        """
+        x = as_floats(x, "x")
+        error = np.where(np.isnan(x), np.nan, 0.0)
+        inside = (x > self._lower) & (x < np.inf)
+        error[inside] = self._law.error(x[inside])
+        return error if error.ndim else float(error)
+
+    def ppf_error(self, p: ArrayLike) -> Any:
+        """Bound on the absolute error of ``ppf(p)``.
+
+        Parameters
+        ----------
+        p : array_like
+            Lower tail probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            The larger change in the quantile when `p` moves up or down by `sf_error`.
+        """
+        p = as_floats(p, "p")
+        if not p.ndim and (key := (float(p), "error")) in self._law.memo:
+            return self._law.memo[key]
+        x = self._cached_quantile(p if p.ndim else float(p), False)
+        shift = self.sf_error(x)
+        ends = self._quantile(np.clip([1 - p + shift, 1 - p - shift], 0, 1), True)
+        with np.errstate(invalid="ignore"):
+            error = np.where(shift == 0, 0.0, np.abs(ends - x).max(axis=0))
+        return error if p.ndim else self._law.remember(key, float(error))
+
+    def step_down_sf(self, statistics: ArrayLike) -> Array:
+        """Step-down adjusted p-values, after Westfall and Young.
+
+        Each statistic is referred to the maximum over the rows no more extreme than it, and the
+        p-values are then made monotone. None exceeds the single-step p-value, ``sf(statistics)``.
+
+        Parameters
+        ----------
+        statistics : array_like
+            One for each row, oriented so that large is extreme: ``abs(t)``, ``t`` or ``-t``.
+            A row whose statistic is NaN stays in every subset, and its p-value is NaN.
+
+        Returns
+        -------
+        ndarray
+            The adjusted p-values, in row order.
+        """
+        x = as_floats(statistics, "statistics")
+        if x.shape != (size := len(self._factor),):
+            raise ValueError(f"statistics must have shape ({size},), got {x.shape}")
+        missing = np.isnan(x)
+        x[missing] = -np.inf
+        order = np.argsort(x, kind="stable")
+        single = self._checked(self._probability(x[order], True))
+        exact = self.structure not in ("all-pairs", "general")
+        rows = self._factor[order]
+        tails = nested_tails(rows[:-1], x[order[:-1]], self._df, self._two_sided, exact)
+        tails = np.maximum.accumulate(np.append(tails, single[-1])[::-1])[::-1]
+        adjusted = np.empty(size)
+        adjusted[order] = np.minimum(tails, single)
+        return np.where(missing, np.nan, adjusted)
+
+    def __repr__(self) -> str:
+        size = len(self._factor)
+        return f"MaxT(<{size} statistics>, df={self._df:g}, alternative={self._alternative!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_law"}
+
+    def _set_options(self, df: float, alternative: str) -> None:
+        if not isinstance(alternative, str) or alternative not in _ALTERNATIVES:
+            raise ValueError(f"alternative must be one of {_ALTERNATIVES}, got {alternative!r}")
+        self._df, self._alternative = scalar_df(df), alternative
+        self._two_sided = alternative == "two-sided"
+        self._lower = 0.0 if self._two_sided else -np.inf
+
+    @cached_property
+    def _law(self) -> Law:
+        return shared_law(self._factor, self._df, self._two_sided)
+
+    def _force_general(self) -> MaxT:
+        """Ignore any structure, so that the sampled law can be checked against a known answer."""
+        self._law = general_law(self._factor, self._df, self._two_sided)
+        return self
+
+    def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
+        return self._law.tail(x, upper)
+
+    def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
+        # Šidák's quantile for somewhat fewer statistics, in place of the correlation.
+        single = -np.expm1(np.where(upper, np.log1p(-p), np.log(p)) / self._law.size**0.9)
+        single = np.clip(single / (1 + self._two_sided), 1e-100, 1 - 1e-9 - self._two_sided / 2)
+        return np.clip(-special.stdtrit(min(self._df, 1e10), single), -1e100, 1e100)
+
+    def _shortfall(self) -> str | None:
+        return self._law.shortfall
+
+    def _cached_quantile(self, p: ArrayLike, upper: bool) -> Any:
+        if not isinstance(p, float):
+            return self._quantile(p, upper)
+        key = p, "isf" if upper else "ppf"
+        known = self._law.memo.get(key)
+        return self._law.remember(key, self._quantile(p, upper)) if known is None else known

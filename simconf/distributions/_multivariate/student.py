@@ -1,0 +1,49 @@
+"""Univariate pieces of the t distribution, valid for infinite degrees of freedom too."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from .._checks import Array
+
+NORMAL_DF = 1e15  # past this the t and normal laws agree to rounding
+
+
+def t_cdf(x: Array, df: float) -> Array:
+    """Return P(T <= x)."""
+    return special.ndtr(x) if df > NORMAL_DF else special.stdtr(df, x)
+
+
+def radius_sf(square: Array, df: float) -> Array:
+    """Return P(T1² + T2² > square) for a spherical bivariate t."""
+    if df > NORMAL_DF:
+        return np.exp(-0.5 * square)
+    return np.exp(-0.5 * df * np.log1p(square / df))
+
+
+def sphere_sf(x: Array, cosine: Array, rank: int, df: float) -> Array:
+    """Return P(cosine * radius > x) for the radius of a spherical t in `rank` dimensions."""
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        square = np.where(cosine == 0, np.inf, (x / cosine) ** 2)
+    if df > 1e9:  # where df / (df + square) begins to lose digits
+        beyond = special.chdtrc(rank, square)
+    else:
+        beyond = special.betainc(df / 2, rank / 2, df / (df + square))
+    return np.where(x >= 0, beyond * (cosine > 0), 1 - beyond * (cosine < 0))
+
+
+def bounds(x: Array, size: Array | int, df: float, two_sided: bool) -> tuple[Array, Array]:
+    """Return the unadjusted tail probability and Šidák's (if one-sided, Bonferroni's) bound."""
+    single = t_cdf(-x, df)
+    if not two_sided:
+        return single, np.minimum(size * single, 1)
+    single = np.minimum(2 * single, 1)
+    with np.errstate(divide="ignore"):
+        return single, np.maximum(-np.expm1(size * np.log1p(-single)), single)
+
+
+def normal_level(x: Array, df: float) -> Array:
+    """Return the typical size of the normal numerator, given that a t statistic exceeds x."""
+    x = np.clip(x, 0, 1e100)
+    return x * np.sqrt((1 + 1 / df) / (1 + x * x / df))
