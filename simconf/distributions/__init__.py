@@ -2,8 +2,17 @@
 
 from ._f_sum import FSum
 from ._multivariate.max_t import MaxT
+from ._multivariate.multivariate_t import MultivariateT
 from ._studentized import MaxModulus, StudentizedRange
 from ._t_sum import TSum
 from ._warnings import AccuracyWarning
 
-__all__ = ["AccuracyWarning", "FSum", "MaxModulus", "MaxT", "StudentizedRange", "TSum"]
+__all__ = [
+    "AccuracyWarning",
+    "FSum",
+    "MaxModulus",
+    "MaxT",
+    "MultivariateT",
+    "StudentizedRange",
+    "TSum",
+]

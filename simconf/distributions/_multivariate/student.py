@@ -12,6 +12,8 @@ NORMAL_DF = 1e15  # past this the t and normal laws agree to rounding
 
 def t_cdf(x: Array, df: float) -> Array:
     """Return P(T <= x)."""
+    if df == 1:  # stdtr loses digits near zero here
+        return np.arctan2(1, -x) / np.pi
     return special.ndtr(x) if df > NORMAL_DF else special.stdtr(df, x)
 
 

@@ -1,0 +1,96 @@
+"""Rectangle probabilities in any dimension, by Genz and Bretz's separation of variables."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._checks import Array
+from . import sobol
+from .student import NORMAL_DF
+
+_MAX_WORK = 2e10  # in units of about one operation on a limit
+_FIRST = 256  # points a replicate before the first look at the error
+
+
+class _Stage(NamedTuple):
+    """The limits on one normal variable: lower * s < variable + slopes @ earlier < upper * s."""
+
+    slopes: Array
+    lower: Array
+    upper: Array
+
+
+def separate(lower: Array, upper: Array, rows: Array, df: float, tol: float) -> tuple[float, float]:
+    """Return P(lower < T <= upper) and a bound on its error, for one rectangle."""
+    stages = _stages(lower, upper, rows)
+    rank = len(stages)
+    shifts = sobol.shifts(rank, 0)
+    chunk = 64 if len(rows) > 200 else _FIRST
+    most = _MAX_WORK / sobol.REPLICATES / (500 + 50 * rank + len(rows) * (4 + rank / 20))
+    sums, done, goal = np.zeros(sobol.REPLICATES), 0, _FIRST
+    while True:
+        for start in range(done, goal, chunk):
+            integers = sobol.points(rank, start, chunk)[:, None] ^ shifts
+            uniform = (integers.reshape(rank, -1) + 0.5) / (1 << sobol.BITS)
+            sums += _integrand(uniform, stages, df).reshape(sobol.REPLICATES, -1).sum(axis=1)
+        done, goal = goal, 2 * goal
+        # A part of the cube smaller than one point's share may have gone unseen.
+        error = float(sobol.error_bound(sums / done)) + 0.25 / (done * sobol.REPLICATES)
+        if error <= tol or goal > most:
+            return float(sums.mean() / done), error
+
+
+def _integrand(uniform: Array, stages: list[_Stage], df: float) -> Array:
+    scale = _scale(uniform[0], df)
+    normal = np.empty((len(stages), uniform.shape[1]))
+    value = np.ones(uniform.shape[1])
+    for k, stage in enumerate(stages):
+        shift = stage.slopes @ normal[:k]
+        low = special.ndtr((stage.lower[:, None] * scale - shift).max(axis=0))
+        high = special.ndtr((stage.upper[:, None] * scale - shift).min(axis=0))
+        width = np.maximum(high - low, 0)
+        value *= width
+        if k + 1 < len(stages):
+            normal[k] = special.ndtri(np.clip(low + uniform[k + 1] * width, 1e-300, 1 - 1e-16))
+    return value
+
+
+def _scale(uniform: Array, df: float) -> Array:
+    """Return quantiles of s = sqrt(chi2(df) / df)."""
+    if df > NORMAL_DF:
+        return np.ones(uniform.size)
+    return np.maximum(np.sqrt(special.gammaincinv(df / 2, uniform) * 2 / df), 1e-300)
+
+
+def _stages(lower: Array, upper: Array, rows: Array) -> list[_Stage]:
+    """Triangularise the factor, taking next the variable least likely to be within its limits.
+
+    A row that the variables so far determine becomes one more limit on the latest of them.
+    """
+    rest, slopes = rows.copy(), np.empty((len(rows), 0))
+    expected = np.zeros(len(rows))
+    stages = []
+    while len(rest):
+        spread = np.linalg.norm(rest, axis=1)
+        low, high = (np.clip((limit - expected) / spread, -30, 30) for limit in (lower, upper))
+        chance = special.ndtr(high) - special.ndtr(low)
+        pivot = np.lexsort((-spread, chance))[0]
+        direction = rest[pivot] / spread[pivot]
+        column = rest @ direction
+        rest -= np.outer(column, direction)
+        done = np.linalg.norm(rest, axis=1) < 1e-7
+        own = column[done]
+        limits = np.sort(np.array([lower[done], upper[done]]) / own, axis=0)
+        stages.append(_Stage(slopes[done] / own[:, None], *limits))
+
+        a, b = low[pivot], high[pivot]
+        mean = (np.exp(-a * a / 2) - np.exp(-b * b / 2)) / np.sqrt(2 * np.pi)
+        mean = np.clip(mean / max(chance[pivot], 1e-300), a, b)
+        expected, slopes = expected + column * mean, np.column_stack([slopes, column])
+        rest, slopes, expected, lower, upper = (
+            array[~done] for array in (rest, slopes, expected, lower, upper)
+        )
+    return stages
