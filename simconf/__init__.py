@@ -1,3 +1,40 @@
-"""Simultaneous inference: intervals, regions and tests that hold together."""
+"""Simultaneous inference: intervals, regions and tests that hold together.
+
+The public interface is what this module, `simconf.distributions` and `simconf.datasets` export.
+"""
+
+from . import datasets, distributions
+from ._checks import InferenceWarning
+from .distributions import AccuracyWarning
+from .inference._contrasts import Contrasts
+from .inference._ellipsoid import Ellipsoid
+from .inference._family import Pivot
+from .inference._joint import JointTest
+from .inference._results import Results
+from .inference._steps import StepDownTest
+from .models._common_mean.homogeneity import HomogeneityTest
+from .models._common_mean.model import CommonMeanModel
+from .models._common_mean.results import CommonMeanResults
+from .models._unequal_variances import UnequalVarianceMeans, UnequalVarianceResults
+from .report import Summary
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "CommonMeanModel",
+    "CommonMeanResults",
+    "Contrasts",
+    "Ellipsoid",
+    "HomogeneityTest",
+    "InferenceWarning",
+    "JointTest",
+    "Pivot",
+    "Results",
+    "StepDownTest",
+    "Summary",
+    "UnequalVarianceMeans",
+    "UnequalVarianceResults",
+    "datasets",
+    "distributions",
+]

@@ -1,0 +1,117 @@
+"""Argument checks, size limits and the warning that every layer shares."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from types import FrameType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MAX_GROUPS = 2_000
+MAX_RESPONSES = 500
+MAX_COMPARISONS = 50_000
+MAX_DESIGN_COLUMNS = 3_000
+MAX_ENTRIES = 200_000_000  # of any one array: 1.6 GB
+
+ALTERNATIVES = ("two-sided", "larger", "smaller")
+
+
+class InferenceWarning(UserWarning):
+    """The data make part of a result doubtful or impossible; the rest of it stands."""
+
+
+def user_frame() -> tuple[FrameType, int]:
+    """Return the nearest calling frame outside this package, and how far up it is."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "simconf":
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(message: str) -> None:
+    """Issue an `InferenceWarning` that points at the user's line."""
+    warnings.warn(message, InferenceWarning, stacklevel=user_frame()[1])
+
+
+def listing(items: Iterable[Any], limit: int = 8) -> str:
+    """Quote the first few items, for a message."""
+    shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items]
+    more = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + more
+
+
+def expected(value: Any, choices: Iterable[Any]) -> str:
+    """Say what could have stood in place of `value`."""
+    options = list(choices)
+    close = difflib.get_close_matches(str(value)[:200], [str(o) for o in options], n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"Expected one of {listing(options, 12)}.{hint}"
+
+
+def check_choice(value: Any, name: str, choices: Sequence[Any]) -> None:
+    """Refuse a value that is not one of `choices`."""
+    if not isinstance(value, (str, numbers.Integral)) or value not in choices:
+        raise ValueError(f"Unknown {name}={value!r}. {expected(value, choices)}")
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """Refuse anything but True or False: the text "False" would count as true."""
+    if not isinstance(value, (bool, np.bool_)):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def _number(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    return float(value)
+
+
+def check_alpha(alpha: Any, name: str = "alpha") -> float:
+    """Return an error rate strictly between 0 and 1."""
+    rate = _number(alpha, name)
+    if not 0 < rate < 1:
+        hint = f" For {rate:g}% confidence, pass {1 - rate / 100:.6g}." if 50 <= rate < 100 else ""
+        raise ValueError(
+            f"{name} is the error rate and must lie strictly between 0 and 1, not {rate:g}.{hint}"
+        )
+    return rate
+
+
+def check_positive(value: Any, name: str, *, infinite: bool = False) -> float:
+    """Return a positive number, finite unless `infinite` allows otherwise."""
+    number = _number(value, name)
+    if not number > 0 or (math.isinf(number) and not infinite):
+        kind = "positive" if infinite else "positive and finite"
+        raise ValueError(f"{name} must be {kind}, not {number:g}.")
+    return number
+
+
+def check_count(value: Any, name: str, least: int) -> int:
+    """Return a whole number no smaller than `least`."""
+    number = _number(value, name)
+    if not number.is_integer() or number < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}, not {number:g}.")
+    return int(number)
+
+
+def finite_array(value: Any, name: str) -> Array:
+    """Return a float copy of `value`, all of it finite."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("they are complex")
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must hold real numbers in a regular shape: {error}.") from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds a missing or infinite value.")
+    return array

@@ -1,0 +1,1 @@
+"""Internal: from formulas, frames and fits to labelled sufficient statistics."""

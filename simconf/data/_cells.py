@@ -1,0 +1,261 @@
+"""Reduce rows to moments by cell, a piece at a time, here or on Dask workers."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import MAX_ENTRIES, MAX_GROUPS, MAX_RESPONSES, Array, check_choice, listing
+from ._frames import is_dask, select
+from ._labels import level_order, tidy_levels
+from ._moments import Moments, merge_moments, moments_of
+from ._numbers import distinct, row_label
+from ._variables import Variable
+
+_PIECE = 1 << 18  # rows reduced at once
+_FAN_IN = 8  # pieces merged at once
+_LARGEST = 1e140  # squares of anything beyond this, or its inverse, leave the floating-point range
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to compute: moments of `responses`, then of `products`, in the cells of `factors`."""
+
+    responses: Sequence[Variable]
+    factors: Sequence[Variable] = ()
+    products: Sequence[tuple[Variable, ...]] = ()
+    missing: str = "drop"
+    max_levels: dict[str, int] = field(default_factory=dict)  # where not MAX_GROUPS
+    n_sample: int = 0  # rows to keep from each end of the data
+
+    @property
+    def covariates(self) -> list[Variable]:
+        """The variables in `products`, each once."""
+        return list(dict.fromkeys(variable for product in self.products for variable in product))
+
+    @property
+    def variables(self) -> list[Variable]:
+        """Everything that is read."""
+        return [*self.responses, *self.factors, *self.covariates]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The observed combinations of levels, in order, with their moments."""
+
+    levels: list[list[Any]]  # by factor
+    declared: list[tuple[Any, ...] | None]  # by factor: the order of a Categorical
+    codes: Array  # (cells, factors)
+    moments: Moments
+    widths: list[int]  # columns made by each covariate
+    n_dropped: int
+    sample_cells: Array  # the cell of each sampled row
+    sample: Array  # (rows, responses)
+
+
+def reduce_rows(data: Any, request: Request) -> Cells:
+    """Reduce a frame of any supported kind, dropping and counting rows with missing values."""
+    check_choice(request.missing, "missing", ("drop", "raise"))
+    if len(request.responses) > MAX_RESPONSES:
+        raise ValueError(
+            f"There are {len(request.responses):,} responses; the limit is {MAX_RESPONSES}. "
+            "Are the rows and columns swapped?"
+        )
+    frame = select(data, list(dict.fromkeys(c for v in request.variables for c in v.columns)))
+    if is_dask(frame):
+        cells = _reduce_dask(frame, request)
+    elif len(frame) <= _PIECE or not all(variable.rowwise for variable in request.variables):
+        cells = _reduce_piece(frame, request)
+    else:
+        starts = range(0, len(frame), _PIECE)
+        cells = _merge(
+            [_reduce_piece(frame.iloc[i : i + _PIECE], request) for i in starts], request
+        )
+    if not len(cells.codes):
+        names = listing(variable.name for variable in request.variables)
+        raise ValueError(
+            f"No row has a value for all of {names}."
+            if cells.n_dropped
+            else "The data have no rows."
+        )
+    return _in_order(cells, request)
+
+
+def require_rowwise(variables: Sequence[Variable]) -> None:
+    """Refuse what a Dask partition cannot compute by itself."""
+    for variable in variables:
+        if not variable.rowwise:
+            raise ValueError(
+                f"{variable.code!r} cannot be reduced partition by partition, as it may depend on "
+                "other rows. Compute it as a column of the Dask DataFrame first."
+            )
+
+
+def _reduce_dask(frame: Any, request: Request) -> Cells:
+    from dask import delayed
+
+    require_rowwise(request.variables)
+    # patsy's codings do not pickle, and the workers have no use for them.
+    factors = [dataclasses.replace(factor, coding=None) for factor in request.factors]
+    request = dataclasses.replace(request, factors=factors)
+    reduce = delayed(functools.partial(_reduce_piece, request=request))
+    merge = delayed(functools.partial(_merge, request=request))
+    parts = [reduce(partition) for partition in frame.to_delayed()]
+    while len(parts) > 1:
+        parts = [merge(parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)]
+    return parts[0].compute()
+
+
+def _check_levels(count: int, factor: Variable, request: Request) -> None:
+    limit = request.max_levels.get(factor.name, MAX_GROUPS)
+    if count > limit:
+        raise ValueError(
+            f"{factor.name!r} has at least {count:,} distinct values; the limit for a factor is "
+            f"{limit:,} groups. Is it an ID or a measurement rather than a grouping?"
+        )
+
+
+def _read_factor(frame: pd.DataFrame, factor: Variable, request: Request) -> tuple[Any, ...]:
+    column = factor.values(frame)
+    codes, levels = distinct(column, factor.name)
+    _check_levels(len(levels), factor, request)
+    for i, level in enumerate(levels):
+        if (isinstance(level, str) and not level.strip()) or level != level:
+            codes = np.where(codes == i, -1, codes)
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    return codes, levels, tuple(column.dtype.categories.tolist()) if categorical else None
+
+
+def _reduce_piece(frame: pd.DataFrame, request: Request) -> Cells:
+    factors = [_read_factor(frame, factor, request) for factor in request.factors]
+    values = {variable: variable.numbers(frame) for variable in request.responses}
+    values |= {variable: variable.numbers(frame, single=False) for variable in request.covariates}
+
+    gaps = [(v, codes < 0) for v, (codes, *_) in zip(request.factors, factors, strict=True)]
+    gaps += [(v, np.isnan(arrays[0])) for v, arrays in values.items()]
+    dropped = np.zeros(len(frame), dtype=bool)
+    for variable, gap in gaps:
+        if request.missing == "raise" and gap.any():
+            raise ValueError(
+                f"{variable.name!r} is missing in {row_label(frame, int(gap.argmax()))}. "
+                "Fill it in, or pass missing='drop' to leave such rows out."
+            )
+        dropped |= gap
+    keep = ~dropped if dropped.any() else slice(None)
+
+    columns = [values[response][0] for response in request.responses]
+    for product in request.products:
+        block: list[Any] = [1.0]
+        for variable in product:
+            block = [left * right for left in block for right in values[variable]]
+        columns += block
+    matrix = np.array([column[keep] for column in columns])
+    _check_range(matrix, request)
+    codes = np.array([codes[keep] for codes, *_ in factors], dtype=np.int64)
+    cell, cell_codes = _find_cells(codes.reshape(len(factors), matrix.shape[1]))
+    if len(cell_codes) * len(matrix) ** 2 > MAX_ENTRIES:
+        raise ValueError(
+            f"{len(cell_codes):,} groups by {len(matrix):,} numeric columns is past the limit. "
+            "Use fewer of either."
+        )
+    ends = _ends(len(cell), request.n_sample)
+    return Cells(
+        levels=[levels for _, levels, _ in factors],
+        declared=[declared for *_, declared in factors],
+        codes=cell_codes,
+        moments=moments_of(cell, len(cell_codes), matrix),
+        widths=[len(values[variable]) for variable in request.covariates],
+        n_dropped=int(dropped.sum()),
+        sample_cells=cell[ends],
+        sample=matrix[: len(request.responses), ends].T,
+    )
+
+
+def _check_range(matrix: Array, request: Request) -> None:
+    sizes = np.maximum(matrix.max(axis=1, initial=0), -matrix.min(axis=1, initial=0))
+    for i, size in enumerate(sizes):
+        if size > _LARGEST or 0 < size < 1 / _LARGEST:
+            name = repr(request.responses[i].name) if i < len(request.responses) else "A covariate"
+            raise ValueError(f"{name} has values of size {size:.0e}. Express it in other units.")
+
+
+def _ends(n: int, size: int) -> Array:
+    return np.arange(n) if n <= 2 * size else np.r_[:size, n - size : n]
+
+
+def _find_cells(codes: Array) -> tuple[Array, Array]:
+    """Number the distinct columns of the (factors, n) `codes`, the first factor slowest."""
+    cell = np.zeros(codes.shape[1], dtype=np.int64)
+    table = np.zeros((min(len(cell), 1), 0), dtype=np.int64)
+    for code in codes:
+        size = int(code.max(initial=0)) + 1
+        key = cell * size + code
+        if len(table) * size <= 4 * len(key):
+            seen = np.bincount(key) > 0
+            found, cell = np.flatnonzero(seen), (np.cumsum(seen) - 1)[key]
+        else:
+            found, cell = np.unique(key, return_inverse=True)
+        table = np.column_stack([table[found // size], found % size])
+    return cell, table
+
+
+def _merge(parts: list[Cells], request: Request) -> Cells:
+    n_dropped = sum(part.n_dropped for part in parts)
+    parts = [part for part in parts if len(part.codes)] or parts[:1]
+    if len(parts) == 1:
+        return dataclasses.replace(parts[0], n_dropped=n_dropped)
+    levels, declared = [], []
+    codes = np.concatenate([part.codes for part in parts]).T
+    for j, factor in enumerate(request.factors):
+        known: dict[Any, int] = {}
+        maps = [[known.setdefault(x, len(known)) for x in part.levels[j]] for part in parts]
+        _check_levels(len(known), factor, request)
+        codes[j] = np.concatenate(
+            [np.take(new, part.codes[:, j]) for new, part in zip(maps, parts, strict=True)]
+        )
+        levels.append(list(known))
+        agreed = all(part.declared[j] == parts[0].declared[j] for part in parts)
+        declared.append(parts[0].declared[j] if agreed else None)
+    cell, table = _find_cells(codes)
+    starts = np.cumsum([0, *(len(part.codes) for part in parts)])
+    sample_cells = np.concatenate([p.sample_cells + starts[i] for i, p in enumerate(parts)])
+    ends = _ends(len(sample_cells), request.n_sample)
+    return Cells(
+        levels,
+        declared,
+        table,
+        merge_moments([part.moments for part in parts], cell, len(table)),
+        parts[0].widths,
+        n_dropped,
+        cell[sample_cells[ends]],
+        np.concatenate([part.sample for part in parts])[ends],
+    )
+
+
+def _in_order(cells: Cells, request: Request) -> Cells:
+    """Drop unused levels and put the others, and the cells, in their final order."""
+    levels, codes = [], np.empty_like(cells.codes)
+    for j, factor in enumerate(request.factors):
+        used = np.unique(cells.codes[:, j])
+        found = [cells.levels[j][i] for i in used]
+        order = level_order(found, factor.order or cells.declared[j], factor.name)
+        rank = np.zeros(len(cells.levels[j]), dtype=np.int64)
+        rank[used[order]] = np.arange(len(used))
+        codes[:, j] = rank[cells.codes[:, j]]
+        levels.append(tidy_levels([found[i] for i in order], factor.name))
+    new_cell, table = _find_cells(codes.T)
+    old = np.argsort(new_cell)
+    m = cells.moments
+    return dataclasses.replace(
+        cells,
+        levels=levels,
+        codes=table,
+        moments=Moments(m.counts[old], m.means[old], m.residue[old], m.roots[old]),
+        sample_cells=new_cell[cells.sample_cells],
+    )

@@ -1,0 +1,225 @@
+"""Parse a formula into variables and terms. patsy supplies the grammar."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import dataclasses
+import functools
+import re
+import tokenize
+import unicodedata
+from collections import ChainMap
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import patsy
+import patsy.builtins
+
+from .._checks import user_frame
+from ._frames import column_names, require_column
+from ._variables import TRANSFORMS, Scope, Variable
+
+_BUILTINS = ChainMap[str, Any](
+    {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
+    {"np": np},
+    vars(builtins),
+)
+_OPERATORS = (ast.BinOp, ast.UnaryOp, ast.Compare)
+
+Term = tuple[Variable, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Responses and right-hand terms, lowest order first and otherwise as written."""
+
+    text: str
+    responses: list[Variable]
+    terms: list[Term]  # the empty term is the intercept
+
+    @property
+    def predictors(self) -> list[Variable]:
+        """The right-hand variables, each once."""
+        return list(dict.fromkeys(variable for term in self.terms for variable in term))
+
+
+@functools.lru_cache(maxsize=256)
+def _split(text: str) -> tuple[list[list[str]], list[list[str]]]:
+    quoted = re.sub(r"`([^`]+)`", lambda match: f"Q({match[1]!r})", text)
+    try:
+        parsed = patsy.ModelDesc.from_formula(quoted)
+    except (patsy.PatsyError, SyntaxError, tokenize.TokenError, AssertionError) as error:
+        raise ValueError(
+            f"Cannot read the formula {text!r}: {error}\n"
+            'A column name that is not a plain word goes in Q("...") or backticks.'
+        ) from None
+    left, right = (
+        [[factor.code for factor in term.factors] for term in side]
+        for side in (parsed.lhs_termlist, parsed.rhs_termlist)
+    )
+    return left, right
+
+
+def parse_formula(text: str, data: Any) -> Formula:
+    """Resolve a formula against the columns of `data` and the names in the caller's scope."""
+    if not isinstance(text, str):
+        raise TypeError(f"formula must be text such as 'y ~ group', not {type(text).__name__}.")
+    left, right = _split(text)
+    if not left or any(len(term) != 1 for term in left):
+        raise ValueError(
+            f"The formula {text!r} needs its responses on the left, as in 'y1 + y2 ~ group'."
+        )
+    frame = user_frame()[0]
+    resolver = _Resolver(column_names(data), ChainMap(frame.f_locals, frame.f_globals, _BUILTINS))
+    codes = dict.fromkeys(code for term in left + right for code in term)
+    variables = {code: resolver.variable(code) for code in codes}
+    names = [variable.name for variable in variables.values()]
+    for code, variable in variables.items():
+        if names.count(variable.name) > 1:  # x beside C(x)
+            variables[code] = dataclasses.replace(variable, name=code)
+    for (code,) in left:
+        if any(code in term for term in right):
+            raise ValueError(f"{code!r} stands on both sides of the formula {text!r}.")
+    terms = [tuple(variables[code] for code in term) for term in sorted(right, key=len)]
+    return Formula(text, [variables[code] for (code,) in left], terms)
+
+
+class _Resolver:
+    """Work out from its syntax tree what a piece of a formula refers to."""
+
+    def __init__(self, columns: list[Hashable], names: Mapping[str, Any]) -> None:
+        self.columns, self.names = columns, names
+        # Python normalises identifiers, so that the micro sign becomes a Greek mu.
+        self.spellings = {unicodedata.normalize("NFKC", str(name)): name for name in columns}
+
+    def variable(self, code: str) -> Variable:
+        if code in self.columns:
+            require_column(code, self.columns)
+            return Variable.of_column(code)
+        try:
+            node = ast.parse(code, mode="eval").body
+        except SyntaxError:
+            raise ValueError(
+                f"Cannot read {code!r} in the formula. A column name that is not a plain word goes "
+                'in Q("...") or backticks.'
+            ) from None
+        if not (isinstance(node, ast.Call) and ast.unparse(node.func) == "C" and node.args):
+            return self._plain(node, code, code)
+        coding, order = self._options(node, code)
+        inner = self._plain(node.args[0], ast.unparse(node.args[0]), code)
+        return dataclasses.replace(inner, is_factor=True, coding=coding, order=order)
+
+    def _options(self, call: ast.Call, code: str) -> tuple[Any, tuple[Any, ...] | None]:
+        """Evaluate the arguments of C() after the first."""
+
+        def options(contrast: Any = None, levels: Any = None) -> tuple[Any, Any]:
+            return contrast, None if levels is None else tuple(levels)
+
+        rest = ast.unparse(ast.Call(ast.Name("_options"), call.args[1:], call.keywords))
+        try:
+            return eval(rest, {}, ChainMap({"_options": options}, self.names))  # type: ignore[arg-type]
+        except Exception as error:  # the user's own code, which may raise anything
+            raise ValueError(f"Cannot compute {code!r}: {error}") from error
+
+    def _plain(self, node: ast.expr, text: str, code: str) -> Variable:
+        transforms: list[str] = []
+        inner = node
+        while isinstance(inner, ast.Call) and len(inner.args) == 1 and not inner.keywords:
+            function = self._object(inner.func)
+            known = [name for name, candidate in TRANSFORMS.items() if candidate is function]
+            if not known:
+                break
+            transforms, inner = known + transforms, inner.args[0]
+        column = self._column(inner)
+        if column is None and isinstance(inner, (ast.Name, ast.Attribute)):
+            if not self._columns_in(inner):
+                require_column(ast.unparse(inner), self.columns)
+        elif column is not None:
+            name = text if transforms else str(column)
+            return Variable(name, code, (column,), tuple(transforms))
+        return self._expression(node, text, code)
+
+    def _expression(self, node: ast.expr, text: str, code: str) -> Variable:
+        columns = self._columns_in(node)
+        if not columns:
+            raise ValueError(f"{text!r} in the formula uses no column of the data.")
+        nodes = list(ast.walk(node))
+        rowwise = self._rowwise(node)
+        node = _Placeholders(self._column, columns).visit(node)
+        used = {n.id for n in ast.walk(node) if isinstance(n, ast.Name)}
+        return Variable(
+            text,
+            code,
+            columns,
+            expression=ast.unparse(node),
+            scope=Scope({name: self.names[name] for name in used if name in self.names}),
+            rowwise=rowwise,
+            arithmetic=rowwise and not any(isinstance(n, ast.Compare) for n in nodes),
+        )
+
+    def _column(self, node: ast.AST) -> Hashable:
+        """Return the column that a name, a dotted name or Q("...") stands for, or None."""
+        if isinstance(node, (ast.Name, ast.Attribute)):
+            text = ast.unparse(node)
+            name = text if text in self.columns else self.spellings.get(text)
+        elif (
+            isinstance(node, ast.Call)
+            and ast.unparse(node.func) == "Q"
+            and len(node.args) == 1
+            and isinstance(node.args[0], ast.Constant)
+        ):
+            quoted = node.args[0].value
+            name = quoted if quoted in self.columns else self.spellings.get(str(quoted), quoted)
+        else:
+            return None
+        if name is not None:
+            require_column(name, self.columns)
+        return name
+
+    def _columns_in(self, node: ast.AST) -> tuple[Hashable, ...]:
+        column = self._column(node)
+        if column is not None:
+            return (column,)
+        children = list(ast.iter_child_nodes(node))
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            children.remove(node.func)  # I(...) is the function even if a column is called I
+        return tuple(dict.fromkeys(name for child in children for name in self._columns_in(child)))
+
+    def _object(self, node: ast.AST) -> Any:
+        if isinstance(node, ast.Attribute):
+            return getattr(self._object(node.value), node.attr, None)
+        return self.names.get(node.id) if isinstance(node, ast.Name) else None
+
+    def _rowwise(self, node: ast.AST) -> bool:
+        """Accept columns, constants, operators and NumPy's elementwise functions."""
+        if self._column(node) is not None or isinstance(node, ast.Constant):
+            return True
+        if isinstance(node, ast.Call):
+            function = self._object(node.func)
+            elementwise = isinstance(function, np.ufunc) and function.signature is None
+            known = elementwise or function is patsy.builtins.I or function is abs
+            return known and not node.keywords and all(map(self._rowwise, node.args))
+        if isinstance(node, _OPERATORS) and not isinstance(getattr(node, "op", 0), ast.MatMult):
+            operands = [n for n in ast.iter_child_nodes(node) if isinstance(n, ast.expr)]
+            return all(map(self._rowwise, operands))
+        return isinstance(self._object(node), (int, float, str, np.number))
+
+
+class _Placeholders(ast.NodeTransformer):
+    """Rewrite columns as `_column0`, `_column1`, ..., so that none shadows a function."""
+
+    def __init__(self, find: Callable[[ast.AST], Hashable], columns: tuple[Hashable, ...]) -> None:
+        self.find, self.columns = find, columns
+
+    def visit(self, node: ast.AST) -> Any:
+        column = self.find(node)
+        if column in self.columns:
+            return ast.Name(f"_column{self.columns.index(column)}")
+        function = node.func if isinstance(node, ast.Call) else None
+        node = self.generic_visit(node)
+        if isinstance(node, ast.Call) and isinstance(function, ast.Name):
+            node.func = function
+        return node

@@ -1,0 +1,124 @@
+"""Order, spell and match the levels of a factor."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import numbers
+import unicodedata
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from .._checks import expected, listing, warn
+
+
+def label_text(label: Any) -> str:
+    """Spell a level as it appears in row labels: a date without its midnight, a cell as `a:b`."""
+    if isinstance(label, tuple):
+        return ":".join(map(label_text, label))
+    if isinstance(label, datetime.datetime) and label.time() == datetime.time():
+        return label.date().isoformat()
+    return str(label)
+
+
+def label_index(labels: Iterable[Any], name: Hashable = None) -> pd.Index:
+    """Make a flat index whose labels keep their types."""
+    return pd.Index(list(labels), name=name, tupleize_cols=False)
+
+
+def tidy_levels(levels: list[Any], name: str) -> list[Any]:
+    """Undo the floats that a missing value makes of integer codes, and flag look-alike labels."""
+    if all(isinstance(level, float) and level.is_integer() for level in levels):
+        return [int(level) for level in levels]
+    spellings = defaultdict(list)
+    for level in levels:
+        text = unicodedata.normalize("NFKC", label_text(level))
+        spellings["".join(text.split()).casefold()].append(level)
+    alike = [same for same in spellings.values() if len(same) > 1]
+    for same in alike:
+        if len(set(map(label_text, same))) < len(same):
+            raise ValueError(
+                f"Column {name!r} mixes the labels {listing(same)}, which read the same but have "
+                "different types. Convert the column to one type."
+            )
+    if alike:
+        warn(
+            f"Column {name!r} has labels that differ only by case or spaces: "
+            f"{'; '.join(listing(same) for same in alike[:4])}. They count as separate groups; "
+            "if they are one, clean them with .str.strip().str.lower()."
+        )
+    return levels
+
+
+def level_order(levels: list[Any], declared: Sequence[Any] | None, name: str) -> list[int]:
+    """Return the positions of `levels` in their declared order, or else sorted."""
+    positions = range(len(levels))
+    if declared is not None:
+        rank = {level: i for i, level in enumerate(declared)}
+        for level in levels:
+            if level not in rank:
+                raise ValueError(f"{name!r} has the level {level!r}. {expected(level, declared)}")
+        return sorted(positions, key=lambda i: rank[levels[i]])
+    try:
+        return sorted(positions, key=lambda i: levels[i])
+    except TypeError:
+        return sorted(positions, key=lambda i: (isinstance(levels[i], str), label_text(levels[i])))
+
+
+def _file_form(label: Any) -> Hashable:
+    """What is left of a label after a trip through a CSV file or a spreadsheet."""
+    text = label_text(label).strip()
+    if text.lower() in ("true", "false"):
+        return float(text.lower() == "true")
+    try:
+        number = float(text)
+    except ValueError:
+        pass
+    else:
+        if isinstance(label, numbers.Integral) or text.isdecimal():
+            return int(text)
+        return float(f"{number:.14g}") if math.isfinite(number) else text
+    try:
+        return label_text(datetime.datetime.fromisoformat(text))
+    except ValueError:
+        return text
+
+
+class LevelFinder:
+    """Find levels by value, or by how they come back from a file: 1.0 or "1" for 1."""
+
+    def __init__(self, levels: Iterable[Any]) -> None:
+        self.levels = list(levels)
+        self._exact = {level: i for i, level in enumerate(self.levels)}
+        self._forms: dict[Hashable, list[int]] = defaultdict(list)
+
+    def get(self, label: Any) -> int | None:
+        """Return the position of the one level that `label` stands for, if there is one."""
+        if not isinstance(label, Hashable):
+            return None
+        if label in self._exact:
+            return self._exact[label]
+        if not self._forms:
+            for i, level in enumerate(self.levels):
+                self._forms[_file_form(level)].append(i)
+        found = self._forms.get(_file_form(label), [])
+        return found[0] if len(found) == 1 else None
+
+    def find(self, label: Any, where: str) -> int:
+        """Return the position of `label`, or refuse it as unknown in `where`."""
+        position = self.get(label)
+        if position is None:
+            raise ValueError(f"Unknown level {label!r} in {where}. {expected(label, self.levels)}")
+        return position
+
+    def find_all(self, labels: Iterable[Any], where: str) -> list[int]:
+        """Return the positions of `labels`, none of them twice."""
+        given = list(labels)
+        positions = [self.find(label, where) for label in given]
+        if len(set(positions)) < len(positions):
+            twice = next(p for p in positions if positions.count(p) > 1)
+            raise ValueError(f"{where} names {self.levels[twice]!r} more than once.")
+        return positions

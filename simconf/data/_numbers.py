@@ -1,0 +1,108 @@
+"""Read a column of any dtype as numbers, or say which row stands in the way."""
+
+from __future__ import annotations
+
+import decimal
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._checks import Array
+
+_NUMERAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_WITH_COMMA = re.compile(r"[+-]?[\d.]*,[\d.,]+")
+_MOST_CODES = 12  # text numerals with no more distinct values than this, repeated, are labels
+
+
+def is_number_dtype(column: pd.Series) -> bool:
+    """Tell real numbers and booleans, in any of their NumPy, nullable or Arrow forms."""
+    return column.dtype.kind in "iufb" and not isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _parse(value: Any) -> float | None:
+    if isinstance(value, str):
+        text = value.strip().replace("\N{MINUS SIGN}", "-")
+        if not text:
+            return np.nan
+        return float(text) if _NUMERAL.fullmatch(text) else None
+    if isinstance(value, (numbers.Real, decimal.Decimal, np.bool_)):
+        return None if isinstance(value, np.timedelta64) else float(value)
+    return None
+
+
+def row_label(column: pd.Series | pd.DataFrame, position: int) -> str:
+    """Name a row by its index label."""
+    return f"row {column.index[position : position + 1].tolist()[0]!r}"
+
+
+def distinct(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
+    """Return each row's position among the distinct values (-1 if missing), and those values."""
+    try:
+        codes, values = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        raise ValueError(f"Column {name!r} holds lists or the like, not single values.") from None
+    return codes, [v.item() if isinstance(v, (np.number, np.bool_)) else v for v in values.tolist()]
+
+
+def read_numbers(column: pd.Series, name: str) -> Array:
+    """Return floats, with NaN for missing and blank entries."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb":
+        return np.asarray(column.to_numpy(), dtype=float)
+    if is_number_dtype(column):
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    codes, values = distinct(column, name)
+    parsed = [_parse(value) for value in values]
+    if None in parsed:
+        bad = np.flatnonzero(np.isin(codes, [i for i, x in enumerate(parsed) if x is None]))
+        example = values[codes[bad[0]]]
+        raise ValueError(
+            f"Column {name!r} must hold numbers, but {row_label(column, bad[0])} is {example!r}"
+            f"{f' ({len(bad) - 1:,} more rows are not numbers)' if len(bad) > 1 else ''}. "
+            + _way_out(example)
+        )
+    return np.array([*parsed, np.nan], dtype=float)[codes]
+
+
+def _way_out(example: Any) -> str:
+    if not isinstance(example, str):
+        return f"Convert its {type(example).__name__} values to numbers first."
+    if _WITH_COMMA.fullmatch(example.strip()):
+        return (
+            "That looks like a decimal comma or a thousands separator: read the file with "
+            "decimal=',' or thousands=','."
+        )
+    if example.strip()[0] in "<>≤≥":
+        return "That looks like a detection limit: these methods need the measured value."
+    return "Correct such text, or if it marks a missing value, replace it by NaN."
+
+
+def holds_labels(column: pd.Series, name: str) -> bool:
+    """Decide whether a right-hand column that could be either is a factor or a covariate."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or types.is_bool_dtype(column.dtype):
+        return True
+    if is_number_dtype(column):
+        return False
+    codes, values = distinct(column, name)
+    if all(isinstance(value, bool) for value in values):
+        return True
+    parsed = [_parse(value) for value in values]
+    if not any(isinstance(value, str) for value in values):
+        return None in parsed
+    numeric = sum(
+        number is not None or bool(_WITH_COMMA.fullmatch(str(value).strip()))
+        for value, number in zip(values, parsed, strict=True)
+    )
+    repeats = len(values) <= min(_MOST_CODES, np.count_nonzero(codes >= 0) / 2)
+    if repeats or 2 * numeric <= len(values):
+        return True
+    if all(number is not None and (number.is_integer() or np.isnan(number)) for number in parsed):
+        raise ValueError(
+            f"Column {name!r} holds whole numbers as text, such as {values[0]!r}, which could be "
+            f"codes or measurements. Write C({name}) for a factor, or convert it with "
+            "pandas.to_numeric for a covariate."
+        )
+    return False

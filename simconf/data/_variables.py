@@ -1,0 +1,143 @@
+"""One variable of a formula, and how to compute it from a frame."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import pickle
+import types
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .._checks import Array
+from ._numbers import read_numbers, row_label
+
+# A saved plan names these in place of code, so an entry is never removed or changed.
+TRANSFORMS = {
+    "abs": np.abs,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "log2": np.log2,
+    "reciprocal": np.reciprocal,
+    "sqrt": np.sqrt,
+    "square": np.square,
+}
+
+
+class Scope(dict[str, Any]):
+    """The caller's objects that an expression names. A pickle keeps those that it can."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        modules = {k: v.__name__ for k, v in self.items() if isinstance(v, types.ModuleType)}
+        others = {}
+        for name, value in self.items():
+            with contextlib.suppress(pickle.PicklingError, TypeError, AttributeError):
+                pickle.dumps(value)
+                others[name] = value
+        return _restore_scope, (modules, others)
+
+
+def _restore_scope(modules: dict[str, str], others: dict[str, Any]) -> Scope:
+    return Scope(others | {name: importlib.import_module(path) for name, path in modules.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A column under known transforms (innermost first), or any other Python `expression`."""
+
+    name: str
+    code: str  # as patsy spells it
+    columns: tuple[Hashable, ...]
+    transforms: tuple[str, ...] = ()
+    expression: str | None = None  # with `columns` spelled _column0, _column1, ...
+    scope: Scope = field(default_factory=Scope)
+    rowwise: bool = True  # known to depend on its own row alone
+    arithmetic: bool = False  # the expression makes sense on numbers only
+    is_factor: bool = False  # written inside C()
+    order: tuple[Any, ...] | None = None  # C(..., levels=)
+    coding: Any = None  # C(..., contrast)
+
+    @classmethod
+    def of_column(cls, column: Hashable) -> Variable:
+        """Make the variable that is just a column."""
+        return cls(str(column), str(column), (column,))
+
+    def values(self, frame: pd.DataFrame) -> pd.Series:
+        """Return the variable as one column, of whatever dtype."""
+        if self.expression is None and not self.transforms:
+            return frame[self.columns[0]]
+        result = self._compute(frame)
+        if result.shape[1] != 1:
+            raise ValueError(f"{self.name!r} must be one column, but makes {result.shape[1]}.")
+        return result.iloc[:, 0]
+
+    def numbers(self, frame: pd.DataFrame, *, single: bool = True) -> list[Array]:
+        """Return its columns (several for a spline basis) as floats, NaN where missing."""
+        if single or self.expression is None:
+            columns = [self.values(frame)]
+        else:
+            columns = [column for _, column in self._compute(frame).items()]
+        arrays = [read_numbers(column, self.name) for column in columns]
+        for column, array in zip(columns, arrays, strict=True):
+            if np.isinf(array).any():
+                where = row_label(column, int(np.isinf(array).argmax()))
+                raise ValueError(
+                    f"{self.name!r} is infinite in {where}. Correct the value, or replace it by "
+                    "NaN to drop the row."
+                )
+        return arrays
+
+    def _compute(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Evaluate on the rows whose inputs are all present; the others come out missing."""
+        inputs = [self._input(frame[name], str(name)) for name in self.columns]
+        present = np.ones(len(frame), dtype=bool)
+        for column in inputs:
+            present &= column.notna().to_numpy()
+        if not present.any():
+            return pd.DataFrame(np.full(len(frame), np.nan), index=frame.index)
+        with np.errstate(all="ignore"):
+            result = self._evaluate([column[present] for column in inputs])
+        if np.ndim(result) == 0 or len(result) != present.sum():
+            raise ValueError(
+                f"{self.name!r} must give one value a row. Put what it needs in the data."
+            )
+        table = pd.DataFrame(result).set_axis(np.flatnonzero(present))
+        undefined = table.isna().any(axis=1)
+        if undefined.any():
+            where = row_label(frame, int(undefined.idxmax()))
+            raise ValueError(
+                f"{self.name!r} is undefined in {where}, though no value is missing there. "
+                "Correct or remove such rows, or choose another transform."
+            )
+        return table.reindex(range(len(frame))).set_axis(frame.index)
+
+    def _input(self, column: pd.Series, name: str) -> pd.Series:
+        column = column.infer_objects() if column.dtype == object else column
+        kind = column.dtype.kind
+        if self.transforms or kind in "iuf" or (self.arithmetic and kind not in "bmM"):
+            return pd.Series(read_numbers(column, name))
+        return column.reset_index(drop=True)
+
+    def _evaluate(self, inputs: list[pd.Series]) -> Any:
+        if self.expression is None:
+            result = inputs[0]
+            for name in self.transforms:
+                result = TRANSFORMS[name](result)
+            return result
+        data = {f"_column{i}": column for i, column in enumerate(inputs)}
+        factor, state = patsy.EvalFactor(self.expression), dict[str, Any]()
+        try:
+            passes = factor.memorize_passes_needed(state, patsy.EvalEnvironment([self.scope]))
+            for turn in range(passes):
+                factor.memorize_chunk(state, turn, data)
+                factor.memorize_finish(state, turn)
+            return factor.eval(state, data)
+        except Exception as error:  # the user's own code, which may raise anything
+            raise ValueError(f"Cannot compute {self.name!r}: {error.__cause__ or error}") from error

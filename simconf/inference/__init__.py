@@ -1,0 +1,1 @@
+"""Internal: contrasts, intervals, regions and tests, written once for every model."""

@@ -1,0 +1,183 @@
+"""The one grammar for `contrasts`: from any of its forms to a labelled matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import MAX_COMPARISONS, MAX_ENTRIES, Array, finite_array, listing
+from ..data._labels import LevelFinder, label_index, label_text
+from ._constraints import parse_constraints
+
+FAMILIES = ("means", "pairwise", "control", "sequential", "grand_mean")
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """Linear functions of a model's parameters, one a row.
+
+    Attributes
+    ----------
+    labels : Index
+        The name of each row.
+    matrix : ndarray
+        The weights, rows by parameters.
+    null : ndarray
+        The value that constraint text gave each row; otherwise zero.
+    family : str or None
+        The name of the family, if the rows were asked for by name.
+    """
+
+    labels: pd.Index
+    matrix: Array
+    null: Array
+    family: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    @property
+    def sums_to_zero(self) -> Array:
+        """Which rows are contrasts in the strict sense."""
+        return np.abs(self.matrix.sum(axis=1)) <= 1e-10 * np.abs(self.matrix).sum(axis=1)
+
+    @property
+    def is_pair(self) -> Array:
+        """Which rows are a multiple of the difference of two parameters."""
+        return self.sums_to_zero & (np.count_nonzero(self.matrix, axis=1) == 2)
+
+    def require(self, allowed: Array, reason: str) -> None:
+        """Refuse the rows that are not `allowed`, by name, giving `reason`."""
+        if not allowed.all():
+            raise ValueError(
+                f"No interval is guaranteed for {listing(self.labels[~allowed])}: {reason}"
+            )
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Refuse a family too large to be meant, before anything is allocated for it."""
+    if rows > MAX_COMPARISONS or rows * columns > MAX_ENTRIES / 4:
+        raise ValueError(
+            f"The family has {rows:,} comparisons among {columns:,} levels; the limit is "
+            f"{min(MAX_COMPARISONS, MAX_ENTRIES // 4 // columns):,}. Choose a smaller one, such as "
+            "contrasts='control', or check that the factor is not an ID column."
+        )
+
+
+def build_contrasts(spec: Any, levels: Sequence[Any], control: Any = None) -> Contrasts:
+    """Read a family name, constraint text, a matrix, a DataFrame or a mapping of weights."""
+    is_family = isinstance(spec, str) and spec in FAMILIES
+    if control is not None and not (is_family and spec == "control"):
+        raise ValueError("control= names the reference level, and needs contrasts='control'.")
+    if isinstance(spec, Contrasts):
+        return spec
+    if is_family:
+        return _family(spec, levels, control)
+    if isinstance(spec, str):
+        return _from_text([spec], levels)
+    if isinstance(spec, (list, tuple)) and spec and all(isinstance(item, str) for item in spec):
+        return _from_text(spec, levels)
+    if isinstance(spec, (pd.DataFrame, pd.Series, Mapping)):
+        labels, matrix = _from_named(spec, levels)
+    else:
+        matrix = _from_array(spec, levels)
+        labels = label_index(describe(row, levels) for row in matrix)
+    if not len(matrix):
+        raise ValueError("contrasts is empty; give at least one row.")
+    empty = ~matrix.any(axis=1)
+    if empty.any():
+        raise ValueError(f"Every weight is zero in the contrasts {listing(labels[empty])}.")
+    return Contrasts(labels, matrix, np.zeros(len(matrix)))
+
+
+def describe(weights: Array, levels: Sequence[Any]) -> str:
+    """Spell out a row of weights, the positive ones first: "c - 0.5*a - 0.5*b"."""
+    parts = []
+    for i in sorted(np.flatnonzero(weights).tolist(), key=lambda i: weights[i] < 0):
+        size = f"{abs(weights[i]):.4g}*".removeprefix("1*")
+        parts.append(f"{'-' if weights[i] < 0 else '+'} {size}{label_text(levels[i])}")
+    return " ".join(parts).removeprefix("+ ") or "0"
+
+
+def _family(name: str, levels: Sequence[Any], control: Any) -> Contrasts:
+    k = len(levels)
+    if name == "means":
+        return Contrasts(label_index(levels), np.eye(k), np.zeros(k), name)
+    if k < 2:
+        raise ValueError(f"contrasts={name!r} needs two levels or more, but has {listing(levels)}.")
+    texts = [label_text(level) for level in levels]
+    if name == "grand_mean":
+        labels = label_index(f"{text} - mean" for text in texts)
+        return Contrasts(labels, np.eye(k) - 1 / k, np.zeros(k), name)
+    if name == "pairwise":
+        check_size(k * (k - 1) // 2, k)
+        pairs = [(later, first) for first in range(k) for later in range(first + 1, k)]
+    elif name == "sequential":
+        pairs = [(later, later - 1) for later in range(1, k)]
+    else:
+        reference = 0 if control is None else LevelFinder(levels).find(control, "control=")
+        pairs = [(other, reference) for other in range(k) if other != reference]
+    matrix = np.zeros((len(pairs), k))
+    matrix[np.arange(len(pairs))[:, None], np.array(pairs)] = (1.0, -1.0)
+    labels = label_index(f"{texts[plus]} - {texts[minus]}" for plus, minus in pairs)
+    return Contrasts(labels, matrix, np.zeros(len(pairs)), name)
+
+
+def _from_text(texts: Sequence[str], levels: Sequence[Any]) -> Contrasts:
+    check_size(len(texts), len(levels))
+    names = [label_text(level) for level in levels]
+    try:
+        rows = [row for text in texts for row in parse_constraints(text, names)]
+    except ValueError as error:
+        if len(texts) == 1 and texts[0].replace("-", "_").isidentifier():
+            raise ValueError(f"{error} The named families are {listing(FAMILIES)}.") from None
+        raise
+    labels, weights, values = zip(*rows, strict=True)
+    return Contrasts(label_index(labels), np.array(weights), np.array(values))
+
+
+def _from_array(spec: Any, levels: Sequence[Any]) -> Array:
+    matrix = np.atleast_2d(finite_array(spec, "contrasts"))
+    if matrix.ndim != 2 or matrix.shape[1] != len(levels):
+        raise ValueError(
+            f"contrasts must have {len(levels)} columns, for {listing(levels)}, but has shape "
+            f"{matrix.shape}."
+        )
+    check_size(*matrix.shape)
+    return matrix
+
+
+def _from_named(spec: Any, levels: Sequence[Any]) -> tuple[pd.Index, Array]:
+    """Levels that a row does not name get weight zero."""
+    finder = LevelFinder(levels)
+    if isinstance(spec, pd.DataFrame):
+        check_size(len(spec), len(levels))
+        matrix = np.zeros((len(spec), len(levels)))
+        matrix[:, finder.find_all(spec.columns, "contrasts")] = finite_array(spec, "contrasts")
+        return spec.index.copy(), matrix
+
+    def row(weights: Any, label: Any) -> Array:
+        where = f"the contrast {label!r}"
+        if isinstance(weights, (Mapping, pd.Series)):
+            pairs = dict(weights.items())
+            values = finite_array(list(pairs.values()), where)
+            if values.ndim == 1:
+                result = np.zeros(len(levels))
+                result[finder.find_all(weights.keys(), where)] = values
+                return result
+        else:
+            one = build_contrasts(weights, levels)
+            if len(one) == 1 and not one.null.any():
+                return one.matrix[0]
+        raise ValueError(f"{where} must be one row of weights, as in {{'a': 1, 'b': -1}}.")
+
+    if isinstance(spec, pd.Series) or (spec and not any(map(np.iterable, spec.values()))):
+        weights = row(spec, "given")
+        name = getattr(spec, "name", None)
+        return label_index([describe(weights, levels) if name is None else name]), weights[None]
+    check_size(len(spec), len(levels))
+    return label_index(spec), np.array([row(weights, label) for label, weights in spec.items()])

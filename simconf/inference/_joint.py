@@ -1,0 +1,89 @@
+"""The outcome of `test()` on a family of linear functions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array
+from ..report import Summary, Table
+from ._family import Family
+from ._reporting import Reportable
+
+
+class JointTest(Reportable):
+    """A test of a joint hypothesis, and of each of its rows with the family's error rate held.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        For the hypothesis that every row has its null value.
+    reject : bool
+        Whether that hypothesis is rejected at `alpha`.
+    alpha : float
+        The family-wise error rate.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        alpha: float,
+        title: str,
+        notes: Sequence[str] = (),
+        step_down: Array | None = None,
+    ) -> None:
+        self._family, self._title, self._notes, self._step_down = family, title, notes, step_down
+        self.alpha = alpha
+        self.statistic, self.pvalue, self._statistic_name = family.joint()
+        self.reject = bool(self.pvalue < alpha or family.rejects(alpha).any())
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The adjusted p-value of each row."""
+        values = self._family.pvalues if self._step_down is None else self._step_down
+        return pd.Series(values, index=self._family.labels.copy(), name="pvalue", copy=True)
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Tabulate the rows.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``. A step-down
+            test has no intervals that agree with it, so its ``lower`` and ``upper`` are NaN.
+        """
+        frame = self._family.frame(self.alpha)
+        if self._step_down is None:
+            return frame
+        reject = self._step_down < self.alpha
+        return frame.assign(pvalue=self._step_down, lower=np.nan, upper=np.nan, reject=reject)
+
+    def summary(self) -> Summary:
+        """Report the test.
+
+        Returns
+        -------
+        Summary
+        """
+        family, frame = self._family, self.summary_frame()
+        if family.null.any():
+            frame.insert(1, "null", family.shown(family.null))
+        notes = [family.pivot.promise(self.alpha), *family.pivot.notes]
+        if self._step_down is not None:
+            frame = frame.drop(columns=["lower", "upper"])
+            notes[0] = (
+                f"Guarantee ({family.pivot.guarantee}): step-down max-t p-values hold the chance "
+                f"of any false rejection among {family.pivot.family} to {self.alpha:g}. No "
+                "intervals go with them."
+            )
+        info = [
+            ("Joint statistic", self.statistic),
+            ("Joint p-value", self.pvalue),
+            ("Alternative", family.alternative),
+            ("Alpha", self.alpha),
+            ("Reject", self.reject),
+        ]
+        notes.insert(1, f"The joint statistic is {self._statistic_name}.")
+        return Summary(self._title, info, [Table(frame)], [*notes, *self._notes])

@@ -1,0 +1,121 @@
+"""The classical laws of pivots, and multiplicity adjustments, without scipy.stats' overhead."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special
+
+
+class Law(Protocol):
+    """Any distribution with scipy's `sf` and `isf`."""
+
+    def sf(self, x: Any, /) -> Any:
+        """Return P(X > x)."""
+
+    def isf(self, p: Any, /) -> Any:
+        """Return the x with P(X > x) = p."""
+
+
+@dataclass(frozen=True)
+class ScaledF:
+    """`scale` times an F variable; `dfd` may be infinite, or a finite array."""
+
+    dfn: Any
+    dfd: Any
+    scale: Any = 1.0
+
+    def sf(self, x: Any) -> Any:
+        """Return P(X > x)."""
+        ratio = np.maximum(x, 0) / self.scale
+        if np.all(np.isinf(self.dfd)):
+            return special.chdtrc(self.dfn, self.dfn * ratio)
+        return special.fdtrc(self.dfn, self.dfd, ratio)
+
+    def isf(self, p: Any) -> Any:
+        """Return the x with P(X > x) = p."""
+        if np.all(np.isinf(self.dfd)):
+            return self.scale * special.chdtri(self.dfn, p) / self.dfn
+        beta = special.betaincinv(self.dfd / 2, self.dfn / 2, p)
+        return self.scale * self.dfd * (1 - beta) / (self.dfn * beta)
+
+
+def scheffe(rank: Any, df: Any) -> ScaledF:
+    """Return the law of the largest t² over a space of `rank` dimensions."""
+    return ScaledF(rank, df, rank)
+
+
+def hotelling(p: int, df: float) -> ScaledF:
+    """Return the law of T² for p responses and a covariance matrix on `df` degrees of freedom."""
+    return ScaledF(p, df - p + 1, p if math.isinf(df) else p * df / (df - p + 1))
+
+
+@dataclass(frozen=True)
+class Tails:
+    """The law of |X|, for a `law` symmetric about zero."""
+
+    law: Law
+
+    def sf(self, x: Any) -> Any:
+        """Return P(|X| > x)."""
+        return np.minimum(2 * self.law.sf(x), 1.0)
+
+    def isf(self, p: Any) -> Any:
+        """Return the x with P(|X| > x) = p."""
+        return self.law.isf(p / 2)
+
+
+@dataclass(frozen=True)
+class StudentT:
+    """Student's t; `df` may be infinite, or a finite array."""
+
+    df: Any
+
+    def sf(self, x: Any) -> Any:
+        """Return P(T > x)."""
+        return special.ndtr(-x) if np.all(np.isinf(self.df)) else special.stdtr(self.df, -x)
+
+    def isf(self, p: Any) -> Any:
+        """Return the x with P(T > x) = p."""
+        return np.sign(0.5 - p) * np.sqrt(ScaledF(1, self.df).isf(2 * np.minimum(p, 1 - p)))
+
+
+def share_of(alpha: Any, share: Any) -> Any:
+    """Return 1 - (1 - alpha)**share, to full precision for tiny `alpha`."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(share * np.log1p(-np.asarray(alpha, dtype=float)))
+
+
+@dataclass(frozen=True)
+class Sidak:
+    """One of several independent tests, which gets `share` of the log of the joint confidence."""
+
+    law: Law
+    share: Any
+
+    def sf(self, x: Any) -> Any:
+        """Return the smallest joint level at which x is significant."""
+        return share_of(self.law.sf(x), 1 / self.share)
+
+    def isf(self, p: Any) -> Any:
+        """Return the cut point for the joint level p."""
+        return self.law.isf(share_of(p, self.share))
+
+
+@dataclass(frozen=True)
+class Bonferroni:
+    """One of `count` tests, however they depend on each other."""
+
+    law: Law
+    count: int
+
+    def sf(self, x: Any) -> Any:
+        """Return the smallest joint level at which x is significant."""
+        return np.minimum(self.count * self.law.sf(x), 1.0)
+
+    def isf(self, p: Any) -> Any:
+        """Return the cut point for the joint level p."""
+        return self.law.isf(p / self.count)

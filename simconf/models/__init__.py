@@ -1,0 +1,1 @@
+"""Internal: one procedure a module. The public names are in `simconf` itself."""

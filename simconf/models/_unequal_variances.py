@@ -1,0 +1,221 @@
+"""Means of groups with unequal variances: Spjøtvoll (1971), and the Welch-type pairwise rules."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array, check_choice, listing, warn
+from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
+from ..distributions import FSum, MaxModulus, StudentizedRange
+from ..inference._contrasts import Contrasts
+from ..inference._family import Family, Pivot
+from ..inference._laws import Law, ScaledF, Sidak, StudentT, Tails
+from ..inference._reporting import groups_header
+from ..inference._results import Results
+from ..report import Table
+
+_PAIRWISE = ("games-howell", "dunnett-t3", "tamhane-t2")
+
+
+class UnequalVarianceMeans:
+    """The means of independent normal groups, each with its own variance.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    groups : array_like
+        The group of each observation.
+    missing : {"drop", "raise"}
+        What to do with rows that have missing values.
+
+    References
+    ----------
+    Spjøtvoll, E. (1971). Joint confidence intervals for all linear functions of the means in the
+    one-way layout with unknown group variances. Statistical Research Report 5, University of Oslo.
+    """
+
+    def __init__(self, endog: Any, groups: Any = None, *, missing: str = "drop") -> None:
+        self._groups = groups_from_arrays(endog, groups, missing)
+        self._groups.require_one_response("UnequalVarianceMeans")
+        self._groups.require_size(2, "to estimate its variance")
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, *, missing: str = "drop"
+    ) -> UnequalVarianceMeans:
+        """Build the model from a formula and a frame.
+
+        Parameters
+        ----------
+        formula : str
+            ``"y ~ group"``, or ``"y ~ a:b"`` to make each combination a group.
+        data : DataFrame
+            A pandas, polars or Dask frame.
+        missing : {"drop", "raise"}
+            What to do with rows that have missing values.
+
+        Returns
+        -------
+        UnequalVarianceMeans
+        """
+        return cls(groups_from_formula(formula, data, missing))
+
+    @classmethod
+    def from_summary(cls, means: Any, variances: Any, nobs: Any) -> UnequalVarianceMeans:
+        """Build the model from group summaries, matched by name where they have names.
+
+        Parameters
+        ----------
+        means, variances, nobs : Series, mapping or array_like
+            The mean, unbiased variance and size of each group.
+
+        Returns
+        -------
+        UnequalVarianceMeans
+        """
+        return cls(groups_from_summary(means, variances, nobs, "variances"))
+
+    def fit(self, *, method: str = "spjotvoll") -> UnequalVarianceResults:
+        """Choose the procedure.
+
+        Parameters
+        ----------
+        method : {"spjotvoll", "spjotvoll-approx", "games-howell", "dunnett-t3", "tamhane-t2"}
+            The first is exact over all linear functions, those suggested by the data too. The
+            second is the paper's approximation to it. The others are approximate, cover only
+            pairs, and give shorter intervals for them.
+
+        Returns
+        -------
+        UnequalVarianceResults
+        """
+        check_choice(method, "method", ("spjotvoll", "spjotvoll-approx", *_PAIRWISE))
+        return UnequalVarianceResults(self, method)
+
+
+def _approximate_law(groups: Groups) -> Law:
+    """Match two cumulants to a F(k, b): (2) to (4), with the first sum in (3) squared."""
+    groups.require_size(6, "for method='spjotvoll-approx' (method='spjotvoll' needs only 2)")
+    n, k = groups.counts.astype(float), len(groups.counts)
+    first = ((n - 1) / (n - 3)).sum()
+    second = ((n - 1) ** 2 * (n - 2) / ((n - 3) ** 2 * (n - 5))).sum()
+    b = ((k - 2) * first**2 + 4 * k * second) / (k * second - first**2)
+    return ScaledF(k, b, (1 - 2 / b) * first)
+
+
+class UnequalVarianceResults(Results):
+    """A fitted `UnequalVarianceMeans`.
+
+    By default Spjøtvoll's methods report the means, and the others all pairs.
+
+    Attributes
+    ----------
+    method : str
+        The procedure.
+    """
+
+    title = "Unequal Variance Means Results"
+
+    def __init__(self, model: UnequalVarianceMeans, method: str) -> None:
+        groups = self._groups = model._groups
+        self.method = method
+        flat = groups.roots[:, 0, 0] <= groups.noise[:, 0]
+        if flat.all():
+            raise ValueError(
+                f"The response {groups.responses[0]!r} is constant within every group, so no "
+                "variance can be estimated. Check the data."
+            )
+        self._flat_notes = [_flat_note(groups, flat)] if flat.any() else []
+        for note in self._flat_notes:
+            warn(note)
+        if method == "spjotvoll":
+            self._law: Law = FSum(1, groups.counts - 1.0)
+        elif method == "spjotvoll-approx":
+            self._law = _approximate_law(groups)
+        super().__init__(
+            model,
+            pd.Series(groups.means[:, 0], index=groups.index),
+            np.where(flat, 0.0, groups.covs[:, 0, 0] / groups.counts),
+            nobs=groups.nobs,
+            df_resid=groups.nobs - len(groups.labels),
+            contrasts="pairwise" if method in _PAIRWISE else "means",
+            n_dropped=groups.n_dropped,
+        )
+
+    @property
+    def means(self) -> pd.Series:
+        """The mean of each group."""
+        return pd.Series(self._estimates, index=self._groups.index, copy=True)
+
+    def _welch_df(self, rows: Contrasts) -> Array:
+        """Return Satterthwaite's degrees of freedom; 1 in a row with no spread, which is unused."""
+        parts = rows.matrix**2 * self._cov
+        total = parts.sum(axis=1, keepdims=True)
+        inverse = (parts / np.where(total > 0, total, 1)) ** 2 @ (1 / (self._groups.counts - 1))
+        return 1 / np.where(inverse > 0, inverse, 1)
+
+    def welch_df(self, contrasts: Any = None, *, control: Any = None) -> pd.Series:
+        """Return the Welch-Satterthwaite degrees of freedom that the pairwise methods use.
+
+        Parameters
+        ----------
+        contrasts, control
+            As in `conf_int`.
+
+        Returns
+        -------
+        Series
+        """
+        rows = self._resolve(contrasts, control)
+        usable = rows.matrix**2 @ self._cov > 0
+        return pd.Series(np.where(usable, self._welch_df(rows), np.nan), rows.labels, name="df")
+
+    def pivot(self, contrasts: Contrasts) -> Pivot:
+        """Name the sum of F(1, n_i - 1), or a law for all pairs on each row's own df."""
+        if self.method not in _PAIRWISE:
+            guarantee = "exact" if self.method == "spjotvoll" else "approximate"
+            family = "all linear functions of the group means"
+            return Pivot(self._law, family, guarantee, squared=True)
+        contrasts.require(
+            contrasts.is_pair,
+            f"method={self.method!r} covers only pairs. Use method='spjotvoll' for any function.",
+        )
+        k, df = len(self._levels), self._welch_df(contrasts)
+        pairs, unit = k * (k - 1) // 2, np.sqrt(contrasts.matrix**2 @ self._cov)
+        law: Law = Sidak(Tails(StudentT(df)), 1 / pairs)
+        if self.method == "games-howell":
+            law, unit = StudentizedRange(k, df), unit / math.sqrt(2)
+        elif self.method == "dunnett-t3":
+            law = MaxModulus(pairs, df)
+        notes = ["Each row has its own fractional degrees of freedom: see welch_df()."]
+        return Pivot(law, f"all {pairs:,} pairs of means", "approximate", unit=unit, notes=notes)
+
+    def header(self) -> list[tuple[str, Any]]:
+        """Name the response, the groups and the method."""
+        return [*groups_header(self._groups), ("Method", self.method)]
+
+    def notes(self) -> list[str]:
+        """Name any group with no spread."""
+        return self._flat_notes
+
+    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
+        groups = self._groups
+        columns = {
+            "nobs": groups.counts,
+            "mean": self._estimates,
+            "std": groups.covs[:, 0, 0] ** 0.5,
+        }
+        return [Table(pd.DataFrame(columns, index=groups.index), "Groups")], []
+
+
+def _flat_note(groups: Groups, flat: Array) -> str:
+    return (
+        f"{groups.responses[0]!r} has no spread in {listing(groups.index[flat])} of "
+        f"{groups.factor!r}. Rows that involve only such groups have no interval; the others take "
+        "those means as exact."
+    )
