@@ -22,8 +22,8 @@ _FLOOR = -46.0  # tables stop at this log density, and continue as power laws
 _NEGLIGIBLE = 27.0  # a panel this far below the integrand's peak, in logs, is skipped
 # A sum's first panels end at the sums of its terms' quantiles with these log odds.
 _LOG_ODDS = np.array([-48, -24, -10, -3.5, 0, 3.5, 10, 24, 48])
-# Panels that resolve the bend of log(1 + exp(t)).
-_BEND = np.array([-24, -13, -6.5, -2.5, 0, 2.5, 6.5, 13, 24])
+# Panels from t = 0 that resolve the bend of log(1 + exp(-t)).
+_BEND = np.array([2.5, 6.5, 13, 24])
 
 
 class LogLaw:
@@ -95,6 +95,16 @@ class LogLaw:
         )
         return np.concatenate([[first], self.breaks, [last]])
 
+    def _ratio_breaks(self, y: Array) -> Array:
+        """Return the values of log(X / rest) that resolve this term of a sum equal to exp(y)."""
+        share = self._reach(20) - y[:, None]
+        reached = share < 0
+        t = np.where(reached, share - np.log(-np.expm1(np.where(reached, share, -1))), 0)
+        # As t grows, Y closes in on y as exp(-t). The narrower the law, the longer that matters.
+        steps = max(round(-math.log(np.diff(self.breaks).min()) / _BEND[0]), 0)
+        bend = np.append(_BEND[0] * np.arange(1, steps + 1), _BEND[0] * steps + _BEND)
+        return np.hstack([t, np.broadcast_to(bend, (y.size, bend.size))])
+
     def plus(self, other: "LogLaw") -> "LogLaw":
         """Return the law for the sum of this X and an independent one."""
         edges = np.logaddexp(self.rough_quantiles(_LOG_ODDS), other.rough_quantiles(_LOG_ODDS))
@@ -112,13 +122,7 @@ class LogLaw:
             first, second = larger + np.minimum(t, 0), larger - np.maximum(t, 0)
             return self.log_density(first) + other.log_density(second)
 
-        def crossings(law: LogLaw) -> Array:
-            # The log ratio at which a term reaches each of its breaks; 0 if it never does.
-            share = law._reach(20) - y[:, None]
-            reached = share < 0
-            return np.where(reached, share - np.log(-np.expm1(np.where(reached, share, -1))), 0)
-
-        edges = np.hstack([crossings(self), -crossings(other), np.tile(_BEND, (y.size, 1))])
+        edges = np.hstack([self._ratio_breaks(y), -other._ratio_breaks(y), np.zeros((y.size, 1))])
         edges.sort(axis=1)
         height = log_integrand(y[:, None], edges)
         peak = height.max(axis=1)

@@ -34,7 +34,7 @@ class FSum(WeightedSum):
     probabilities down to 1e-12. Tails below about 1e-20 are extrapolated.
 
     The first call tabulates the law, at a cost linear in the number of distinct terms.
-    Instances with the same terms share the table.
+    Instances with the same arguments share the table.
 
     Examples
     --------

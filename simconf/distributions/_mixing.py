@@ -1,15 +1,17 @@
 """Studentize a normal-theory law: from W > 0 to W / s, where s = sqrt(chi2(df) / df)."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from ._base import Mask
+from ._cache import cached
 from ._checks import Array
 from ._gamma import contour, log_peak, lower_gamma
-from ._piecewise import gauss_rule, tabulate
+from ._piecewise import gauss_nodes, tabulate
 
 # Panels end where W has these log odds, and where log s has these normal scores.
 _LOG_ODDS = np.array([-36, -25, -16, -10, -6, -3, -1, 1, 3, 6, 11, 18, 28, 42.0])
@@ -17,6 +19,28 @@ _SCORES = np.array([-10, -8, -6, -4.5, -3, -1.5, 0, 1.5, 3, 4.5, 6, 8, 10.5])
 _ORDER = 8
 _BLOCK = 128  # rows at a time, so that the work arrays stay in the processor's cache
 _NORMAL_DF = 1e12  # beyond this, s differs from 1 by less than the quadrature can see
+
+
+class _Scale(NamedTuple):
+    """The law of u = log s, where ``a s**2`` is Gamma(a): the ends of its panels, and more."""
+
+    a: Array
+    log_a: Array
+    log_peak: Array
+    centre: Array
+    edges: Array
+
+
+def _scale(df: Array | float) -> _Scale:
+    a = np.minimum(df, _NORMAL_DF) / 2
+    # With a < 1 the density bends where a s**2 is near 1, well to the right of its mode.
+    shape = np.maximum(a, 1)
+    centre = np.log(shape / a) / 2
+    edges = centre + contour(_SCORES / np.sqrt(shape)) / 2
+    return _Scale(a, np.log(a), log_peak(a) + math.log(2), centre, edges)
+
+
+_one_scale = cached(256)(_scale)
 
 
 class Mixture:
@@ -51,36 +75,23 @@ class Mixture:
         table = tabulate(log_odds, edges, _tolerance)
         return cls(table.curve, table.points, table.converged)
 
-    @classmethod
-    def from_table(cls, w: Array, log_sf: Array) -> "Mixture":
-        """Interpolate log P(W > w), given at increasing w > 0, by a cubic spline."""
-        usable = (log_sf < 0) & np.isfinite(log_sf)
-        y, log_sf = np.log(w[usable]), log_sf[usable]
-        odds = np.log(-np.expm1(log_sf)) - log_sf
-        spline, slopes = CubicSpline(y, odds), np.diff(odds) / np.diff(y)
-
-        def log_odds(t: Array) -> Array:
-            inside = np.clip(t, y[0], y[-1])
-            return spline(inside) + (t - inside) * np.where(t < inside, slopes[0], slopes[-1])
-
-        return cls(log_odds, y)
-
     def tail(self, x: Array, upper: Mask | bool, df: Array | float) -> Array:
         """Return P(W / s > x) where `upper` is true and P(W / s <= x) elsewhere.
 
         `x` is flat, positive and finite. `df` is a scalar or has the shape of `x`.
         """
-        y, df = np.log(x), np.full(x.shape, df)
+        y, df = np.log(x), np.asarray(df)
         above = y > self._median  # integrate the smaller tail, and subtract for the other
         small = np.empty(x.size)
-        normal = df > _NORMAL_DF
-        if normal.any():
-            odds = self.log_odds(y[normal])
-            small[normal] = special.expit(np.where(above[normal], -odds, odds))
-        rows = np.flatnonzero(~normal)
-        for start in range(0, rows.size, _BLOCK):
-            i = rows[start : start + _BLOCK]
-            small[i] = self._integrate(y[i, None], above[i, None], df[i, None] / 2)
+        for start in range(0, x.size, _BLOCK):
+            i = slice(start, start + _BLOCK)
+            if df.ndim:
+                small[i] = self._integrate(y[i, None], above[i, None], _scale(df[i, None]))
+            elif df <= _NORMAL_DF:
+                small[i] = self._integrate(y[i, None], above[i, None], _one_scale(float(df)))
+        if (normal := df > _NORMAL_DF).any():
+            small = np.where(normal, special.expit(-np.abs(self.log_odds(y))), small)
+            above = np.where(normal, self.log_odds(y) > 0, above)
         return np.where(above == upper, small, 1 - small)
 
     def guess(self, p: Array, upper: Mask, df: Array | float) -> Array:
@@ -91,32 +102,26 @@ class Mixture:
         y += upper * np.log(np.expm1(stretch) / stretch) / 2
         return np.exp(np.maximum(y, -700))
 
-    def _integrate(self, y: Array, above: Mask, a: Array) -> Array:
-        """Integrate a tail of W at exp(y + u) against the density of u = log s, with a = df / 2.
+    def _integrate(self, y: Array, above: Mask, s: _Scale) -> Array:
+        """Integrate a tail of W at exp(y + u) against the density of u = log s.
 
         Each factor can be much the sharper one, so the panels follow both.
         """
-        log_a, shape = np.log(a), np.maximum(a, 1)
-        log_shape = np.log(shape)
         # An upper tail draws its mass from small s: move the panels of u to the integrand's peak.
-        pulled = (log_shape - np.logaddexp(log_a, self._log_rate - np.log(2) + 2 * y)) / 2
-        centre = np.minimum(np.maximum(self._median - y, pulled), (log_shape - log_a) / 2)
-        centre = np.where(above, centre, (log_shape - log_a) / 2)
-        own = centre + contour(_SCORES / np.sqrt(shape)) / 2
+        pull = np.logaddexp(0, 2 * y + (self._log_rate - math.log(2) - s.log_a)) / -2
+        own = s.edges + above * np.minimum(np.maximum(self._median - y - s.centre, pull), 0)
+        edges = np.minimum(np.concatenate([own, self._breaks - y], axis=1), own[:, -1:])
         # Below `start`, the upper tail of W is 1 and the integral is a gamma probability.
         start = self._breaks[0] - y
-        edges = np.minimum(np.concatenate([own, self._breaks - y], axis=1), own[:, -1:])
         edges = np.maximum(edges, np.where(above, start, -np.inf))
         edges.sort(axis=1)
-        width = edges[:, 1:] - edges[:, :-1]
-        nodes, weights = gauss_rule(_ORDER)
-        u = (edges[:, :-1, None] + width[:, :, None] * nodes).reshape(y.size, -1)
+        u, weights = gauss_nodes(edges[:, :-1], edges[:, 1:], _ORDER)
+        u, weights = u.reshape(y.size, -1), weights.reshape(y.size, -1)
         v = np.minimum(2 * u, 700)
-        density = np.exp(log_peak(a) - a * (np.expm1(v) - v))
+        density = np.exp(s.log_peak - s.a * (np.expm1(v) - v))
         tail = special.expit(self.log_odds(y + u) * np.where(above, -1.0, 1.0))
-        panels = ((density * tail).reshape(*width.shape, -1) * weights).sum(axis=2)
-        rest = above * lower_gamma(a, log_a + 2 * start)
-        return np.minimum(2 * (panels * width).sum(axis=1) + rest[:, 0], 1)
+        rest = above * lower_gamma(s.a, s.log_a + 2 * start)
+        return np.minimum((density * tail * weights).sum(axis=1) + rest[:, 0], 1)
 
 
 def _tolerance(log_odds: Array) -> Array:

@@ -12,8 +12,7 @@ from scipy.interpolate import PPoly
 from ._checks import Array
 
 _DEGREE = 15
-_MAX_ROUNDS = 50
-_MAX_PANELS = 200
+_MAX_PANELS = 32  # so many unfinished at once means that rounding noise exceeds the tolerance
 # Chebyshev points on [0, 1]. They include both ends, so that the pieces join.
 _NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, _DEGREE)).T
@@ -54,13 +53,14 @@ def tabulate(
     """
     left, right = edges[:-1], edges[1:]
     finished = []
-    for rounds_left in range(_MAX_ROUNDS, -1, -1):
+    while True:
         points = left[:, None] + (right - left)[:, None] * _NODES
         values = function(points.ravel()).reshape(points.shape)
         error = np.abs(values @ _TO_CHEBYSHEV[:, -2:]).sum(axis=1)
         good = (error <= tolerance(values)) | (values.max(axis=1) < floor)
         converged = bool(good.all())
-        if converged or not rounds_left or left.size > _MAX_PANELS:
+        too_fine = (right - left < 1e-11 * np.maximum(np.abs(left), 1)).any()
+        if converged or too_fine or left.size > _MAX_PANELS:
             finished.append((points, values))
             break
         finished.append((points[good], values[good]))
