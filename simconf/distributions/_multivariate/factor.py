@@ -98,7 +98,7 @@ def principal_axes(rows: Array) -> Array:
     axes = np.linalg.svd(rows * weights, full_matrices=False)[2]
     rotated = rows @ axes.T
     rotated = rotated[:, np.abs(rotated).max(axis=0) > 1e-7]
-    return unit_rows(rotated * _leading_sign(rotated.T))
+    return unit_rows(rotated * leading_sign(rotated.T))
 
 
 def canonical(rows: Array, two_sided: bool) -> Array:
@@ -108,11 +108,12 @@ def canonical(rows: Array, two_sided: bool) -> Array:
     """
     key = ((rows @ (rows.T @ rows)) * rows).sum(axis=1)
     rows = principal_axes(rows[np.argsort(key.round(8), kind="stable")])
-    return rows * _leading_sign(rows)[:, None] if two_sided else rows
+    rows = distinct_rows(rows, two_sided)
+    return rows * leading_sign(rows)[:, None] if two_sided else rows
 
 
-def _leading_sign(rows: Array) -> Array:
-    """Return the sign of the first entry of each row that is clearly not zero."""
-    size = np.abs(rows)
-    first = (size > 1e-4 * size.max(axis=1, keepdims=True)).argmax(axis=1)
-    return np.sign(rows[np.arange(len(rows)), first])
+def leading_sign(vectors: Array) -> Array:
+    """Return the sign of the first entry, along the last axis, that is clearly not zero."""
+    size = np.abs(vectors)
+    first = (size > 1e-4 * size.max(axis=-1, keepdims=True)).argmax(axis=-1)
+    return np.sign(np.take_along_axis(vectors, first[..., None], axis=-1)[..., 0])

@@ -97,8 +97,15 @@ def _trivariate(h: Array, corr: Array, df: float) -> Array:
     At t = 0 the variables coincide. The integrand can change at any scale near either end, so the
     trapezoidal rule is applied in logit(t).
     """
+    # Strong negative correlations make the path long, and its terms cancel; reflect them away.
+    if corr.sum(axis=0).min() < 1 - 1e-9:
+        sign = np.where(np.arange(3) == corr.sum(axis=0).argmin(), -1.0, 1.0)
+        i, j = np.flatnonzero(sign > 0).tolist()
+        beyond = _trivariate(h * sign[:, None], corr * np.outer(sign, sign), df)
+        return _bivariate(h[i], h[j], corr[i, j], df) - beyond
+
     step = 1 / 3
-    logit = np.arange(-52, 52, step)[:, None]
+    logit = np.arange(-52, 30, step)[:, None]
     t, rest = special.expit(logit), special.expit(-logit)
     gap = 1 - corr
     triples = [(0, 1, 2), (0, 2, 1), (1, 2, 0)]

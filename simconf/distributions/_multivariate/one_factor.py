@@ -10,7 +10,7 @@ from .._piecewise import gauss_nodes
 from .law import Share
 
 _LEAST_NOISE = 1e-5  # a variable equal to the factor is given this much noise of its own
-_REACH = 7.0  # standard deviations
+_REACH = 6.7  # standard deviations
 
 
 def find_loadings(rows: Array) -> Array | None:
@@ -24,7 +24,8 @@ def find_loadings(rows: Array) -> Array | None:
     if abs(corr[a, b]) < 1e-11:
         return np.zeros(size)
     c = np.abs(corr[a] * corr[b]).argmax()
-    square = corr[a, b] * corr[a, c] / corr[b, c] if abs(corr[b, c]) > 1e-11 else abs(corr[a, b])
+    third = min(abs(corr[a, c]), abs(corr[b, c])) > 1e-11
+    square = corr[a, b] * corr[a, c] / corr[b, c] if third else abs(corr[a, b])
     if square <= 0:
         return None
     loadings = corr[a] / np.sqrt(square)
@@ -47,24 +48,23 @@ def one_factor_share(loadings: Array, two_sided: bool) -> Share:
     loading = loadings[first, None]
     noise = np.sqrt((1 - loading) * (1 + loading))
     # The product of many conditional probabilities is sharper than any one of them.
-    step = 0.7 * (noise / np.sqrt(1 + 3.5 * np.log(len(loadings)) * loading**2)).min()
+    step = 0.8 * (noise / np.sqrt(1 + 3.5 * np.log(len(loadings)) * loading**2)).min()
 
     def integrand(z: Array, w: Array) -> Array:
-        centre = loading * w
-        inside = special.ndtr((z - centre) / noise)
-        if two_sided:
-            inside -= special.ndtr((-z - centre) / noise)
+        level, centre = z / noise, loading / noise * w
+        inside = special.ndtr(level - centre)
+        given_z = np.exp(-0.5 * (w / noise - loading * level) ** 2)  # the density of w
+        if two_sided:  # folded onto positive w
+            inside -= special.ndtr(-level - centre)
+            given_z += np.exp(-0.5 * (w / noise + loading * level) ** 2)
         inside = np.maximum(inside, 1e-300)
-        given_z = np.exp(-0.5 * ((w - loading * z) / noise) ** 2) / noise  # the density of w
-        return np.exp(counts @ np.log(inside)) * (counts @ (given_z / inside))
+        return np.exp(counts @ np.log(inside)) * (counts / noise[:, 0] @ (given_z / inside))
 
     def share(z: Array) -> Array:
         low = (loading * z - _REACH * noise).min(axis=0)
         high = (loading * z + _REACH * noise).max(axis=0)
-        rules = [_rule(*args, step) for args in zip(np.abs(z), low, high, strict=True)]
-        w, weights = (np.concatenate(part) for part in zip(*rules, strict=True))
-        owner = np.repeat(np.arange(z.size), [len(rule[0]) for rule in rules])
-        block = max(20_000 // len(loading), 16)
+        owner, w, weights = _rule(z, np.maximum(low, 0) if two_sided else low, high, step)
+        block = max(8000 // len(loading), 16)
         for start in range(0, w.size, block):
             part = slice(start, start + block)
             weights[part] *= integrand(z[owner[part]], w[part])
@@ -73,14 +73,22 @@ def one_factor_share(loadings: Array, two_sided: bool) -> Share:
     return share
 
 
-def _rule(z: float, low: float, high: float, step: float) -> tuple[Array, Array]:
-    """Return the trapezoidal rule or, if that is long, panels that shrink towards w = ±z."""
-    if high - low < 800 * step:
-        nodes = np.arange(low, high + step, step)
-        return nodes, np.full(nodes.size, step)
-    offsets = step * 1.4 ** np.arange(np.log(4 / step) / np.log(1.4))
-    offsets = np.concatenate([-offsets, offsets])
-    edges = np.concatenate([offsets - z, offsets + z, np.arange(low, high + 0.6, 0.6)])
-    edges = np.unique(np.clip(edges, low, high))
-    nodes, weights = gauss_nodes(edges[:-1], edges[1:], 10)
-    return nodes.ravel(), weights.ravel()
+def _rule(z: Array, low: Array, high: Array, step: float) -> tuple[np.ndarray, Array, Array]:
+    """Return, for each node, the index of its z, its place and its weight.
+
+    The midpoint rule is used unless it is long. That happens when some variables are close to the
+    factor, and then the integrand is sharp only near w = ±z, towards which panels shrink.
+    """
+    long = high - low > 800 * step
+    counts = np.where(long, 0, np.ceil((high - low) / step)).astype(int)
+    owner = np.repeat(np.arange(z.size), counts)
+    place = np.arange(owner.size) - (counts.cumsum() - counts)[owner]
+    parts = [(owner, low[owner] + (place + 0.5) * step, np.full(owner.size, step))]
+    offsets = np.outer([-step, step], 1.4 ** np.arange(np.log(4 / step) / np.log(1.4))).ravel()
+    for k in np.flatnonzero(long):
+        edges = np.r_[offsets - z[k], offsets + z[k], low[k] : high[k] + 0.6 : 0.6]
+        edges = np.unique(np.clip(edges, low[k], high[k]))
+        nodes, weights = gauss_nodes(edges[:-1], edges[1:], 10)
+        parts.append((np.full(nodes.size, k), nodes.ravel(), weights.ravel()))
+    owner, nodes, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return owner, nodes, weights

@@ -7,15 +7,18 @@ from scipy import special
 
 from .._checks import Array
 from . import sobol
+from .angles import Angles
 from .law import DensityLaw
-from .sphere import Bins, Sampler, fine_bins
+from .rays import Rays
+from .sphere import Directions
 from .student import bounds, normal_level, sphere_sf
 
-_POWERS = (0, 4, 8, 12, 16, 32, 64)
+_POWERS = (4, 8, 12, 16, 32, 64)
 _REACH = 9.0  # the largest normal statistic that these powers serve; an edge of the density's table
 _TAIL_TOLERANCE = 0.02
 _MAX_WORK = 1e10  # in units of about one operation on a cosine
-_BATCH = 4096  # points a replicate between histograms
+_MAX_RAYS = 256  # the most rows for which rays repay their set-up
+_COARSE = 8  # errors are worked out on one node in this many
 
 
 class SampledLaw(DensityLaw):
@@ -25,9 +28,14 @@ class SampledLaw(DensityLaw):
         sample = _Sample(rows, df, two_sided)
         shortfall = sample.refine()
         self._rank = rows.shape[1]
-        cosine, mass = sample.fine.nodes, sample.fine_masses()
+        cosine, mass = sample.angles.cosines, sample.fine_masses()
+        # The node at a right angle would be an atom at zero: share it between its neighbours.
+        zero = np.abs(cosine).argmin()
+        self._atom, self._atom_width = mass[zero], sample.angles.step * np.sqrt(self._rank)
+        mass[zero - 1] += self._atom / 2
+        mass[zero - 1 if two_sided else zero + 1] += self._atom / 2
+        mass[zero] = 0
         self._cosine, self._masses = cosine[mass > 0], mass[mass > 0]
-        self._cosine[self._cosine == 0] = 1e-7
         self._nodes, self._replicates = sample.replicates()
         super().__init__("general", len(rows), df, two_sided, self._share, tol=1e-6)
         self.shortfall = shortfall
@@ -37,9 +45,11 @@ class SampledLaw(DensityLaw):
         kernel = sphere_sf(x, self._nodes[:, None], self._rank, self.df)
         tail = self.tail(x, np.full(x.size, True))
         level = normal_level(x, self.df)
-        # The second term allows for binning, the third for events too rare to have been drawn.
         error = sobol.error_bound(self._replicates @ kernel)
+        # Allow for the spacing of the nodes, which matters most in the tail and next to zero.
         error += tail * ((1 - tail) * 1e-6 * (level**2 + 1) ** 2 + 1e-5)
+        distance = np.minimum(np.abs(x), 1e100) / self._atom_width
+        error += self._atom / (1 + distance**2) * tail
         low, high = bounds(x, self.size, self.df, self.two_sided)
         certain = np.maximum(high - tail, tail - low)
         return np.where(level > _REACH - 0.5, certain, np.minimum(error, certain))
@@ -58,18 +68,25 @@ class SampledLaw(DensityLaw):
 
 
 class _Sample:
-    """Histograms from every power, pooled at each cosine in proportion to their densities."""
+    """Histograms from several sources, pooled at each angle in proportion to their densities."""
 
     def __init__(self, rows: Array, df: float, two_sided: bool) -> None:
         (self._size, self._rank), self._df, self._two_sided = rows.shape, df, two_sided
-        self._samplers = [Sampler(rows, two_sided, power) for power in _POWERS]
-        self.fine = fine_bins(self._rank, two_sided)
-        # Errors are worked out on fewer nodes.
-        self._coarse = Bins((self.fine.nodes > 0).sum() // 8, two_sided)
-        self._counts = np.zeros(len(_POWERS), dtype=int)
-        self._sums = np.zeros((len(_POWERS), sobol.REPLICATES, self.fine.nodes.size))
-        self._density = np.ones((len(_POWERS), self.fine.nodes.size))
-        self._extend(np.where(np.array(_POWERS) == 0, 256, 128))
+        self.angles = Angles(self._rank, two_sided)
+        self._nodes = self.angles.cosines[::_COARSE]
+        self._sources: list[Directions | Rays] = []
+        self._counts: list[int] = []
+        self._sums: list[Array] = []
+        self._add(Directions(rows, two_sided, self.angles, 0), 256)
+        usefulness = 0.0
+        if self._size <= _MAX_RAYS and self._rank > 2:
+            rays = Rays(rows, two_sided, self.angles)
+            self._add(rays, 1 << (1024 // self._size).bit_length() - 1)
+            usefulness = self._ray_usefulness()
+            rays.density *= usefulness**3
+        if usefulness < 1:
+            for power in _POWERS:
+                self._add(Directions(rows, two_sided, self.angles, power), 128)
 
     def refine(self) -> str | None:
         """Sample until every tolerance is met; otherwise say what was reached."""
@@ -78,7 +95,7 @@ class _Sample:
         budget = _MAX_WORK / cost / sobol.REPLICATES
         nodes, masses = self.replicates()
         x, slope = self._checkpoints(nodes, masses.mean(axis=0))
-        kernel = sphere_sf(x, self._coarse.nodes[:, None], self._rank, self._df)
+        kernel = sphere_sf(x, self._nodes[:, None], self._rank, self._df)
         while True:
             masses = self._coarse_masses()
             estimates = masses @ kernel
@@ -86,7 +103,7 @@ class _Sample:
             allowed = np.minimum(0.9 * _TAIL_TOLERANCE * tails, 2 * tolerance)
             allowed[0] = 0.9 * tolerance * slope
             excess = sobol.error_bound(estimates / allowed)
-            if excess.max() <= 1 or self._counts.sum() >= budget:
+            if excess.max() <= 1 or self._spent(self._counts) >= budget:
                 break
             self._extend(self._plan(masses.mean(axis=0), kernel / tails, excess, budget))
         if excess.max() <= 1 / 0.9:
@@ -105,70 +122,78 @@ class _Sample:
         """Return the coarse nodes that have mass, and each replicate's estimates of it."""
         masses = self._coarse_masses()
         used = masses.any(axis=0)
-        return self._coarse.nodes[used], masses[:, used]
+        return self._nodes[used], masses[:, used]
 
     def _masses(self) -> Array:
-        pooled = self._counts @ self._density
-        masses = np.einsum("kb,krb->rb", self._density / pooled, self._sums)
+        density = np.array([source.density for source in self._sources])
+        pooled = self._counts @ density
+        masses = np.einsum("kb,krb->rb", density / pooled, self._sums)
         # The masses must sum to one: correct each in proportion to its variance.
         variance = masses.mean(axis=0) / pooled
         return masses + (1 - masses.sum(axis=1, keepdims=True)) * variance / variance.sum()
 
     def _coarse_masses(self) -> Array:
         masses = self._masses()
-        cells = masses[:, :-1].reshape(sobol.REPLICATES, -1, 8)
-        right = np.arange(8) / 8
+        cells = masses[:, :-1].reshape(sobol.REPLICATES, -1, _COARSE)
+        right = np.arange(_COARSE) / _COARSE
         coarse = np.column_stack([cells @ (1 - right), masses[:, -1]])
         coarse[:, 1:] += cells @ right
         return coarse
 
-    def _extend(self, counts: Array) -> None:
-        """Draw until each power has `counts` points a replicate."""
-        replicate = np.arange(sobol.REPLICATES)[:, None]
-        for k, sampler in enumerate(self._samplers):
-            for start in range(self._counts[k], int(counts[k]), _BATCH):
-                draws = sampler.draw(start, min(start + _BATCH, int(counts[k])))
-                largest, weight = np.concatenate(
-                    [np.reshape(draw[1:], (2, sobol.REPLICATES, -1)) for draw in draws], axis=2
-                )
-                self._sums[k] += self.fine.histogram(largest, weight, replicate, sobol.REPLICATES)
-                if start == 0 and sampler.power:
-                    # Roughly the density of this power at each cosine. Any would be unbiased.
-                    scale = np.mean(np.log(weight) + sampler.power * np.log(largest))
-                    cosine = np.maximum(self.fine.nodes, 1e-300)
-                    self._density[k] = np.exp(sampler.power * np.log(cosine) - scale)
-        self._counts = counts.astype(int)
+    def _add(self, source: Directions | Rays, count: int) -> None:
+        self._sources.append(source)
+        self._counts.append(count)
+        self._sums.append(source.histograms(0, count))
+
+    def _extend(self, counts: list[int]) -> None:
+        """Draw until each source has `counts` points a replicate."""
+        for k, source in enumerate(self._sources):
+            if counts[k] > self._counts[k]:
+                self._sums[k] += source.histograms(self._counts[k], counts[k])
+        self._counts = counts
+
+    def _spent(self, counts: list[int]) -> int:
+        return sum(count * source.cost for count, source in zip(counts, self._sources, strict=True))
+
+    def _ray_usefulness(self) -> float:
+        """Return 1, or less if the rows overlap so much that most rays end early."""
+        x = np.array(3.5)
+        tail = self._coarse_masses().mean(axis=0) @ sphere_sf(x, self._nodes, self._rank, np.inf)
+        return min(2.5 * tail / bounds(x, self._size, np.inf, self._two_sided)[1], 1.0)
 
     def _checkpoints(self, nodes: Array, masses: Array) -> tuple[Array, float]:
         """Return the 95% point, then points of the body and tail; and the density at the first."""
-        single = np.r_[0.45, 0.2, np.geomspace(0.06, 0.02 / self._size, 6)]
+        single = np.r_[0.45, 0.3, np.geomspace(0.15, 0.02 / self._size, 9)]
         single = np.r_[single, np.array([1e-3, 1e-5, 1e-8, 1e-11, 5e-13]) / self._size]
-        x = -special.stdtrit(min(self._df, 1e10), single / (1 + self._two_sided))
-        x = np.minimum(x, 1e100)
-        log_tail = np.log(masses @ sphere_sf(x[:9], nodes[:, None], self._rank, self._df) + 1e-300)
-        point = np.exp(np.interp(-np.log(0.05), -log_tail, np.log(x[:9])))
+        df = min(self._df, 1e10)
+        x = np.minimum(-special.stdtrit(df, single / (1 + self._two_sided)), 1e100)
+        low = np.array([0.3, 0.6] if self._two_sided else [-0.7, -0.2, 0.6])
+        log_tail = np.log(masses @ sphere_sf(x[:11], nodes[:, None], self._rank, self._df) + 1e-300)
+        point = np.exp(np.interp(-np.log(0.05), -log_tail, np.log(x[:11])))
         pair = masses @ sphere_sf(
             point * np.array([1, 1.001]), nodes[:, None], self._rank, self._df
         )
-        return np.append(point, x), 0.05 * np.log(pair[0] / pair[1]) / (0.001 * point) + 1e-300
+        return np.r_[point, x, low], 0.05 * np.log(pair[0] / pair[1]) / (0.001 * point) + 1e-300
 
-    def _plan(self, masses: Array, kernel: Array, excess: Array, budget: float) -> Array:
+    def _plan(self, masses: Array, kernel: Array, excess: Array, budget: float) -> list[int]:
         """Add points where they cut the worst error most, until all should be small enough.
 
         The variance of plain importance sampling, scaled to the errors seen, is the forecast.
         """
-        density, counts = self._density[:, ::8], self._counts.astype(float)
+        density = np.array([source.density[::_COARSE] for source in self._sources])
+        costs = np.array([source.cost for source in self._sources])
+        counts = list(self._counts)
         variance = np.maximum(masses, 0) / (counts @ density)
         spread = np.maximum(masses, 0) * (kernel - variance @ kernel / variance.sum()).T ** 2
         spread *= (excess**2 / (spread @ (1 / (counts @ density)) + 1e-300))[:, None]
         # Quasi-random errors fall faster than the forecast, so look again after a few doublings.
         goal = max(excess.max() ** 2 / 5, 0.9)
-        while counts.sum() < budget:
+        while self._spent(counts) < budget:
             pooled = counts @ density
             forecast = spread @ (1 / pooled)
-            if forecast.max() <= goal and (counts > self._counts).any():
+            if forecast.max() <= goal and counts != self._counts:
                 break
-            best = (density @ (spread[forecast.argmax()] / pooled**2)).argmax()
-            whole = 2 ** np.floor(np.log2(counts[best]))
-            counts[best] += whole if whole < 4096 else whole / 4
+            best = (density @ (spread[forecast.argmax()] / pooled / pooled) / costs).argmax()
+            whole = 1 << counts[best].bit_length() - 1
+            counts[best] += whole if whole * costs[best] < 16_000 else whole // 2
         return counts

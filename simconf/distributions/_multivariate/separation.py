@@ -32,9 +32,8 @@ def separate(lower: Array, upper: Array, rows: Array, df: float, tol: float) -> 
     most = _MAX_WORK / sobol.REPLICATES / (500 + 50 * rank + len(rows) * (4 + rank / 20))
     sums, done, goal = np.zeros(sobol.REPLICATES), 0, _FIRST
     while True:
-        for start in range(done, goal, chunk):
-            integers = sobol.points(rank, start, chunk)[:, None] ^ shifts
-            uniform = (integers.reshape(rank, -1) + 0.5) / (1 << sobol.BITS)
+        for points in sobol.blocks(rank, done, goal, chunk):
+            uniform = ((points[:, None] ^ shifts).reshape(rank, -1) + 0.5) / (1 << sobol.BITS)
             sums += _integrand(uniform, stages, df).reshape(sobol.REPLICATES, -1).sum(axis=1)
         done, goal = goal, 2 * goal
         # A part of the cube smaller than one point's share may have gone unseen.

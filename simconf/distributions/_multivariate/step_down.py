@@ -6,8 +6,9 @@ import numpy as np
 
 from .._checks import Array
 from . import sobol
+from .angles import Angles, angle_of
 from .factor import principal_axes
-from .sphere import Sampler, fine_bins
+from .sphere import Directions
 from .structure import find_law
 from .student import bounds, normal_level, sphere_sf
 
@@ -21,7 +22,7 @@ def nested_tails(rows: Array, x: Array, df: float, two_sided: bool, exact: bool)
 
     `exact` says that every subset has an exact law, as all those of three rows or fewer do.
     """
-    sizes = np.arange(1, len(x) + 1)
+    sizes = np.arange(1, len(x) + 1, dtype=float)
     low, high = bounds(x, sizes, df, two_sided)
     tails = high.copy()
     open_ = high > low
@@ -49,10 +50,10 @@ def nested_tails(rows: Array, x: Array, df: float, two_sided: bool, exact: bool)
 
 def _running_masses(rows: Array, first: int, power: int, two_sided: bool) -> tuple[Array, Array]:
     """Return the law of the largest cosine with rows[:k + 1], for k from `first`, and its nodes."""
-    bins = fine_bins(rows.shape[1], two_sided)
+    angles = Angles(rows.shape[1], two_sided)
     count = 8192 if len(rows) <= 45 else 4096 if len(rows) <= 190 else 2048
     events = []
-    for cosines, _, weight in Sampler(rows, two_sided, power).draw(0, count):
+    for cosines, _, weight in Directions(rows, two_sided, angles, power).draw(0, count):
         running = cosines[first:]
         running[0] = cosines[: first + 1].max(axis=0)
         np.maximum.accumulate(running, axis=0, out=running)
@@ -62,5 +63,5 @@ def _running_masses(rows: Array, first: int, power: int, two_sided: bool) -> tup
         events.append((running[k, n], -weight[n], k + 1))
         events.append((running[k + 1, n], weight[n], k + 1))
     cosine, weight, step = (np.concatenate(part) for part in zip(*events, strict=True))
-    moves = bins.histogram(cosine, weight, step, len(rows) - first)
-    return moves.cumsum(axis=0) / (count * sobol.REPLICATES), bins.nodes
+    moves = angles.histogram(angle_of(cosine), weight, step, len(rows) - first)
+    return moves.cumsum(axis=0) / (count * sobol.REPLICATES), angles.cosines
