@@ -15,6 +15,11 @@ from .inference._steps import StepDownTest
 from .models._common_mean.homogeneity import HomogeneityTest
 from .models._common_mean.model import CommonMeanModel
 from .models._common_mean.results import CommonMeanResults
+from .models._stepdown_covariance.model import StepDownCovariance
+from .models._stepdown_covariance.results import StepDownCovarianceResults
+from .models._stepdown_manova.classical import MultivariateTests
+from .models._stepdown_manova.model import StepDownMANOVA
+from .models._stepdown_manova.results import StepDownMANOVAResults
 from .models._unequal_variances import UnequalVarianceMeans, UnequalVarianceResults
 from .report import Summary
 
@@ -29,8 +34,13 @@ __all__ = [
     "HomogeneityTest",
     "InferenceWarning",
     "JointTest",
+    "MultivariateTests",
     "Pivot",
     "Results",
+    "StepDownCovariance",
+    "StepDownCovarianceResults",
+    "StepDownMANOVA",
+    "StepDownMANOVAResults",
     "StepDownTest",
     "Summary",
     "UnequalVarianceMeans",

@@ -1,0 +1,132 @@
+"""What the bounds for one matrix and those for a pair of matrices have in common."""
+
+from __future__ import annotations
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import MAX_ENTRIES, Array
+from ...data._groups import Groups
+from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
+from .labels import row_labels
+from .regressions import Regressions
+
+METHODS = ("joint", "separate")
+
+
+class Bounds(ABC):
+    """Parameters in blocks laid out as in `Regressions`, with intervals and tests that agree.
+
+    Arrays have one row a block. `members` names the blocks if there are several.
+    """
+
+    variance_word: str
+    slope_word: str
+    slope_letter: str
+
+    def __init__(self, groups: Groups, members: Sequence[Any]) -> None:
+        self.groups, self.members = groups, members
+        self.fits = Regressions.of(groups)
+        self.p = len(groups.responses)
+
+    @property
+    @abstractmethod
+    def estimate(self) -> Array:
+        """The parameters."""
+
+    @property
+    @abstractmethod
+    def std_err(self) -> Array:
+        """Their standard errors."""
+
+    @abstractmethod
+    def null(self, cov: Any) -> Array:
+        """Return each parameter's null value, or NaN where it has none."""
+
+    @abstractmethod
+    def constants(self, alpha: float, method: str) -> Array:
+        """Return the paper's c, d and slope constant, stacked, by block and response."""
+
+    @abstractmethod
+    def limits(self, alpha: float, method: str) -> tuple[Array, Array]:
+        """Return the lower and the upper limits."""
+
+    @abstractmethod
+    def tests(self, null: Array, method: str) -> tuple[Array, Array]:
+        """Return the statistics, and the smallest alpha at which `limits` exclude `null`."""
+
+    @abstractmethod
+    def slope_factor(self, block: int, response: int) -> Array:
+        """Return F, where F F' estimates the covariance matrix of a response's slopes."""
+
+    @abstractmethod
+    def ellipsoids(self, block: int, response: int, constants: Array, method: str) -> list[Array]:
+        """Return matrices F such that the slopes' errors lie in the hull of the F u, |u| <= 1."""
+
+    @functools.cached_property
+    def labels(self) -> pd.MultiIndex:
+        """The label of each parameter."""
+        kinds = [
+            self.variance_word,
+            *(f"{self.slope_word} {y}" for y in self.groups.responses[:-1]),
+        ]
+        response, kind = self.fits.response, self.fits.predictor + 1
+        return row_labels(self.groups, response, kind, kinds, "parameter", self.members)
+
+    def constant_table(self, alpha: float, method: str) -> pd.Series:
+        """Label the constants by response and by the paper's letter."""
+        response, kind = np.divmod(np.delete(np.arange(3 * self.p), 2), 3)
+        letters = ("c", "d", self.slope_letter)
+        labels = row_labels(self.groups, response, kind, letters, "constant", self.members)
+        return pd.Series(self.constants(alpha, method)[kind, :, response].T.ravel(), index=labels)
+
+    def covariance(self) -> Array:
+        """Return the covariance matrix of the parameters; only one step's slopes are correlated."""
+        blocks, size = self.estimate.shape
+        if (blocks * size) ** 2 > MAX_ENTRIES:
+            raise ValueError(
+                f"cov_params() would have {blocks * size:,} rows and as many columns, which is too "
+                "large. Use bse, or fit fewer groups or responses."
+            )
+        cov = np.diag(self.std_err.ravel() ** 2)
+        for block in range(blocks):
+            own = cov[block * size : (block + 1) * size, block * size : (block + 1) * size]
+            for response in range(1, self.p):
+                factor, rows = self.slope_factor(block, response), self.fits.slopes(response)
+                own[rows, rows] = factor @ factor.T
+        return cov
+
+    def _subsets(self, subsets: Any) -> list[list[tuple[str, list[int]]]]:
+        """Return, for each response, the chosen sets that lie wholly before it."""
+        responses = self.groups.responses
+        if subsets is None:
+            return [choose_subsets(None, responses[:j]) for j in range(self.p)]
+        chosen = choose_subsets(subsets, responses)
+        if any(members[-1] == self.p - 1 for _, members in chosen):
+            raise ValueError(
+                f"subsets names {responses[-1]!r}, the last response, on which nothing is "
+                "regressed. Name only responses that come before it."
+            )
+        return [[pair for pair in chosen if pair[1][-1] < j] for j in range(self.p)]
+
+    def norm_table(self, subsets: Any, alpha: float, method: str) -> pd.DataFrame:
+        """Bound the length of each chosen set of slopes: (33) and (49)."""
+        chosen, constants = self._subsets(subsets), self.constants(alpha, method)
+        rows = []
+        for block, estimate in enumerate(self.estimate):
+            for response in range(1, self.p):
+                slopes = estimate[self.fits.slopes(response)]
+                factors = self.ellipsoids(block, response, constants[:, block, response], method)
+                for _, members in chosen[response]:
+                    each = [norm_bound(slopes[members], f[members], 1.0) for f in factors]
+                    rows.append(max(each, key=lambda bound: bound[2]))
+        names = {name: i for i, name in enumerate(dict.fromkeys(name for name, _ in chosen[-1]))}
+        codes = [(j, names[name]) for j, sets in enumerate(chosen) for name, _ in sets]
+        step, kind = np.array(codes, dtype=int).reshape(-1, 2).T
+        labels = row_labels(self.groups, step, kind, list(names), "subset", self.members)
+        return pd.DataFrame(np.reshape(rows, (-1, 3)), index=labels, columns=NORM_COLUMNS)

@@ -1,0 +1,114 @@
+"""The step-down model for covariance matrices."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data._groups import (
+    SINGLE_GROUP,
+    groups_from_arrays,
+    groups_from_formula,
+    groups_from_summary,
+)
+from .results import StepDownCovarianceResults
+
+
+class StepDownCovariance:
+    """The covariance matrices of one or more normal samples, taken one response at a time.
+
+    A covariance matrix is equivalent to the regression of each response on those before it and the
+    variance that is left. Put the responses in order of importance, before looking at the data.
+
+    Parameters
+    ----------
+    endog : array_like
+        The responses, one row an observation. Each group needs more rows than there are responses.
+    groups : array_like, optional
+        The group of each row. Each group has its own mean vector.
+    missing : {"drop", "raise"}
+        What to do with rows that have missing values.
+
+    References
+    ----------
+    Roy, J. (1958). Step-down procedure in multivariate analysis. *Annals of Mathematical
+    Statistics* 29, section 3.
+    """
+
+    def __init__(self, endog: Any, groups: Any = None, *, missing: str = "drop") -> None:
+        self._groups = groups_from_arrays(endog, groups, missing)
+        self._groups.require_full_rank()
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *, missing: str = "drop") -> StepDownCovariance:
+        """Build the model from a formula and a frame.
+
+        Parameters
+        ----------
+        formula : str
+            The responses in order on the left, and ``1`` or a grouping on the right:
+            ``"y1 + y2 ~ group"``.
+        data : DataFrame
+            A pandas, polars or Dask frame.
+        missing : {"drop", "raise"}
+            What to do with rows that have missing values.
+
+        Returns
+        -------
+        StepDownCovariance
+        """
+        return cls(groups_from_formula(formula, data, missing))
+
+    @classmethod
+    def from_summary(cls, covs: Any, nobs: Any) -> StepDownCovariance:
+        """Build the model from covariance matrices, matched by name where they have names.
+
+        Parameters
+        ----------
+        covs : array_like, DataFrame, mapping or sequence
+            One unbiased covariance matrix, or one a group, or the result of
+            ``groupby(...).cov()``. With one response, variances will do. The first matrix sets
+            the order of the responses.
+        nobs : int, Series, mapping or sequence
+            The number of rows behind each matrix, which is one more than its degrees of freedom.
+            A single number serves for all groups.
+
+        Returns
+        -------
+        StepDownCovariance
+        """
+        if not _is_one_matrix(covs):
+            return cls(groups_from_summary(None, covs, nobs))
+        if np.iterable(nobs) and not isinstance(nobs, str):
+            raise ValueError(
+                "covs is one matrix, so nobs must be one number. For several groups, give a list "
+                "or dict of matrices."
+            )
+        groups = groups_from_summary(None, {SINGLE_GROUP: covs}, nobs)
+        return cls(dataclasses.replace(groups, factor=None))
+
+    def fit(self) -> StepDownCovarianceResults:
+        """Estimate the step-down variances and regressions.
+
+        Returns
+        -------
+        StepDownCovarianceResults
+        """
+        return StepDownCovarianceResults(self)
+
+
+def _is_one_matrix(covs: Any) -> bool:
+    """Tell a matrix or a lone variance from a collection of them, such as a column of variances."""
+    if isinstance(covs, pd.DataFrame):
+        return covs.index.nlevels == 1 and (covs.shape[1] > 1 or len(covs) == 1)
+    if isinstance(covs, Mapping):
+        return False
+    try:
+        shape = np.shape(covs)
+    except ValueError:  # matrices of different sizes, which the alignment names
+        return False
+    return shape in ((), (1, 1)) or (len(shape) == 2 and shape[1] > 1)

@@ -1,0 +1,332 @@
+"""A fitted step-down covariance model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import check_alpha, check_choice, check_flag
+from ...inference._reporting import Reportable, dropped_note, groups_header
+from ...inference._steps import StepDownTest, StepLevels, Steps
+from ...report import Summary, Table
+from . import notes
+from .bounds import METHODS, Bounds
+from .hypotheses import equality_steps, given_matrix_steps, independence_steps
+from .own_bounds import OwnBounds
+from .pair_bounds import PairBounds
+from .picture import plot_bounds
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from .model import StepDownCovariance
+
+
+def _checked(alpha: float | None, method: str) -> float:
+    check_choice(method, "method", METHODS)
+    return 0.05 if alpha is None else check_alpha(alpha)
+
+
+class StepDownCovarianceResults(Reportable):
+    """A fitted `StepDownCovariance`.
+
+    With one group, the parameters are each response's slopes on the responses before it and the
+    variance that is left. With two, they are the second group's variances over the first's, and
+    its slopes less the first's. With more, they are each group's own.
+
+    Attributes
+    ----------
+    model : StepDownCovariance
+        The model that was fitted.
+    nobs : int
+        The number of rows used.
+    df_resid : int
+        The rows less the groups. Each step has its own degrees of freedom.
+    n_dropped : int
+        The number of rows left out for missing values.
+    """
+
+    def __init__(self, model: StepDownCovariance) -> None:
+        groups = self._groups = model._groups
+        self.model, self.nobs, self.n_dropped = model, groups.nobs, groups.n_dropped
+        self._k = len(groups.labels)
+        self.df_resid = self.nobs - self._k
+        self._bounds: Bounds = PairBounds(groups) if self._k == 2 else OwnBounds(groups)
+
+    def _index(self) -> pd.MultiIndex:
+        return self._bounds.labels.copy()
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, by response and parameter, and by group if there are more than two."""
+        return pd.Series(self._bounds.estimate.flatten(), index=self._index())
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params` under normality; for ratios, by the delta method."""
+        return pd.Series(self._bounds.std_err.flatten(), index=self._index())
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the estimated covariance matrix of `params`.
+
+        Returns
+        -------
+        DataFrame
+            Zero off the diagonal, except among the slopes of one response.
+        """
+        return pd.DataFrame(self._bounds.covariance(), self._index(), self._index())
+
+    def critical_value(self, alpha: float | None = None, *, method: str = "joint") -> pd.Series:
+        """Return the constants behind `conf_int`, by step. A test has its own `cut_points`.
+
+        Parameters
+        ----------
+        alpha, method
+            As in `conf_int`.
+
+        Returns
+        -------
+        Series
+            For each response, the paper's ``c`` and ``d``: cut points of chi-square, or of F with
+            two groups. For each after the first, also the ``a`` of (33) or the ``e`` of (49),
+            which multiplies the root of the residual sum of squares.
+        """
+        return self._bounds.constant_table(_checked(alpha, method), method)
+
+    def _stating_condition(self, frame: pd.DataFrame, method: str) -> pd.DataFrame:
+        if self._k == 2 and method == "separate" and self._bounds.p > 1:
+            frame.attrs["condition"] = notes.CONDITION
+        return frame
+
+    def conf_int(self, alpha: float | None = None, *, method: str = "joint") -> pd.DataFrame:
+        """Return confidence intervals for `params`.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            The chance that any interval misses; 0.05 by default.
+        method : {"joint", "separate"}
+            With "joint", all rows hold together: Roy's (33), or for two groups (38) with bounds
+            on the slope differences that allow for unequal variances. With "separate", the
+            variance rows are one set and the slope rows another, each with its own `alpha`. For
+            two groups these are (38) and (49), and **(49) holds only on the condition that the
+            groups have equal step-down variances** after the first; the frame's
+            ``attrs["condition"]`` says so.
+
+        Returns
+        -------
+        DataFrame
+            Lower and upper limits, in columns 0 and 1.
+        """
+        limits = self._bounds.limits(_checked(alpha, method), method)
+        frame = pd.DataFrame(np.reshape(limits, (2, -1)).T, index=self._index())
+        return self._stating_condition(frame, method)
+
+    def norm_bounds(
+        self, subsets: Any = None, *, alpha: float | None = None, method: str = "joint"
+    ) -> pd.DataFrame:
+        """Bound the lengths of sets of slopes, or of slope differences: Roy's T-norms.
+
+        The bounds for all sets, even those suggested by the data, hold together with the slope
+        rows of ``conf_int(alpha, method=method)``. A length adds squared slopes, so it makes sense
+        for responses in comparable units.
+
+        Parameters
+        ----------
+        subsets : sequence or mapping, optional
+            Sets of responses, by name or position; a mapping names the sets. Each is reported for
+            every response that comes after all its members. By default, each earlier response
+            alone and then all of them.
+        alpha, method
+            As in `conf_int`. For two groups "separate" gives (49), which holds only on the
+            condition that they have equal step-down variances after the first.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``norm, lower, upper``. With one response it has no rows.
+        """
+        frame = self._bounds.norm_table(subsets, _checked(alpha, method), method)
+        return self._stating_condition(frame, method)
+
+    def summary_frame(
+        self, alpha: float | None = None, *, method: str = "joint", cov: Any = None
+    ) -> pd.DataFrame:
+        """Tabulate estimates, adjusted p-values and intervals.
+
+        A row is rejected exactly when its interval excludes its null value: 0 for slopes and their
+        differences, 1 for ratios. A variance has none without `cov`, so its statistic and p-value
+        are NaN. The statistic is chi-square for a variance, F for a ratio, and otherwise the
+        departure in standard errors.
+
+        Parameters
+        ----------
+        alpha, method
+            As in `conf_int`.
+        cov : array_like or DataFrame, optional
+            A covariance matrix from which to take the null values. Not for two groups.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
+        """
+        bounds = self._bounds
+        lower, upper = bounds.limits(_checked(alpha, method), method)
+        null = bounds.null(cov)
+        statistic, pvalue = bounds.tests(null, method)
+        columns = {
+            "estimate": bounds.estimate,
+            "std_err": bounds.std_err,
+            "statistic": statistic,
+            "pvalue": pvalue,
+            "lower": lower,
+            "upper": upper,
+            "reject": (null < lower) | (null > upper),
+        }
+        flat = {name: values.flatten() for name, values in columns.items()}
+        return self._stating_condition(pd.DataFrame(flat, index=self._index()), method)
+
+    def _header(self) -> list[tuple[str, Any]]:
+        return [*groups_header(self._groups), ("No. Observations", self.nobs)]
+
+    def _closing_notes(self) -> list[str]:
+        return [notes.NORMALITY, *dropped_note(self.n_dropped)]
+
+    def _test(self, parts: tuple[Steps, StepLevels], what: str, own: list[str]) -> StepDownTest:
+        title = f"Step-Down Test of {what}"
+        return StepDownTest(*parts, title, self._header(), [*own, *self._closing_notes()])
+
+    def _test_notes(self, cov: Any) -> list[str]:
+        return notes.equality_notes(self._groups) if cov is None else [notes.CHI_SQUARE]
+
+    def test(
+        self, cov: Any = None, *, alpha: float | None = None, step_alpha: Any = None
+    ) -> StepDownTest:
+        """Test that the covariance matrix is `cov`, or that all groups have the same one.
+
+        These are Roy's (34) and (50). With more than two groups, each is compared with the pool of
+        those before it, so the p-value depends on their order; the level is exact for any order.
+
+        Parameters
+        ----------
+        cov : array_like or DataFrame, optional
+            The matrix that every group has under the null hypothesis, matched by name if it has
+            names. Needed if there is only one group.
+        alpha : float, optional
+            The overall level, shared equally by the steps; 0.05 by default.
+        step_alpha : float, sequence or mapping, optional
+            The level of each step, in place of `alpha`. A matrix has 2p - 1 steps: the first
+            variance, then each later response's variance and regression.
+
+        Returns
+        -------
+        StepDownTest
+        """
+        if cov is not None:
+            parts = given_matrix_steps(self._groups, cov, alpha, step_alpha)
+            return self._test(parts, "a Given Covariance Matrix", self._test_notes(cov))
+        if self._k == 1:
+            raise ValueError(
+                "There is one group, so test() needs cov=, the covariance matrix to compare it "
+                "with. To test that the responses are independent, use test_independence()."
+            )
+        parts = equality_steps(self._groups, alpha, step_alpha)
+        return self._test(parts, "Equal Covariance Matrices", self._test_notes(cov))
+
+    def test_independence(
+        self, *, alpha: float | None = None, step_alpha: Any = None, pooled: bool = False
+    ) -> StepDownTest:
+        """Test that the responses are mutually independent, within every group.
+
+        Parameters
+        ----------
+        alpha, step_alpha
+            As in `test`. There is one step for each response after the first, in each group.
+        pooled : bool
+            Pool the groups into one set of steps. That is more powerful, but assumes that they
+            have a common covariance matrix.
+
+        Returns
+        -------
+        StepDownTest
+        """
+        pooled = check_flag(pooled, "pooled")
+        if self._bounds.p == 1:
+            raise ValueError(
+                "test_independence() needs at least two responses, but there is only "
+                f"{self._groups.responses[0]!r}."
+            )
+        own = [notes.POOLED if pooled else notes.UNPOOLED] if self._k > 1 else []
+        parts = independence_steps(self._groups, pooled, alpha, step_alpha)
+        return self._test(parts, "Independence", own)
+
+    def summary(
+        self, alpha: float | None = None, *, method: str = "joint", cov: Any = None
+    ) -> Summary:
+        """Report the intervals with their guarantee, and the steps of `test` if it applies.
+
+        Parameters
+        ----------
+        alpha, method, cov
+            As in `summary_frame`.
+
+        Returns
+        -------
+        Summary
+        """
+        groups, alpha = self._groups, _checked(alpha, method)
+        frame = self.summary_frame(alpha, method=method, cov=cov)
+        if cov is not None:
+            frame.insert(1, "null", self._bounds.null(cov).flatten())
+        apart = method == "separate" and self._bounds.p > 1
+        info = [
+            *self._header(),
+            ("Df Residuals", self.df_resid),
+            ("Confidence per set" if apart else "Joint confidence", 1 - alpha),
+        ]
+        tables = [Table(frame)]
+        footer = [*notes.guarantee(groups, alpha, method), notes.rows_note(groups, cov is not None)]
+        if frame["pvalue"].notna().any():
+            lead = "Rows that depart from their null value"
+            footer.append(notes.departures(lead, frame.index, frame["reject"].to_numpy()))
+        if cov is not None or self._k > 1:
+            test = self.test(cov, alpha=alpha)
+            steps = test.summary_frame()
+            what = "equal covariance matrices" if cov is None else "the given covariance matrix"
+            info.append(("Test p-value", test.pvalue))
+            tables.append(Table(steps, f"Step-down test of {what}"))
+            lead = (
+                f"The test has level exactly {alpha:.6g}. It takes a response's slopes together, "
+                "so it can differ from the rows. Steps that depart"
+            )
+            footer.append(notes.departures(lead, steps.index, steps["reject"].to_numpy()))
+            footer += self._test_notes(cov)
+        title = "Step-Down Covariance Results"
+        return Summary(title, info, tables, [*footer, *self._closing_notes()])
+
+    def plot(
+        self, ax: Axes | None = None, *, alpha: float | None = None, cov: Any = None
+    ) -> Figure:
+        """Draw the joint intervals as a forest plot. For the steps, use ``test().plot()``.
+
+        So that the rows can share an axis, each response is measured in its pooled standard
+        deviation, and ratios are shown as natural logarithms.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; a new figure by default.
+        alpha, cov
+            As in `summary_frame`.
+
+        Returns
+        -------
+        Figure
+        """
+        alpha = _checked(alpha, "joint")
+        title = f"{100 * (1 - alpha):.6g}% simultaneous confidence intervals"
+        return plot_bounds(self._bounds, self.summary_frame(alpha, cov=cov), title, ax)
