@@ -16,7 +16,6 @@ from .._base import Mask
 from .._checks import Array
 from .._mixing import Mixture
 from .._piecewise import gauss_nodes, tabulate
-from .._studentized import StudentizedRange
 from .student import bounds
 
 Share = Callable[[Array], Array]
@@ -57,17 +56,6 @@ class Law:
 
     def _tail(self, x: Array, upper: Mask) -> Array:
         raise NotImplementedError
-
-
-class RangeLaw(Law):
-    """All pairs of `groups` equally precise means."""
-
-    def __init__(self, groups: int, df: float) -> None:
-        super().__init__("all-pairs", groups * (groups - 1) // 2, df, True)
-        self._range = StudentizedRange(groups, df)
-
-    def _tail(self, x: Array, upper: Mask) -> Array:
-        return self._range._tail(np.sqrt(2) * np.clip(x, 1e-300, 1e308), upper)
 
 
 class DensityLaw(Law):

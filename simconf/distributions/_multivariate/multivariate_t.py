@@ -43,7 +43,7 @@ class MultivariateT:
     References
     ----------
     John, S. (1961). On the evaluation of the probability integral of the multivariate
-    t-distribution. Biometrika 48, 409-417.
+    t-distribution.
 
     Examples
     --------

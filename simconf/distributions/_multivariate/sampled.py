@@ -31,9 +31,10 @@ class SampledLaw(DensityLaw):
         cosine, mass = sample.angles.cosines, sample.fine_masses()
         # The node at a right angle would be an atom at zero: share it between its neighbours.
         zero = np.abs(cosine).argmin()
-        self._atom, self._atom_width = mass[zero], sample.angles.step * np.sqrt(self._rank)
-        mass[zero - 1] += self._atom / 2
-        mass[zero - 1 if two_sided else zero + 1] += self._atom / 2
+        self._blur = mass[zero - 6 : zero + 7].sum() / 4
+        self._blur_width = sample.angles.step * np.sqrt(self._rank)
+        mass[zero - 1] += mass[zero] / 2
+        mass[zero - 1 if two_sided else zero + 1] += mass[zero] / 2
         mass[zero] = 0
         self._cosine, self._masses = cosine[mass > 0], mass[mass > 0]
         self._nodes, self._replicates = sample.replicates()
@@ -48,8 +49,8 @@ class SampledLaw(DensityLaw):
         error = sobol.error_bound(self._replicates @ kernel)
         # Allow for the spacing of the nodes, which matters most in the tail and next to zero.
         error += tail * ((1 - tail) * 1e-6 * (level**2 + 1) ** 2 + 1e-5)
-        distance = np.minimum(np.abs(x), 1e100) / self._atom_width
-        error += self._atom / (1 + distance**2) * tail
+        distance = np.minimum(np.abs(x), 1e100) / self._blur_width
+        error += self._blur / (1 + distance**2) * tail
         low, high = bounds(x, self.size, self.df, self.two_sided)
         certain = np.maximum(high - tail, tail - low)
         return np.where(level > _REACH - 0.5, certain, np.minimum(error, certain))

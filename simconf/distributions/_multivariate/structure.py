@@ -7,8 +7,9 @@ from scipy.spatial import QhullError
 
 from .._cache import cached
 from .._checks import Array
+from .all_pairs import RangeLaw, find_pairs, is_ordered, ordered_share
 from .factor import canonical, distinct_rows, principal_axes, unit_rows
-from .law import DensityLaw, Law, RangeLaw, independent_share
+from .law import DensityLaw, Law, Share, independent_share
 from .low_rank import low_rank_share
 from .one_factor import find_loadings, one_factor_share
 from .sampled import SampledLaw
@@ -46,47 +47,26 @@ def general_law(rows: Array, df: float, two_sided: bool) -> Law:
 
 
 def _exact_law(rows: Array, df: float, two_sided: bool) -> Law | None:
-    size = len(rows)
-    if size == 1:
+    def checked(structure: str, share: Share) -> Law | None:
+        law = DensityLaw(structure, len(rows), df, two_sided, share)
+        return law if law.converged else None
+
+    if len(rows) == 1:
         return Law("independent", 1, df, two_sided)
     if (loadings := find_loadings(rows)) is not None:
         if loadings.any():
-            structure, share = "one-factor", one_factor_share(loadings, two_sided)
-        else:
-            structure, share = "independent", independent_share(size, two_sided)
-    else:
-        rows = principal_axes(rows)
-        if rows.shape[1] == 1:  # rows too close to tell apart
-            return Law("independent", 1, df, two_sided or bool(np.ptp(rows) > 1))
-        if two_sided and _is_all_pairs(rows):
-            return RangeLaw(rows.shape[1] + 1, df)
-        if rows.shape[1] > 3:
-            return None
-        try:
-            structure, share = "low-rank", low_rank_share(distinct_rows(rows, two_sided), two_sided)
-        except QhullError:
-            return None
-    law = DensityLaw(structure, size, df, two_sided, share)
-    return law if law.converged else None
-
-
-def _is_all_pairs(rows: Array) -> bool:
-    """Say whether distinct rows of full column rank are the differences of equally precise means.
-
-    Those that share a group with the first two neighbours form a basis, with correlations of 1/2,
-    and every other row must be a difference of two of them.
-    """
-    size, rank = rows.shape
-    if size != rank * (rank + 1) // 2:
-        return False
-    corr = rows @ rows[0]
-    near = (rows * np.sign(corr)[:, None])[np.abs(np.abs(corr) - 0.5) < 1e-6]
-    if not len(near):
-        return False
-    basis = np.vstack([rows[0], near[near @ near[0] > 0.25]])
-    if len(basis) != rank or np.abs(basis @ basis.T - (1 + np.eye(rank)) / 2).max() > 1e-10:
-        return False
-    weights = np.linalg.solve(basis.T, rows.T)
-    weights = np.vstack([weights, -weights.sum(axis=0)])
-    whole = weights.round()
-    return bool(np.abs(weights - whole).max() < 1e-10 and (np.abs(whole).sum(axis=0) == 2).all())
+            return checked("one-factor", one_factor_share(loadings, two_sided))
+        return checked("independent", independent_share(len(rows), two_sided))
+    rows = distinct_rows(principal_axes(rows), two_sided)
+    rank = rows.shape[1]
+    if rank == 1:  # rows too close to tell apart, up to their signs
+        return Law("independent", 1, df, two_sided or len(rows) == 2)
+    if (pairs := find_pairs(rows)) is not None:
+        if two_sided:
+            return RangeLaw(rank + 1, df)
+        if is_ordered(pairs):
+            return checked("all-pairs", ordered_share(rank + 1))
+    try:
+        return checked("low-rank", low_rank_share(rows, two_sided)) if rank <= 3 else None
+    except QhullError:
+        return None

@@ -37,7 +37,8 @@ def sphere_sf(x: Array, cosine: Array, rank: int, df: float) -> Array:
 
 def bounds(x: Array, size: Array | int, df: float, two_sided: bool) -> tuple[Array, Array]:
     """Return the unadjusted tail probability and Šidák's (if one-sided, Bonferroni's) bound."""
-    single = t_cdf(-x, df)
+    # stdtr squares its argument, so continue by the power law of the tail.
+    single = t_cdf(-np.minimum(x, 1e150), df) * (1e150 / np.maximum(x, 1e150)) ** df
     if not two_sided:
         return single, np.minimum(size * single, 1)
     single = np.minimum(2 * single, 1)
@@ -48,4 +49,4 @@ def bounds(x: Array, size: Array | int, df: float, two_sided: bool) -> tuple[Arr
 def normal_level(x: Array, df: float) -> Array:
     """Return the typical size of the normal numerator, given that a t statistic exceeds x."""
     x = np.clip(x, 0, 1e100)
-    return x * np.sqrt((1 + 1 / df) / (1 + x * x / df))
+    return np.minimum(x * np.sqrt((1 + 1 / df) / (1 + x * x / df)), 40)
