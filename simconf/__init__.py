@@ -15,6 +15,9 @@ from .inference._steps import StepDownTest
 from .models._common_mean.homogeneity import HomogeneityTest
 from .models._common_mean.model import CommonMeanModel
 from .models._common_mean.results import CommonMeanResults
+from .models._correlated_means import CorrelatedMeans, CorrelatedMeansResults
+from .models._simultaneous.function import simultaneous
+from .models._simultaneous.results import SimultaneousResults
 from .models._stepdown_covariance.model import StepDownCovariance
 from .models._stepdown_covariance.results import StepDownCovarianceResults
 from .models._stepdown_manova.classical import MultivariateTests
@@ -30,6 +33,8 @@ __all__ = [
     "CommonMeanModel",
     "CommonMeanResults",
     "Contrasts",
+    "CorrelatedMeans",
+    "CorrelatedMeansResults",
     "Ellipsoid",
     "HomogeneityTest",
     "InferenceWarning",
@@ -37,6 +42,7 @@ __all__ = [
     "MultivariateTests",
     "Pivot",
     "Results",
+    "SimultaneousResults",
     "StepDownCovariance",
     "StepDownCovarianceResults",
     "StepDownMANOVA",
@@ -47,4 +53,5 @@ __all__ = [
     "UnequalVarianceResults",
     "datasets",
     "distributions",
+    "simultaneous",
 ]

@@ -63,9 +63,13 @@ class Pivot:
             return point
         return np.sqrt(np.where(point >= self.offset, point - self.offset, np.nan))[()]
 
+    def statistics(self, errors: Any) -> Any:
+        """Put errors on the scale of `law`. One on the wrong side is no evidence when squared."""
+        return self.offset + np.maximum(errors, 0) ** 2 if self.squared else errors
+
     def pvalues(self, errors: Any) -> Any:
         """Return adjusted p-values for errors measured in `unit`."""
-        return self.law.sf(self.offset + errors**2 if self.squared else errors)
+        return self.law.sf(self.statistics(errors))
 
     def promise(self, alpha: float) -> str:
         """State the guarantee in a sentence."""
@@ -76,6 +80,10 @@ class Pivot:
             f"probability {how[self.guarantee]} {1 - alpha:.12g}.{subset} P-values are adjusted "
             "for the same family."
         )
+
+    def footer(self, alpha: float) -> list[str]:
+        """Return the paragraphs for a summary, the guarantee first."""
+        return [self.promise(alpha), *self.notes]
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,7 @@ class Family:
     matrix: Array | None = None  # the rows' weights and the parameters' covariance,
     cov: Array | None = None  # which a joint test over a linear space needs
     ratio: bool = False  # estimates are logarithms, to be shown exponentiated
+    remarks: Array | None = None  # why a row has no interval; "" for the others
 
     @functools.cached_property
     def _factor(self) -> Array | None:
@@ -173,6 +182,14 @@ class Family:
         }
         return pd.DataFrame(columns, index=self.labels.copy())
 
+    def annotated(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Add to a table of the rows what a summary also shows: null values and remarks."""
+        if self.null.any():
+            frame.insert(1, "null", self.shown(self.null))
+        if self.remarks is not None:
+            frame["reject"] = np.where(self.usable, frame["reject"].astype(object), self.remarks)
+        return frame
+
     def joint(self) -> tuple[float, float, str]:
         """Test that every row has its null value; return the statistic, p-value and its name."""
         usable, pivot = self.usable, self.pivot
@@ -186,6 +203,6 @@ class Family:
                 return statistic, float(pivot.law.sf(statistic)), name
         errors = self.errors
         worst = np.lexsort((-errors, self.pvalues))[0]
-        statistic = pivot.offset + errors[worst] ** 2 if pivot.squared else errors[worst]
+        statistic = pivot.statistics(errors[worst])
         name = "that of the most significant row, on the scale of the family's distribution"
         return float(statistic), float(self.pvalues[worst]), name

@@ -67,10 +67,8 @@ class JointTest(Reportable):
         -------
         Summary
         """
-        family, frame = self._family, self.summary_frame()
-        if family.null.any():
-            frame.insert(1, "null", family.shown(family.null))
-        notes = [family.pivot.promise(self.alpha), *family.pivot.notes]
+        family = self._family
+        frame, notes = family.annotated(self.summary_frame()), family.pivot.footer(self.alpha)
         if self._step_down is not None:
             frame = frame.drop(columns=["lower", "upper"])
             notes[0] = (

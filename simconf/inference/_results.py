@@ -285,18 +285,16 @@ class Results(Reportable, ABC):
         Summary
         """
         family, alpha = self._family(contrasts, control), self._level(alpha)
-        frame = family.frame(alpha)
-        if family.null.any():
-            frame.insert(1, "null", family.shown(family.null))
+        frame = family.annotated(family.frame(alpha))
         info = [
             *self.header(),
-            ("No. Observations", self.nobs),
+            *([] if self.nobs is None else [("No. Observations", self.nobs)]),
             ("Df Residuals", self.df_resid),
             ("Joint confidence", 1 - alpha),
             ("Critical value", self._shown_constant(family, alpha)),
         ]
         tables, details = self._details(family, alpha)
-        notes = [family.pivot.promise(alpha), *family.pivot.notes, *details, *self._footer()]
+        notes = [*family.pivot.footer(alpha), *details, *self._footer()]
         return Summary(self.title, info, [Table(frame), *tables], notes)
 
     def letters(self, alpha: float | None = None) -> pd.Series:
@@ -317,7 +315,9 @@ class Results(Reportable, ABC):
         """
         if self._alternative != "two-sided":
             raise ValueError("letters() needs alternative='two-sided'.")
-        family = self._family(None if self._rows.family == "pairwise" else "pairwise")
+        family = (
+            self._default_family if self._rows.family == "pairwise" else self._family("pairwise")
+        )
         if not family.usable.all():
             raise ValueError(
                 f"letters() needs a test of every pair, but {family.labels[~family.usable][0]!r} "

@@ -1,0 +1,71 @@
+"""Which linear functions a design matrix can estimate, whatever the units of its columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from ._moments import triangular_root
+
+_EPS = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class RowSpace:
+    """A design's null vectors, in columns, and the root mean square of each of its columns."""
+
+    null: Array
+    sizes: Array
+    condition: float = 1.0  # of the unscaled design, within its row space
+
+    @classmethod
+    def whole(cls, size: int) -> RowSpace:
+        """Make the space in which everything can be estimated."""
+        return cls(np.zeros((size, 0)), np.ones(size))
+
+    @property
+    def defeats_pinv(self) -> bool:
+        """Whether a pseudo-inverse of the unscaled design discards a real direction."""
+        return self.condition * max(1e-15, len(self.sizes) * _EPS) > 0.5
+
+    def leaks(self, rows: Array, computed: bool) -> tuple[Array, Array]:
+        """Return each row's product with the null vectors, and how much of it may be rounding.
+
+        `computed` rows carry rounding error in proportion to the design's columns, even in
+        entries that should be zero.
+        """
+        gross = np.maximum(np.abs(rows), self.sizes) if computed else np.abs(rows)
+        return rows @ self.null, 1e-8 * gross @ np.abs(self.null)
+
+
+def row_space(design: Array) -> RowSpace:
+    """Find the row space of a design matrix."""
+    n, p = design.shape
+    sample = design[:: max(1, n // (1000 + 20 * p))]
+    # Some rows of full rank settle the matter, and sums of products do for a clear case.
+    for rows in (sample, design)[: 1 + (len(sample) < n)]:
+        products = rows.T @ rows / len(rows)
+        sizes = np.sqrt(np.diagonal(products))
+        if sizes.all():
+            values, vectors = np.linalg.eigh(products / np.outer(sizes, sizes))
+            if values[0] > 1e-9:
+                root = np.sqrt(values)[:, None] * vectors.T * sizes
+                return RowSpace(np.zeros((p, 0)), sizes, _condition(root))
+    live = sizes > 0
+    if not live.any():
+        return RowSpace(np.eye(p), sizes)
+    _, values, axes = np.linalg.svd(triangular_root(design[:, live] / sizes[live]))
+    rank = int((values > 1e-12 * values[0]).sum())
+    # An entry that is only rounding error must not be magnified by its column's units.
+    noise = min(100 * _EPS * values[0] / values[rank - 1], 1e-6)
+    null = np.zeros((p, live.sum() - rank))
+    null[live] = np.where(np.abs(axes[rank:]) > noise, axes[rank:] / sizes[live], 0).T
+    root = values[:rank, None] * axes[:rank] * sizes[live]
+    return RowSpace(np.hstack([null, np.eye(p)[:, ~live]]), sizes, _condition(root))
+
+
+def _condition(root: Array) -> float:
+    values = np.linalg.svd(root, compute_uv=False)
+    return float(values[0] / max(values[-1], 1e-100 * values[0]))

@@ -1,0 +1,218 @@
+"""Means of normal variables whose correlations are known: John (1961), sections 7.1 and 7.2."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from .._checks import Array, listing
+from ..data._align import align_matrix, align_vector
+from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
+from ..inference._contrasts import Contrasts
+from ..inference._family import Pivot
+from ..inference._linear import spread_factor
+from ..inference._max_t import MaxTResults, max_t_pivot, these_rows
+from ..inference._reporting import groups_header
+
+
+class CorrelatedMeans:
+    """The means of normal variables whose covariance matrix is known but for one scale.
+
+    Parameters
+    ----------
+    endog : array_like
+        The responses, one row an observation.
+    corr : DataFrame, array_like or float
+        Their known correlation matrix, matched by name if it has names; or one correlation that
+        every pair shares.
+    variance_ratios : Series, mapping or array_like, optional
+        Known numbers to which the variances are proportional. By default the variances are equal.
+    missing : {"drop", "raise"}
+        What to do with rows that have missing values.
+
+    References
+    ----------
+    John, S. (1961). On the evaluation of the probability integral of the multivariate
+    t-distribution. *Biometrika* 48.
+    """
+
+    def __init__(
+        self, endog: Any, *, corr: Any, variance_ratios: Any = None, missing: str = "drop"
+    ) -> None:
+        groups = self._groups = groups_from_arrays(endog, None, missing)
+        if groups.factor is not None:
+            raise ValueError(
+                f"CorrelatedMeans takes one sample, so the right side must be 1, not "
+                f"{groups.factor!r}. Fit each group alone."
+            )
+        groups.require_size(2, "to estimate the variance")
+        names = groups.responses
+        given = 1.0 if variance_ratios is None else variance_ratios
+        ratios = align_vector(given, names, "variance_ratios")
+        if not (ratios > 0).all():
+            bad = [name for name, ratio in zip(names, ratios, strict=True) if ratio <= 0]
+            raise ValueError(f"variance_ratios must be positive, but is not for {listing(bad)}.")
+        self._root = np.sqrt(ratios)[:, None] * _correlation_root(corr, names)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        corr: Any,
+        variance_ratios: Any = None,
+        missing: str = "drop",
+    ) -> CorrelatedMeans:
+        """Build the model from a formula and a frame.
+
+        Parameters
+        ----------
+        formula : str
+            The responses on the left: ``"x1 + x2 + x3 ~ 1"``.
+        data : DataFrame
+            A pandas, polars or Dask frame.
+        corr, variance_ratios, missing
+            As for the class.
+
+        Returns
+        -------
+        CorrelatedMeans
+        """
+        groups = groups_from_formula(formula, data, missing)
+        return cls(groups, corr=corr, variance_ratios=variance_ratios)
+
+    @classmethod
+    def from_summary(
+        cls, mean: Any, cov: Any, nobs: int, *, corr: Any, variance_ratios: Any = None
+    ) -> CorrelatedMeans:
+        """Build the model from the sample's summaries, matched by name where they have names.
+
+        Parameters
+        ----------
+        mean : Series, mapping or array_like
+            The mean of each response.
+        cov : DataFrame or array_like
+            The unbiased sample covariance matrix.
+        nobs : int
+            The number of observations.
+        corr, variance_ratios
+            As for the class.
+
+        Returns
+        -------
+        CorrelatedMeans
+        """
+        groups = groups_from_summary({"the sample": mean}, [cov], [nobs], "cov")
+        sample = dataclasses.replace(groups, factor=None)
+        return cls(sample, corr=corr, variance_ratios=variance_ratios)
+
+    def fit(self, *, alternative: str = "two-sided") -> CorrelatedMeansResults:
+        """Estimate the means and the common scale.
+
+        Parameters
+        ----------
+        alternative : {"two-sided", "larger", "smaller"}
+            Which side the tests and intervals look at.
+
+        Returns
+        -------
+        CorrelatedMeansResults
+        """
+        return CorrelatedMeansResults(self, alternative)
+
+
+def _correlation_root(corr: Any, names: list[str]) -> Array:
+    """Return the lower Cholesky factor of a correlation matrix that the user supplied."""
+    if isinstance(corr, numbers.Real):
+        corr = np.where(np.eye(len(names)), 1.0, float(corr))
+    matrix = align_matrix(corr, names, "corr")
+    diagonal = np.diagonal(matrix)
+    worst = int(np.abs(diagonal - 1).argmax())
+    if abs(diagonal[worst] - 1) > 1e-8:
+        raise ValueError(
+            f"corr must have ones on its diagonal, but has {diagonal[worst]:g} for "
+            f"{names[worst]!r}. Give unequal variances as variance_ratios=."
+        )
+    if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-8):
+        raise ValueError("corr must be symmetric.")
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] > 1e-10:
+        return np.linalg.cholesky(matrix)
+    involved = listing(names[i] for i in np.flatnonzero(np.abs(vectors[:, 0]) > 1e-6))
+    if values[0] < -1e-10:
+        raise ValueError(
+            f"corr is not a correlation matrix: it is not positive definite in {involved}. Check "
+            "for a correlation beyond 1, or figures rounded too coarsely."
+        )
+    raise ValueError(f"corr is singular: it makes {involved} collinear. Leave one of them out.")
+
+
+class CorrelatedMeansResults(MaxTResults):
+    """A fitted `CorrelatedMeans`.
+
+    Attributes
+    ----------
+    scale : float
+        John's s²: the estimated variance of a response whose variance ratio is one.
+    """
+
+    title = "Correlated Means Results"
+
+    def __init__(self, model: CorrelatedMeans, alternative: str) -> None:
+        groups, root = model._groups, model._root
+        spread, df = groups.roots[0], (groups.nobs - 1) * len(root)
+        if (np.linalg.norm(spread, axis=0) <= groups.noise[0]).all():
+            raise ValueError(
+                f"The responses {listing(groups.responses)} are all constant, so no variance can "
+                "be estimated. Check the data."
+            )
+        self.scale = float((linalg.solve_triangular(root, spread.T, lower=True) ** 2).sum() / df)
+        super().__init__(
+            model,
+            pd.Series(groups.means[0], index=groups.responses),
+            self.scale / groups.nobs * root @ root.T,
+            nobs=groups.nobs,
+            df_resid=df,
+            alternative=alternative,
+            n_dropped=groups.n_dropped,
+        )
+
+    def pivot(self, contrasts: Contrasts) -> Pivot:
+        """Name the multivariate t of (31), with the rows' own correlations."""
+        factor = spread_factor(contrasts.matrix, self._cov)
+        return max_t_pivot(factor, self.df_resid, self._alternative, these_rows(len(factor)))
+
+    def pred_int(
+        self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
+    ) -> pd.DataFrame:
+        """Return intervals that together hold all the responses of one future observation.
+
+        Parameters
+        ----------
+        alpha, contrasts, control
+            As in `conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            Lower and upper limits, in columns 0 and 1.
+        """
+        family = self._family(contrasts, control)
+        wider = family.std_err * math.sqrt(self.nobs + 1)  # (33)
+        return dataclasses.replace(family, std_err=wider).conf_int(self._level(alpha))
+
+    def header(self) -> list[tuple[str, Any]]:
+        """Name the responses, the scale and the alternative."""
+        header = groups_header(self.model._groups)
+        return [*header, ("Scale", self.scale), ("Alternative", self._alternative)]
+
+    def notes(self) -> list[str]:
+        """State what is taken as known."""
+        return ["The correlations and the ratios of the variances are taken as known."]
