@@ -15,8 +15,7 @@ from .student import radius_sf, t_cdf
 ERROR = (0.0, 1e-14, 1e-12, 1e-9)
 
 _HUGE = 1e100  # treated as infinite, so that squares stay finite
-_BLOCK = 2048  # points at a time, to keep temporaries in the cache
-_PANEL = 1.25
+_BLOCK = 1024  # points at a time, to keep temporaries in the cache
 _NODES, _WEIGHTS = gauss_rule(13)
 
 
@@ -28,11 +27,12 @@ def rectangle(lower: Array, upper: Array, corr: Array, df: float) -> Array:
     lower, upper = np.where(flip, -upper, lower), np.where(flip, -lower, upper)
     pattern = flip @ (1 << np.arange(len(corr)))
     total = np.zeros(len(upper))
-    for code in np.unique(pattern):
+    for code in np.flatnonzero(np.bincount(pattern)):
         rows = np.flatnonzero(pattern == code)
         sign = np.where(flip[rows[0]], -1.0, 1.0)
         reflected, low, high = corr * np.outer(sign, sign), lower[rows], upper[rows]
-        for use_lower in itertools.product((False, True), repeat=len(corr)):
+        choices = [(False, True) if (column > -_HUGE).any() else (False,) for column in low.T]
+        for use_lower in itertools.product(*choices):
             corner = _corner(np.where(use_lower, low, high), reflected, df)
             total[rows] += (-1) ** sum(use_lower) * corner
     return np.clip(total, 0, 1)
@@ -43,10 +43,10 @@ def _corner(limits: Array, corr: Array, df: float) -> Array:
     out = np.zeros(len(limits))
     pattern = (limits < _HUGE) @ (1 << np.arange(len(corr)))
     possible = (limits > -_HUGE).all(axis=1)
-    for code in np.unique(pattern[possible]):
+    for code in np.flatnonzero(np.bincount(pattern[possible])):
         rows = np.flatnonzero(possible & (pattern == code))
         kept = np.flatnonzero(limits[rows[0]] < _HUGE)
-        block = _BLOCK // 32 if len(kept) == 3 else _BLOCK
+        block = _BLOCK // 16 if len(kept) == 3 else _BLOCK
         for start in range(0, len(rows), block):
             part = rows[start : start + block]
             h = limits[part][:, kept].T
@@ -74,20 +74,24 @@ def _bivariate(h: Array, k: Array, rho: float, df: float) -> Array:
 def _wedge(h: Array, slope: Array, df: float) -> Array:
     """Return Owen's T function for a spherical t: P(X > |h|, 0 < Y < slope X), signed.
 
-    With slope = sinh(u) it is the integral of radius_sf(h² cosh² u) / (2 pi cosh u), which varies
-    on a scale of one whatever h and df are, so equal panels serve every point.
+    It is the integral of radius_sf(h² (1 + x²)) / (2 pi (1 + x²)) up to the slope. Whatever h and
+    df are, that varies on the scale of 1 + x, so the same growing panels serve every point.
     """
-    length = np.arcsinh(np.abs(slope))
+    length, square = np.abs(slope), h * h
     total = np.zeros(len(h))
     active = np.arange(len(h))
-    start = 0.0
+    start, stop = 0.0, 1.3
     while active.size:
-        width = np.minimum(length[active] - start, _PANEL)
-        cosh = np.cosh(start + _NODES[:, None] * width)
-        values = radius_sf((cosh * h[active]) ** 2, df) / cosh
+        width = np.minimum(length[active], stop) - start
+        secant = _NODES[:, None] * width  # becomes 1 + x², in place
+        secant += start
+        secant *= secant
+        secant += 1
+        values = radius_sf(secant * square[active], df)
+        values /= secant
         total[active] += width * (_WEIGHTS @ values)
-        start += _PANEL
-        active = active[(length[active] > start) & (values[-1] > 1e-15 * total[active])]
+        active = active[(length[active] > stop) & (stop * values[-1] > 1e-15 * total[active])]
+        start, stop = stop, 3.2 * stop
     return np.copysign(total, slope) / (2 * np.pi)
 
 

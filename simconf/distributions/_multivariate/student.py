@@ -21,7 +21,9 @@ def radius_sf(square: Array, df: float) -> Array:
     """Return P(T1² + T2² > square) for a spherical bivariate t."""
     if df > NORMAL_DF:
         return np.exp(-0.5 * square)
-    return np.exp(-0.5 * df * np.log1p(square / df))
+    exponent = np.log1p(square * (1 / df))
+    exponent *= -0.5 * df
+    return np.exp(exponent, out=exponent)
 
 
 def sphere_sf(x: Array, cosine: Array, rank: int, df: float) -> Array:
