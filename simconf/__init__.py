@@ -23,6 +23,10 @@ from .models._stepdown_covariance.results import StepDownCovarianceResults
 from .models._stepdown_manova.classical import MultivariateTests
 from .models._stepdown_manova.model import StepDownMANOVA
 from .models._stepdown_manova.results import StepDownMANOVAResults
+from .models._two_stage.design import TwoStageDesign
+from .models._two_stage.plan import TwoStagePlan
+from .models._two_stage.results import TwoStageResults
+from .models._two_stage.sample_size import SampleSize, expected_sample_size, optimal_pilot_size
 from .models._unequal_variances import UnequalVarianceMeans, UnequalVarianceResults
 from .report import Summary
 
@@ -42,6 +46,7 @@ __all__ = [
     "MultivariateTests",
     "Pivot",
     "Results",
+    "SampleSize",
     "SimultaneousResults",
     "StepDownCovariance",
     "StepDownCovarianceResults",
@@ -49,9 +54,14 @@ __all__ = [
     "StepDownMANOVAResults",
     "StepDownTest",
     "Summary",
+    "TwoStageDesign",
+    "TwoStagePlan",
+    "TwoStageResults",
     "UnequalVarianceMeans",
     "UnequalVarianceResults",
     "datasets",
     "distributions",
+    "expected_sample_size",
+    "optimal_pilot_size",
     "simultaneous",
 ]

@@ -33,6 +33,7 @@ class Request:
     missing: str = "drop"
     max_levels: dict[str, int] = field(default_factory=dict)  # where not MAX_GROUPS
     n_sample: int = 0  # rows to keep from each end of the data
+    as_found: bool = False  # for matching to known levels: labels untouched, and no row is fine
 
     @property
     def covariates(self) -> list[Variable]:
@@ -67,7 +68,7 @@ def reduce_rows(data: Any, request: Request) -> Cells:
             f"There are {len(request.responses):,} responses; the limit is {MAX_RESPONSES}. "
             "Are the rows and columns swapped?"
         )
-    frame = select(data, list(dict.fromkeys(c for v in request.variables for c in v.columns)))
+    frame = frame_for(data, request.variables)
     if is_dask(frame):
         cells = _reduce_dask(frame, request)
     elif len(frame) <= _PIECE or not all(variable.rowwise for variable in request.variables):
@@ -77,6 +78,8 @@ def reduce_rows(data: Any, request: Request) -> Cells:
         cells = _merge(
             [_reduce_piece(frame.iloc[i : i + _PIECE], request) for i in starts], request
         )
+    if request.as_found:
+        return cells
     if not len(cells.codes):
         names = listing(variable.name for variable in request.variables)
         raise ValueError(
@@ -87,20 +90,20 @@ def reduce_rows(data: Any, request: Request) -> Cells:
     return _in_order(cells, request)
 
 
-def require_rowwise(variables: Sequence[Variable]) -> None:
-    """Refuse what a Dask partition cannot compute by itself."""
+def frame_for(data: Any, variables: Sequence[Variable]) -> Any:
+    """Return a pandas or Dask frame from which `variables` can be computed."""
     for variable in variables:
-        if not variable.rowwise:
+        if is_dask(data) and not variable.rowwise:
             raise ValueError(
                 f"{variable.code!r} cannot be reduced partition by partition, as it may depend on "
                 "other rows. Compute it as a column of the Dask DataFrame first."
             )
+    return select(data, list(dict.fromkeys(c for variable in variables for c in variable.columns)))
 
 
 def _reduce_dask(frame: Any, request: Request) -> Cells:
     from dask import delayed
 
-    require_rowwise(request.variables)
     # patsy's codings do not pickle, and the workers have no use for them.
     factors = [dataclasses.replace(factor, coding=None) for factor in request.factors]
     request = dataclasses.replace(request, factors=factors)
@@ -158,7 +161,7 @@ def _reduce_piece(frame: pd.DataFrame, request: Request) -> Cells:
     matrix = np.array([column[keep] for column in columns])
     _check_range(matrix, request)
     codes = np.array([codes[keep] for codes, *_ in factors], dtype=np.int64)
-    cell, cell_codes = _find_cells(codes.reshape(len(factors), matrix.shape[1]))
+    cell, cell_codes = find_cells(codes.reshape(len(factors), matrix.shape[1]))
     if len(cell_codes) * len(matrix) ** 2 > MAX_ENTRIES:
         raise ValueError(
             f"{len(cell_codes):,} groups by {len(matrix):,} numeric columns is past the limit. "
@@ -189,7 +192,7 @@ def _ends(n: int, size: int) -> Array:
     return np.arange(n) if n <= 2 * size else np.r_[:size, n - size : n]
 
 
-def _find_cells(codes: Array) -> tuple[Array, Array]:
+def find_cells(codes: Array) -> tuple[Array, Array]:
     """Number the distinct columns of the (factors, n) `codes`, the first factor slowest."""
     cell = np.zeros(codes.shape[1], dtype=np.int64)
     table = np.zeros((min(len(cell), 1), 0), dtype=np.int64)
@@ -222,7 +225,7 @@ def _merge(parts: list[Cells], request: Request) -> Cells:
         levels.append(list(known))
         agreed = all(part.declared[j] == parts[0].declared[j] for part in parts)
         declared.append(parts[0].declared[j] if agreed else None)
-    cell, table = _find_cells(codes)
+    cell, table = find_cells(codes)
     starts = np.cumsum([0, *(len(part.codes) for part in parts)])
     sample_cells = np.concatenate([p.sample_cells + starts[i] for i, p in enumerate(parts)])
     ends = _ends(len(sample_cells), request.n_sample)
@@ -249,7 +252,7 @@ def _in_order(cells: Cells, request: Request) -> Cells:
         rank[used[order]] = np.arange(len(used))
         codes[:, j] = rank[cells.codes[:, j]]
         levels.append(tidy_levels([found[i] for i in order], factor.name))
-    new_cell, table = _find_cells(codes.T)
+    new_cell, table = find_cells(codes.T)
     old = np.argsort(new_cell)
     m = cells.moments
     return dataclasses.replace(

@@ -34,7 +34,7 @@ Term = tuple[Variable, ...]
 
 @dataclass(frozen=True)
 class Formula:
-    """Responses and right-hand terms, lowest order first and otherwise as written."""
+    """Responses and right-hand terms, as written."""
 
     text: str
     responses: list[Variable]
@@ -46,8 +46,15 @@ class Formula:
         return list(dict.fromkeys(variable for term in self.terms for variable in term))
 
 
-@functools.lru_cache(maxsize=256)
 def _split(text: str) -> tuple[list[list[str]], list[list[str]]]:
+    """Return the code of each variable of each term, on the left and on the right."""
+    if not isinstance(text, str):
+        raise TypeError(f"formula must be text such as 'y ~ group', not {type(text).__name__}.")
+    return _split_text(text)
+
+
+@functools.lru_cache(maxsize=256)
+def _split_text(text: str) -> tuple[list[list[str]], list[list[str]]]:
     quoted = re.sub(r"`([^`]+)`", lambda match: f"Q({match[1]!r})", text)
     try:
         parsed = patsy.ModelDesc.from_formula(quoted)
@@ -65,8 +72,6 @@ def _split(text: str) -> tuple[list[list[str]], list[list[str]]]:
 
 def parse_formula(text: str, data: Any) -> Formula:
     """Resolve a formula against the columns of `data` and the names in the caller's scope."""
-    if not isinstance(text, str):
-        raise TypeError(f"formula must be text such as 'y ~ group', not {type(text).__name__}.")
     left, right = _split(text)
     if not left or any(len(term) != 1 for term in left):
         raise ValueError(
@@ -83,8 +88,22 @@ def parse_formula(text: str, data: Any) -> Formula:
     for (code,) in left:
         if any(code in term for term in right):
             raise ValueError(f"{code!r} stands on both sides of the formula {text!r}.")
-    terms = [tuple(variables[code] for code in term) for term in sorted(right, key=len)]
+    terms = [tuple(variables[code] for code in term) for term in right]
     return Formula(text, [variables[code] for (code,) in left], terms)
+
+
+def response_columns(text: str) -> list[str]:
+    """List the columns that the left side names, for a formula that comes with no data."""
+    names: list[str] = []
+    for code in (code for term in _split(text)[0] for code in term):
+        if "(" not in code:
+            names.append(code)
+            continue
+        nodes = list(ast.walk(ast.parse(code)))
+        functions = [n for c in nodes if isinstance(c, ast.Call) for n in ast.walk(c.func)]
+        names += [n.id for n in nodes if isinstance(n, ast.Name) and n not in functions]
+        names += [n.value for n in nodes if isinstance(n, ast.Constant) and type(n.value) is str]
+    return names
 
 
 class _Resolver:

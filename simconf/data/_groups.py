@@ -89,7 +89,7 @@ class Groups:
 def grouping(formula: Formula) -> list[Variable]:
     """Return the factors of a right side that can only be a grouping: `1`, `g`, `a:b` or `a*b`."""
     factors = formula.predictors
-    if factors and len(formula.terms[-1]) < len(factors):
+    if factors and max(map(len, formula.terms)) < len(factors):
         names = [factor.name for factor in factors]
         raise ValueError(
             f"The right side of {formula.text!r} must be one grouping column, but has "

@@ -15,7 +15,7 @@ import pandas as pd
 import patsy
 
 from .._checks import Array
-from ._numbers import read_numbers, row_label
+from ._numbers import holds_labels, read_numbers, row_label
 
 # A saved plan names these in place of code, so an entry is never removed or changed.
 TRANSFORMS = {
@@ -77,6 +77,13 @@ class Variable:
         if result.shape[1] != 1:
             raise ValueError(f"{self.name!r} must be one column, but makes {result.shape[1]}.")
         return result.iloc[:, 0]
+
+    def holds_labels(self, frame: pd.DataFrame) -> bool:
+        """Tell a factor from a covariate, on a right side that may have both."""
+        if self.is_factor or self.transforms:
+            return self.is_factor
+        table = frame[list(self.columns)] if self.expression is None else self._compute(frame)
+        return table.shape[1] == 1 and holds_labels(table.iloc[:, 0], self.name)
 
     def numbers(self, frame: pd.DataFrame, *, single: bool = True) -> list[Array]:
         """Return its columns (several for a spline basis) as floats, NaN where missing."""

@@ -1,0 +1,77 @@
+"""A multivariate linear model reduced to one small triangular matrix, free of any factor coding."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from ._coding import CodedBlock
+
+
+@dataclass(frozen=True, eq=False)
+class DesignTerm:
+    """One column for each observed cell of its factors and each product of its covariates."""
+
+    name: str
+    spellings: list[set[str]]  # by variable: the ways to write it
+    factors: tuple[str, ...]
+    covariates: tuple[str, ...]
+    codes: dict[str, Array]  # by variable: the level, or the spline column, of each column
+    columns: Array  # in `Design.root`, where covariates are centred
+    indicators: Array  # for each column: that of its cell,
+    centres: Array  # and what was subtracted from its covariate
+
+    @property
+    def variables(self) -> set[str]:
+        """The names of its factors and covariates."""
+        return {*self.factors, *self.covariates}
+
+
+@dataclass(frozen=True)
+class Design:
+    """Columns with the data's sums of products: a constant, the terms, then the responses."""
+
+    root: Array
+    terms: list[DesignTerm]  # as written
+    levels: dict[str, list[Any]]  # of each factor
+    widths: dict[str, int]  # of each covariate
+    responses: list[str]
+    centres: Array  # subtracted from the responses
+    nobs: int
+    n_dropped: int
+    exog_names: list[str]
+    coding: list[CodedBlock]
+
+    @property
+    def endog(self) -> Array:
+        """The centred responses."""
+        return self.root[:, -len(self.responses) :]
+
+    def block(self, term: DesignTerm, beside: Sequence[DesignTerm] = ()) -> Array:
+        """Return a term's columns, left centred if the terms `beside` it make that harmless."""
+        columns = self.root[:, term.columns]
+        if any(
+            not other.covariates and set(term.factors) <= set(other.factors) for other in beside
+        ):
+            return columns
+        return columns + self.root[:, term.indicators] * term.centres
+
+    def span(self, terms: Sequence[DesignTerm]) -> Array:
+        """Return columns that span the model made of `terms`."""
+        return np.hstack([self.root[:, :0], *(self.block(term, terms) for term in terms)])
+
+    def exog(self) -> Array:
+        """Return the columns named in `exog_names`."""
+        columns = []
+        for block in self.coding:
+            term = self.terms[block.term]
+            weights = np.ones((len(term.columns), 1))
+            for name, matrix in block.matrices.items():
+                product = matrix[term.codes[name]][:, :, None] * weights[:, None, :]
+                weights = product.reshape(len(weights), -1)
+            columns.append(self.block(term) @ weights)
+        return np.hstack(columns)

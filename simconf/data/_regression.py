@@ -1,0 +1,199 @@
+"""Reduce the data of a multivariate linear model to a `Design`."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import MAX_DESIGN_COLUMNS, Array
+from ._cells import Cells, Request, find_cells, frame_for, reduce_rows
+from ._coding import CodedBlock, patsy_coding
+from ._design import Design, DesignTerm
+from ._formula import Formula, Term, parse_formula
+from ._frames import is_dask, join_arrays
+from ._moments import triangular_root
+from ._variables import Variable
+
+_PREVIEW = 10_000  # rows that decide whether a text column holds labels or numbers
+_BLOCK = 1 << 22  # entries factorised at once
+
+
+def design_from_formula(formula: str, data: Any, missing: str) -> Design:
+    """Reduce any formula. Numbers on its right side are covariates, unless inside C()."""
+    return _reduce(parse_formula(formula, data), data, missing)
+
+
+def design_from_arrays(endog: Any, exog: Any, missing: str) -> Design:
+    """Make each column of `exog` a term. A `Design` passes through, for `from_formula`."""
+    if isinstance(endog, Design):
+        return endog
+    frame, p = join_arrays(endog, exog, "exog", "x")
+    variables = [Variable.of_column(column) for column in frame.columns]
+    ones = [i for i in range(p, len(variables)) if frame.iloc[:, i].eq(1).fillna(False).all()]
+    terms: list[Term] = [
+        () if [i] == ones[:1] else (variables[i],) for i in range(p, len(variables))
+    ]
+    intercept = variables[ones[0]].name if ones else "Intercept"
+    return _reduce(Formula("", variables[:p], terms or [()]), frame, missing, intercept)
+
+
+def _find_factors(frame: Any, predictors: list[Variable]) -> list[Variable]:
+    """Pick out the predictors that hold labels, judging by rows from all over the data."""
+    if all(variable.is_factor for variable in predictors):
+        return predictors
+    if is_dask(frame):
+        from dask import compute
+
+        rows = max(_PREVIEW // frame.npartitions, 10)
+        preview = pd.concat(compute(*(part.head(rows) for part in frame.to_delayed())))
+    else:
+        preview = frame.iloc[:: len(frame) // _PREVIEW + 1]
+    return [v for v in predictors if v.holds_labels(preview if v.rowwise else frame)]
+
+
+def _reduce(formula: Formula, data: Any, missing: str, intercept: str = "Intercept") -> Design:
+    if not formula.terms:
+        raise ValueError(f"The right side of {formula.text!r} is empty; write 1 for a mean alone.")
+    frame = frame_for(data, [*formula.responses, *formula.predictors])
+    factors = _find_factors(frame, formula.predictors)
+    covariates = [v for v in formula.predictors if v not in factors]
+    products = [tuple(v for v in covariates if v in term) for term in formula.terms]
+    request = Request(
+        formula.responses, factors, [p for p in dict.fromkeys(products) if p], missing=missing
+    )
+    cells = reduce_rows(frame, request)
+    levels = dict(zip(factors, cells.levels, strict=True))
+    widths = dict(zip(request.covariates, cells.widths, strict=True))
+
+    builder = _Builder(cells, request, widths)
+    terms = [
+        builder.add(":".join(v.name for v in term) or intercept, term, product)
+        for term, product in zip(formula.terms, products, strict=True)
+    ]
+    root = builder.root()
+    names, coding = patsy_coding(formula.terms, levels, widths)
+    if not formula.text:  # arrays keep the order and the name of their constant column
+        names, coding = _as_given(names, coding, terms)
+    return Design(
+        root,
+        terms,
+        {variable.name: found for variable, found in levels.items()},
+        {variable.name: width for variable, width in widths.items()},
+        [response.name for response in formula.responses],
+        builder.centres[: len(formula.responses)],
+        int(cells.moments.counts.sum()),
+        cells.n_dropped,
+        names,
+        coding,
+    )
+
+
+def _as_given(
+    names: list[str], coding: list[CodedBlock], terms: list[DesignTerm]
+) -> tuple[list[str], list[CodedBlock]]:
+    remaining, blocks = iter(names), []
+    for block in coding:
+        width = math.prod(matrix.shape[1] for matrix in block.matrices.values())
+        own = list(itertools.islice(remaining, width))
+        blocks.append((own if block.matrices else [terms[block.term].name], block))
+    blocks.sort(key=lambda pair: pair[1].term)
+    return [name for own, _ in blocks for name in own], [block for _, block in blocks]
+
+
+class _Builder:
+    """Lay out the columns, then factorise rows that stand in for the data.
+
+    Each cell contributes its mean, weighted by the root of its size, and the rows of its own
+    triangular root. Together these have exactly the sums of products of the rows they replace.
+    """
+
+    def __init__(self, cells: Cells, request: Request, widths: dict[Variable, int]) -> None:
+        self.cells, self.request, self.widths = cells, request, widths
+        moments = cells.moments
+        origin = moments.means[0]
+        self.centres = origin + np.average(moments.deviations(origin), 0, moments.counts)
+        self.size = 0
+        # (first column, the term's cell for each cell of the data, the moments' columns or None)
+        self.pieces: list[tuple[int, Array, Array | None]] = []
+        self.indicators: dict[tuple[int, ...], tuple[int, Array, Array]] = {}
+        self._indicators(())
+
+    def _place(self, cell: Array, source: Array | None) -> int:
+        start = self.size
+        self.pieces.append((start, cell, source))
+        self.size += (int(cell.max()) + 1) * (1 if source is None else len(source))
+        return start
+
+    def _indicators(self, factors: tuple[int, ...]) -> tuple[int, Array, Array]:
+        if factors not in self.indicators:
+            cell, table = find_cells(self.cells.codes[:, list(factors)].T)
+            self.indicators[factors] = self._place(cell, None), cell, table
+        return self.indicators[factors]
+
+    def _source(self, product: tuple[Variable, ...]) -> Array:
+        """Return the columns of the moments that hold a product of covariates."""
+        sizes = [math.prod(self.widths[v] for v in other) for other in self.request.products]
+        at = list(self.request.products).index(product)
+        return len(self.request.responses) + sum(sizes[:at]) + np.arange(sizes[at])
+
+    def add(
+        self, name: str, term: tuple[Variable, ...], product: tuple[Variable, ...]
+    ) -> DesignTerm:
+        factors = [variable for variable in term if variable not in product]
+        first, cell, table = self._indicators(tuple(self.request.factors.index(v) for v in factors))
+        source = self._source(product) if product else None
+        start = first if source is None else self._place(cell, source)
+        nobs = int(self.cells.moments.counts.sum())
+        if len(table) == nobs > 1:
+            raise ValueError(
+                f"There are no residual degrees of freedom: {name!r} puts each of the {nobs:,} "
+                "rows in a group of its own. Drop that term, or add rows."
+            )
+        if self.size > MAX_DESIGN_COLUMNS:
+            raise ValueError(
+                f"With {name!r} the design has {self.size:,} columns; the limit is "
+                f"{MAX_DESIGN_COLUMNS:,}. Drop interactions, or check for an ID column."
+            )
+        shape = (len(table), *(self.widths[variable] for variable in product))
+        own_cell, *parts = np.indices(shape).reshape(len(shape), -1)
+        codes = {variable.name: table[own_cell, j] for j, variable in enumerate(factors)}
+        codes |= {variable.name: part for variable, part in zip(product, parts, strict=True)}
+        centres = np.zeros(1) if source is None else self.centres[source]
+        return DesignTerm(
+            name,
+            [{variable.name, variable.code} for variable in term],
+            tuple(variable.name for variable in factors),
+            tuple(variable.name for variable in product),
+            codes,
+            start + np.arange(len(own_cell)),
+            first + own_cell,
+            np.tile(centres, len(table)),
+        )
+
+    def root(self) -> Array:
+        moments = self.cells.moments
+        n_cells, q = moments.means.shape
+        self._place(np.zeros(n_cells, dtype=int), np.arange(len(self.request.responses)))
+        weights = np.sqrt(moments.counts)
+        within, owner = moments.roots.reshape(-1, q), np.repeat(np.arange(n_cells), q)
+        if not any(source is not None and cell.any() for _, cell, source in self.pieces):
+            within, owner = triangular_root(within), np.zeros(q, dtype=int)  # no separate slopes
+        values = np.vstack([weights[:, None] * moments.deviations(self.centres), within])
+        ones = np.concatenate([weights, np.zeros(len(within))])
+        owner = np.concatenate([np.arange(n_cells), owner])
+
+        root = np.zeros((0, self.size))
+        step = max(_BLOCK // self.size, 2 * self.size)
+        for part in (slice(at, at + step) for at in range(0, len(owner), step)):
+            rows = np.zeros((len(owner[part]), self.size))
+            for start, cell, source in self.pieces:
+                entries = ones[part, None] if source is None else values[part][:, source]
+                width = entries.shape[1]
+                columns = start + cell[owner[part], None] * width + np.arange(width)
+                np.put_along_axis(rows, columns, entries, axis=1)
+            root = triangular_root(np.vstack([root, rows]))
+        return root

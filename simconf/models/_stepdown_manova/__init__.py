@@ -1,0 +1,1 @@
+"""Step-down multivariate analysis of variance: Roy (1958), section 2."""

@@ -1,0 +1,92 @@
+"""Wilks, Pillai, Hotelling-Lawley and Roy, for the hypotheses that the step-down tests use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..._checks import Array, expected
+from ...inference._reporting import Reportable
+from ...report import Summary, Table
+
+
+def four_criteria(roots: Array, p: int, t: int, df: int) -> pd.DataFrame:
+    """Tabulate the criteria from the latent roots of inv(E) H, with SAS's F approximations."""
+    s, m, n = min(p, t), (abs(p - t) - 1) / 2, (df - p - 1) / 2
+    log_wilks, pillai, trace = -np.log1p(roots).sum(), (roots / (1 + roots)).sum(), roots.sum()
+
+    power = math.sqrt((p**2 * t**2 - 4) / (p**2 + t**2 - 5)) if p**2 + t**2 > 5 else 1.0  # Rao
+    wilks_df = (df - (p - t + 1) / 2) * power - (p * t - 2) / 2
+    if n > 1 and s > 1:  # McKeon
+        trace_df = 4 + (p * t + 2) / ((p + 2 * n) * (t + 2 * n) / (2 * (2 * n + 1) * (n - 1)) - 1)
+        trace_odds = trace * 2 * n / (trace_df - 2)
+    else:  # Pillai and Samson
+        trace_df, trace_odds = 2 * (s * n + 1), trace / s
+    pillai_odds = pillai / (1 / (1 + roots)).sum()
+    rows = {
+        "Wilks' lambda": (np.exp(log_wilks), p * t, wilks_df, np.expm1(-log_wilks / power)),
+        "Pillai's trace": (pillai, s * (2 * m + s + 1), s * (2 * n + s + 1), pillai_odds),
+        "Hotelling-Lawley trace": (trace, p * t, trace_df, trace_odds),
+        "Roy's greatest root": (roots.max(), max(p, t), df - max(p, t) + t, roots.max()),
+    }
+    value, dfn, dfd, odds = np.array(list(rows.values()), dtype=float).T
+    dfd[dfd <= 0] = np.nan
+    f = odds * dfd / dfn
+    columns = {"Value": value, "Num DF": dfn, "Den DF": dfd, "F Value": f}
+    return pd.DataFrame(columns | {"Pr > F": special.fdtrc(dfn, dfd, f)}, index=list(rows))
+
+
+class MultivariateTests(Reportable):
+    """The four classical criteria for each hypothesis, laid out as by statsmodels' `mv_test`.
+
+    Attributes
+    ----------
+    results : dict
+        By hypothesis: the table under ``"stat"``, and the sums of products ``"H"`` and ``"E"``.
+        Indexing this object does the same.
+    """
+
+    def __init__(
+        self,
+        results: dict[str, dict[str, pd.DataFrame]],
+        info: Sequence[tuple[str, Any]],
+        notes: Sequence[str],
+    ) -> None:
+        self.results, self._info, self._notes = results, info, notes
+
+    def __getitem__(self, name: str) -> dict[str, pd.DataFrame]:
+        if name not in self.results:
+            raise KeyError(f"No hypothesis {name!r}. {expected(name, self.results)}")
+        return self.results[name]
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Stack the tables.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by hypothesis and criterion.
+        """
+        tables = {name: result["stat"] for name, result in self.results.items()}
+        return pd.concat(tables, names=["Effect", "Statistic"])
+
+    def summary(self) -> Summary:
+        """Report the tests.
+
+        Returns
+        -------
+        Summary
+        """
+        tables = [Table(result["stat"], name, ("Pr > F",)) for name, result in self.results.items()]
+        note = (
+            "Guarantee (approximate): each test stands alone. Its F is exact for a hypothesis of "
+            "rank 1 or for one response, and Wilks' also for rank 2 or two responses. Otherwise "
+            "the p-value of Roy's root is only a lower bound, and the others are approximations, "
+            "left blank where there are too few residual degrees of freedom for them."
+        )
+        return Summary("Multivariate Tests", self._info, tables, [note, *self._notes])

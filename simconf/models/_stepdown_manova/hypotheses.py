@@ -1,0 +1,242 @@
+"""From a term or the user's matrix to a hypothesis, and the labelled effects that it covers."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array, expected, listing, warn
+from ...data._design import DesignTerm
+from ...data._labels import label_text
+from ...inference._contrasts import FAMILIES, Contrasts, build_contrasts, check_size, describe
+from ...inference._linear import row_norms, row_rank
+from .space import FittedSpace, match_weights
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Linear functions of the fitted values, one a row; NaN where a row cannot be estimated."""
+
+    labels: list[Any]
+    functions: Array
+
+
+class Hypothesis:
+    """A subspace with an orthonormal `basis`, and the rows that the user gave for it."""
+
+    def __init__(self, name: str, basis: Array, rows: Effects | None = None) -> None:
+        self.name, self.basis, self._rows = name, basis, rows
+
+    @property
+    def rank(self) -> int:
+        """Roy's t."""
+        return self.basis.shape[1]
+
+    def _default(self) -> Effects:
+        assert self._rows is not None
+        return self._rows
+
+    def effects(self, contrasts: Any = None, control: Any = None) -> Effects:
+        """Return the hypothesis's own rows, or the combinations of them in `contrasts`."""
+        own = self._default()
+        if contrasts is None and control is None:
+            return own
+        rows = _build(contrasts, own.labels, control)
+        return Effects(rows.labels.tolist(), rows.matrix @ own.functions)
+
+
+def _build(spec: Any, labels: Sequence[Any], control: Any) -> Contrasts:
+    rows = build_contrasts(spec, labels, control)
+    if rows.null.any():
+        raise ValueError("A constant in constraint text has no meaning here; use test(value=).")
+    return rows
+
+
+class WholeModel(Hypothesis):
+    """All the terms but the intercept at once."""
+
+    def __init__(self, space: FittedSpace, parts: Sequence[TermHypothesis]) -> None:
+        intercept = [term for term in space.design.terms if not term.variables]
+        super().__init__("all terms", space.beyond(intercept))
+        self._parts = parts
+
+    def _default(self) -> Effects:
+        each = [(part, part.effects()) for part in self._parts if part.rank]
+        labels = [
+            f"{part.name}[{label}]" if part.has_levels else label
+            for part, effects in each
+            for label in effects.labels
+        ]
+        return Effects(labels, np.vstack([self.basis.T[:0], *(e.functions for _, e in each)]))
+
+    def effects(self, contrasts: Any = None, control: Any = None) -> Effects:
+        """Return the default effects of every term."""
+        if contrasts is not None or control is not None:
+            names = listing(part.name for part in self._parts)
+            raise ValueError(f"contrasts needs term=, to say whose levels they compare: {names}.")
+        return self._default()
+
+
+class TermHypothesis(Hypothesis):
+    """A term of the formula. Its effects are weights on its own levels or cells."""
+
+    def __init__(self, space: FittedSpace, term: DesignTerm, typ: int) -> None:
+        basis, self._columns = space.hypothesis(term, typ)
+        super().__init__(term.name, basis)
+        self._design, self._term = space.design, term
+        self.has_levels = bool(term.factors)
+
+    def _levels(self, name: str) -> list[Any]:
+        if name in self._term.factors:
+            return self._design.levels[name]
+        width = self._design.widths[name]
+        return [name] if width == 1 else [f"{name}[{i}]" for i in range(width)]
+
+    @functools.cached_property
+    def _cells(self) -> list[Any]:
+        """Label the term's columns. Its one slope goes without saying beside a factor."""
+        codes = self._term.codes
+        names = [name for name in codes if not self.has_levels or self._is_listed(name)]
+        parts = [[levels[i] for i in codes[n]] for n in names for levels in [self._levels(n)]]
+        if len(parts) == 1:
+            return parts[0]
+        return [label_text(cell) for cell in zip(*parts, strict=True)] or [self.name]
+
+    def _is_listed(self, name: str) -> bool:
+        return name in self._term.factors or self._design.widths[name] > 1
+
+    def _is_crossed(self, factor: str) -> bool:
+        """Tell whether the model has the term without `factor`, leaving only contrasts to it."""
+        rest = self._term.variables - {factor}
+        return any(
+            other is not self._term
+            and rest <= other.variables
+            and not self._term.variables < other.variables
+            and other.covariates == self._term.covariates
+            for other in self._design.terms
+        )
+
+    def _products(self, family: str, control: Any, force: bool) -> tuple[list[Any], Array]:
+        """Apply a family to each factor: for an interaction, that gives contrasts of contrasts."""
+        codes, parts = self._term.codes, []
+        crossed = [name for name in self._term.factors if self._is_crossed(name)]
+        crossed = crossed or list(self._term.factors[-1:] if force else ())
+        controls = control if isinstance(control, dict) else dict.fromkeys(crossed, control)
+        for name in controls:
+            if name not in crossed:
+                raise ValueError(f"control= names {name!r}. {expected(name, crossed)}")
+        for name in filter(self._is_listed, codes):
+            spec = family if name in crossed else "means"
+            parts.append((name, build_contrasts(spec, self._levels(name), controls.get(name))))
+        check_size(math.prod(len(rows) for _, rows in parts), len(self._cells))
+        weights, total = np.ones((1, len(self._cells))), np.ones(1)
+        for name, rows in parts:
+            weights = (weights[:, None] * rows.matrix[:, codes[name]]).reshape(-1, len(self._cells))
+            total = np.outer(total, np.abs(rows.matrix).sum(axis=1)).ravel()
+        weights[np.abs(weights).sum(axis=1) < total * (1 - 1e-9)] = np.nan  # needs an empty cell
+        if len(parts) == 1:
+            return parts[0][1].labels.tolist(), weights
+        texts = [
+            [f"({label})" if name in crossed else label_text(label) for label in rows.labels]
+            for name, rows in parts
+        ]
+        return [":".join(words) for words in itertools.product(*texts)], weights
+
+    def _match(self, labels: list[Any], weights: Array) -> Effects:
+        functions = match_weights(self.basis, self._columns, np.nan_to_num(weights))
+        functions[np.isnan(weights).any(axis=1)] = np.nan
+        return Effects(labels, functions)
+
+    @functools.cached_property
+    def _own_rows(self) -> Effects:
+        """Return t independent effects: differences from the first level, where those exist."""
+        if not self.has_levels:
+            effects = self._match(self._cells, np.eye(len(self._cells)))
+        elif math.prod(len(self._levels(name)) for name in self._term.codes) > len(self._cells):
+            effects = None
+        else:
+            effects = self._match(*self._products("control", None, force=False))
+        if effects and len(effects.labels) == self.rank and not np.isnan(effects.functions).any():
+            return effects
+        weights = _echelon(self.basis.T @ self._columns)
+        return self._match([describe(row, self._cells) for row in weights], weights)
+
+    def effects(self, contrasts: Any = None, control: Any = None) -> Effects:
+        """Return the default effects, or contrasts of the term's levels or cells."""
+        if contrasts is None and control is None:
+            return self._own_rows
+        is_family = isinstance(contrasts, str) and contrasts in FAMILIES
+        if is_family and len(self._term.factors) > 1:
+            effects = self._match(*self._products(contrasts, control, force=True))
+        else:
+            rows = _build(contrasts, self._cells, control)
+            effects = self._match(rows.labels.tolist(), rows.matrix)
+        lost = np.isnan(effects.functions[:, 0])
+        if lost.any():
+            message = (
+                f"No interval for {listing(itertools.compress(effects.labels, lost))}: not "
+                f"estimable within the hypothesis for {self.name!r}, which covers combinations of "
+                f"{listing(self._own_rows.labels, 4)}."
+            )
+            if lost.all():
+                raise ValueError(message)
+            warn(message)
+        return effects
+
+
+def _echelon(rows: Array) -> Array:
+    """Reduce independent rows until each has unit weight on a late column of its own."""
+    rows = np.linalg.qr(rows.T)[0].T
+    done: list[int] = []
+    for column in reversed(range(rows.shape[1])):
+        sizes = np.abs(rows[:, column])
+        sizes[done] = 0
+        if sizes.max() > 1e-7:
+            pivot = int(sizes.argmax())
+            unit = rows[pivot] / rows[pivot, column]
+            rows -= np.outer(rows[:, column], unit)
+            rows[pivot] = unit
+            done.append(pivot)
+    return np.where(np.abs(rows) < 1e-10, 0.0, rows)[done[::-1]]
+
+
+def find_term(text: str, terms: Sequence[DesignTerm]) -> int | None:
+    """Return the position of the term that `text` names, in any order, with or without C()."""
+    words = ["".join(word.split()) for word in text.split(":")]
+    for i, term in enumerate(terms):
+        spellings = [{"".join(s.split()) for s in ways} for ways in term.spellings]
+        same = len(words) == len(spellings) and all(ways & set(words) for ways in spellings)
+        if text == term.name or same:
+            return i
+    return None
+
+
+def matrix_hypothesis(space: FittedSpace, spec: Any) -> Hypothesis:
+    """Read the user's hypothesis about the coefficients that statsmodels would report."""
+    design = space.design
+    try:
+        rows = _build(spec, design.exog_names, None)
+    except ValueError as error:
+        if isinstance(spec, str) and not set(spec) & set("=+-["):
+            names = [term.name for term in design.terms]
+            raise ValueError(f"Unknown term {spec!r}. {expected(spec, names)}") from None
+        raise error
+    if rows.family is not None:
+        raise ValueError(f"{spec!r} is a family of contrasts: pass it as contrasts=, with term=.")
+    exog = space.coordinates(design.exog())
+    functions = match_weights(np.eye(space.rank), exog, rows.matrix)
+    lost = np.isnan(functions).any(axis=1)
+    if lost.any():
+        raise ValueError(
+            f"The hypothesis is not estimable in {listing(rows.labels[lost])}: the design is rank "
+            "deficient. Test a term by its name, or leave those rows out."
+        )
+    vectors = np.linalg.svd(functions / row_norms(functions)[:, None], full_matrices=False)[2]
+    basis = vectors[: row_rank(functions)].T
+    return Hypothesis("hypothesis", basis, Effects(rows.labels.tolist(), functions))

@@ -1,0 +1,85 @@
+"""The step-down MANOVA model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..._checks import check_choice
+from ...data._regression import design_from_arrays, design_from_formula
+from .results import StepDownMANOVAResults
+from .space import FittedSpace
+
+
+class StepDownMANOVA:
+    """A multivariate linear model whose responses are tested in their order of importance.
+
+    Parameters
+    ----------
+    endog : array_like
+        The responses, the most important first.
+    exog : array_like, optional
+        The design, with its own column of ones if one is wanted; each column is a term. Without
+        it the model is a mean alone.
+    missing : {"drop", "raise"}
+        What to do with rows that have missing values.
+
+    References
+    ----------
+    Roy, J. (1958). Step-down procedure in multivariate analysis. *Annals of Mathematical
+    Statistics* 29.
+    """
+
+    def __init__(self, endog: Any, exog: Any = None, *, missing: str = "drop") -> None:
+        self._space = FittedSpace(design_from_arrays(endog, exog, missing))
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *, missing: str = "drop") -> StepDownMANOVA:
+        """Build the model from a formula and a frame.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y1 + y2 + y3 ~ a * b + x"``, the most important response first. A numeric
+            column on the right is a covariate unless it is written ``C(column)``.
+        data : DataFrame
+            A pandas, polars or Dask frame.
+        missing : {"drop", "raise"}
+            What to do with rows that have missing values.
+
+        Returns
+        -------
+        StepDownMANOVA
+        """
+        return cls(design_from_formula(formula, data, missing))
+
+    @property
+    def endog_names(self) -> list[str]:
+        """The responses, in the order of the steps."""
+        return list(self._space.design.responses)
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The coefficients that a hypothesis matrix refers to, named as by statsmodels."""
+        return list(self._space.design.exog_names)
+
+    @property
+    def terms(self) -> list[str]:
+        """The names of the terms."""
+        return [term.name for term in self._space.design.terms]
+
+    def fit(self, *, typ: int = 3) -> StepDownMANOVAResults:
+        """Choose what the hypothesis of a term is.
+
+        Parameters
+        ----------
+        typ : {3, 2, 1}
+            3 tests each term on equally weighted cell means. 2 tests it after the terms that do
+            not contain it. 1 tests it after those before it: main effects as written, then
+            interactions.
+
+        Returns
+        -------
+        StepDownMANOVAResults
+        """
+        check_choice(typ, "typ", (1, 2, 3))
+        return StepDownMANOVAResults(self, int(typ))

@@ -1,0 +1,106 @@
+"""Least squares as geometry: a hypothesis is a subspace of the fitted values' space.
+
+Subspaces are built from indicator columns, so no answer can depend on how a factor is coded.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import Array
+from ...data._design import Design, DesignTerm
+from ...data._moments import triangular_root
+from ...data._spread import require_full_rank, rounding_noise
+
+_RANK = 1e-11  # of unit columns; well below 1e-9, where a covariate far from its origin may sit
+_ESTIMABLE = 1e-5
+
+
+def _lengths(columns: Array) -> Array:
+    lengths = np.linalg.norm(columns, axis=0)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def _split(columns: Array) -> tuple[Array, Array]:
+    """Return orthonormal bases of the span of `columns` and of its complement."""
+    if not columns.size:
+        return columns[:, :0], np.eye(len(columns))
+    vectors, values, _ = np.linalg.svd(columns / _lengths(columns))
+    rank = int((values > _RANK).sum())
+    return vectors[:, :rank], vectors[:, rank:]
+
+
+def match_weights(basis: Array, columns: Array, weights: Array) -> Array:
+    """Find the functions w in the span of `basis` with w @ columns = weights; NaN where none is."""
+    lengths = _lengths(columns)
+    reach, targets = basis.T @ columns / lengths, weights / lengths
+    solution = np.linalg.lstsq(reach.T, targets.T, rcond=1e-14)[0].T
+    miss = np.linalg.norm(solution @ reach - targets, axis=1)
+    solution[~(miss <= _ESTIMABLE * np.linalg.norm(targets, axis=1))] = np.nan
+    return solution @ basis.T
+
+
+class FittedSpace:
+    """Orthonormal coordinates for the fitted values, and the error left outside them."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self._basis, outside = _split(design.span(design.terms))
+        self.rank = self._basis.shape[1]
+        self.df_resid = design.nobs - self.rank
+        p = len(design.responses)
+        if self.df_resid < p:
+            raise ValueError(
+                f"There are too few residual degrees of freedom: {design.nobs} rows less "
+                f"{self.rank} coefficients leave {self.df_resid}, and {p} are needed, one a "
+                "response. Add rows, or drop terms or responses."
+            )
+        self._endog, self._ones = self._basis.T @ design.endog, self._basis.T @ design.root[:, 0]
+        residuals = outside.T @ design.endog + self._origin(outside.T, design.root[:, 0])
+        self.error_root = triangular_root(residuals)  # E = R'R
+        total = np.linalg.norm(design.endog, axis=0)
+        noise = rounding_noise(design.centres, design.nobs) + 1e-13 * total
+        require_full_rank(self.error_root, noise, design.responses, " once the model is fitted")
+
+    def _origin(self, functions: Array, ones: Array) -> Array:
+        """Return what the responses' centres add to `functions`: exactly zero for contrasts."""
+        sums = functions @ ones
+        sums[np.abs(sums) <= 1e-12 * self.design.nobs**0.5 * np.linalg.norm(functions, axis=1)] = 0
+        return np.outer(sums, self.design.centres)
+
+    def coordinates(self, columns: Array) -> Array:
+        """Express columns of the design in this space."""
+        return self._basis.T @ columns
+
+    def estimate(self, functions: Array) -> Array:
+        """Return the estimates, one column a response, of functions given one a row."""
+        return functions @ self._endog + self._origin(functions, self._ones)
+
+    def beyond(self, terms: Sequence[DesignTerm]) -> Array:
+        """Return a basis of what the model explains that `terms` do not."""
+        return _split(self.coordinates(self.design.span(terms)))[1]
+
+    def hypothesis(self, term: DesignTerm, typ: int) -> tuple[Array, Array]:
+        """Return a basis of a term's hypothesis, and the term's own columns."""
+        terms = sorted(self.design.terms, key=lambda other: len(other.variables))
+        rest = [other for other in terms if other is not term]
+        higher = [other for other in rest if term.variables < other.variables]
+        if typ == 3:
+            higher = [other for other in higher if other.covariates == term.covariates]
+        if typ == 1:
+            others = terms[: terms.index(term)]
+        else:
+            others = [other for other in rest if other not in higher]
+        with_term, without = self.beyond([*others, term]), self.beyond(others)
+        basis = without @ np.linalg.svd(without.T @ with_term)[0][:, with_term.shape[1] :]
+        own = self.coordinates(self.design.block(term, others))
+        if typ == 3 and higher and with_term.size and basis.size:
+            # SAS's definition, which also serves when cells are empty: as weights on the indicator
+            # columns, the hypothesis is orthogonal to those of the terms that contain this one.
+            above = [self.coordinates(self.design.block(other, others)) for other in higher]
+            columns = np.hstack([own, *above])
+            shift = np.linalg.lstsq(columns.T @ with_term, columns.T @ basis, rcond=None)[0]
+            basis = np.linalg.qr(basis - with_term @ shift)[0]
+        return basis, own

@@ -1,0 +1,102 @@
+"""Roy's step-down statistics and effects, all from triangular factors: no step is refitted."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ..._checks import Array
+from ...data._align import align_items, align_vector, positions
+from ...data._labels import label_index
+from ...data._moments import triangular_root
+from ...inference._family import Family, Pivot
+from ...inference._laws import ScaledF, Sidak, scheffe
+from ...inference._steps import StepLevels, Steps
+from .hypotheses import Effects, Hypothesis
+from .space import FittedSpace
+
+
+def step_df(space: FittedSpace) -> Array:
+    """Return n - r - i + 1 for each step."""
+    return space.df_resid - np.arange(len(space.design.responses))
+
+
+def whiten(space: FittedSpace, estimates: Array) -> Array:
+    """Remove from each response's column what the earlier ones predict, and divide by Roy's s_i."""
+    return linalg.solve_triangular(space.error_root, estimates.T, trans="T", check_finite=False).T
+
+
+def departures(space: FittedSpace, hypothesis: Hypothesis, value: Any = None) -> Array:
+    """Return Z, with H = Z'Z, for the hypothesis that its effects equal `value`."""
+    estimates = space.estimate(hypothesis.basis.T)
+    if value is None or (np.isscalar(value) and value == 0):
+        return estimates
+    effects, responses = hypothesis.effects(), space.design.responses
+    if isinstance(value, pd.DataFrame):
+        value = value.iloc[:, positions(value.columns.tolist(), responses, "value")]
+    if np.ndim(value) == 2:
+        rows = align_items(value, effects.labels, "value")
+    else:
+        rows = [value] * len(effects.labels)
+    null = np.array([align_vector(row, responses, "value") for row in rows])
+    reach = effects.functions @ hypothesis.basis
+    solution, _, rank, _ = np.linalg.lstsq(reach, null, rcond=None)
+    if (
+        rank < hypothesis.rank
+        or (np.abs(reach @ solution - null) > 1e-8 * np.abs(null).max(0)).any()
+    ):
+        raise ValueError("value contradicts itself, or the rows do not determine the hypothesis.")
+    return estimates - solution
+
+
+def step_statistics(space: FittedSpace, z: Array, levels: StepLevels) -> Steps:
+    """Compute (22), from how much adding H to E inflates the diagonal of its root."""
+    (t, p), df = z.shape, step_df(space)
+    inflation = np.diagonal(triangular_root(np.vstack([whiten(space, z), np.eye(p)]))) ** 2
+    statistic, law = np.maximum(inflation - 1, 0) * df / t, ScaledF(t, df)
+    return Steps(
+        label_index(space.design.responses, "response"),
+        statistic,
+        np.full(p, t),
+        df,
+        law.sf(statistic),
+        np.full(p, np.nan),
+        law.isf(levels.each),
+    )
+
+
+def univariate_f(space: FittedSpace, z: Array) -> Array:
+    """Return the F that each response would have in an analysis of its own."""
+    return (z**2).mean(axis=0) / (space.error_root**2).sum(axis=0) * space.df_resid
+
+
+class StepEffects:
+    """The effects phi_i of (16): on each response, with the earlier ones held fixed."""
+
+    def __init__(self, space: FittedSpace, effects: Effects) -> None:
+        self._space, self._effects = space, effects
+        self._whitened = whiten(space, space.estimate(effects.functions))
+        self._sigma = np.diagonal(space.error_root) / np.sqrt(step_df(space))
+        self.estimates = self._whitened * np.diagonal(space.error_root)  # effects by steps
+
+    def factor(self, step: int) -> Array:
+        """Return A with AA' the estimated covariance of a step's effects: C_i s_i² / df."""
+        return self._sigma[step] * np.hstack([self._effects.functions, self._whitened[:, :step]])
+
+    def family(self, rank: int, levels: StepLevels) -> Family:
+        """Give every effect at every step its Scheffé interval, which is (21) for a single one."""
+        squares, rows = self._whitened**2, len(self._whitened)
+        earlier = np.cumsum(np.hstack([np.zeros((rows, 1)), squares[:, :-1]]), axis=1)
+        std_err = self._sigma * np.sqrt((self._effects.functions**2).sum(axis=1)[:, None] + earlier)
+        law = Sidak(scheffe(rank, step_df(self._space).repeat(rows)), levels.shares.repeat(rows))
+        labels = [self._space.design.responses, label_index(self._effects.labels)]
+        return Family(
+            pd.MultiIndex.from_product(labels, names=["response", "effect"]),
+            self.estimates.T.ravel(),
+            std_err.T.ravel(),
+            np.zeros(std_err.size),
+            Pivot(law, "all step-down effects within the hypothesis", squared=True),
+        )

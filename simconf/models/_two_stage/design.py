@@ -1,0 +1,280 @@
+"""The two-stage design: a pilot and a goal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._checks import check_flag, listing
+from ...data._formula import parse_formula, response_columns
+from ...data._frames import join_arrays
+from ...data._groups import groups_from_summary
+from ...data._labels import label_index
+from ...data._variables import Variable
+from .goal import make_goal
+from .layout import Layout, Roles, assign_roles
+from .pilot import Pilot, pilot_from_groups, pilot_from_rows, pilot_from_variance
+from .plan import TwoStagePlan
+from .results import TwoStageResults
+from .rule import Rule
+
+
+class TwoStageDesign:
+    """An experiment whose pilot decides how many more runs give intervals of a chosen width.
+
+    Parameters
+    ----------
+    endog : array_like
+        The pilot's responses, one row a run.
+    groups : array_like, optional
+        The group of each run.
+    width : float or mapping
+        The full width of the intervals; with ``family="means"`` it may differ by group. For
+        "linear" and "contrasts", that of a function whose squared weights sum to one. For
+        "region", the largest diameter. For `contrasts`, that of the widest.
+    volume : float, optional
+        The volume of the region, in place of `width`.
+    family : {"means", "pairwise", "linear", "contrasts", "control", "effects", "region"}, optional
+        What must hold together: the means, all pairs, all linear functions, all contrasts, each
+        group against a control, the effects of a two-level factorial, or an ellipsoid for several
+        responses. By default "means"; "pairwise" with blocks, "contrasts" in a two-way layout,
+        and "linear" for several responses or unequal variances.
+    contrasts : optional
+        In place of `family`, a finite set of linear functions in any form of the contrasts
+        grammar. Just one, for several responses or unequal variances.
+    control : optional
+        The reference level of ``family="control"``; the first by default.
+    alpha : float
+        The chance that any interval of the family misses.
+    equal_var : bool
+        Whether all groups have one variance.
+    exact : bool
+        Use Stein's weighted means, so that coverage is exactly 1 - alpha and power does not
+        depend on the variance. Otherwise the means are plain and coverage is a little higher.
+    missing : {"drop", "raise"}
+        What to do with rows that have missing values.
+
+    References
+    ----------
+    Healy, W. C., Jr. (1956). Two-sample procedures in simultaneous estimation. *Annals of
+    Mathematical Statistics* 27.
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        groups: Any = None,
+        *,
+        width: Any = None,
+        volume: float | None = None,
+        family: str | None = None,
+        contrasts: Any = None,
+        control: Any = None,
+        alpha: float = 0.05,
+        equal_var: bool = True,
+        exact: bool = False,
+        missing: str = "drop",
+    ) -> None:
+        options = _options(locals())
+        frame, p = join_arrays(endog, groups, "groups", "group")
+        variables = [Variable.of_column(column) for column in frame.columns]
+        kind = "factorial" if family == "effects" and groups is not None else "one-way"
+        roles = Roles(kind, variables[:p], variables[p:])
+        self._set_up(*pilot_from_rows(roles, frame, missing, equal_var), options)
+
+    def _set_up(self, layout: Layout, pilot: Pilot, options: dict[str, Any]) -> TwoStageDesign:
+        self._rule = Rule(layout, pilot, make_goal(layout, **options))
+        return self
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        width: Any = None,
+        volume: float | None = None,
+        family: str | None = None,
+        contrasts: Any = None,
+        control: Any = None,
+        factor: str | None = None,
+        blocks: str | None = None,
+        order: int | None = None,
+        alpha: float = 0.05,
+        equal_var: bool = True,
+        exact: bool = False,
+        missing: str = "drop",
+    ) -> TwoStageDesign:
+        """Build the design from a formula and the pilot's rows.
+
+        Parameters
+        ----------
+        formula : str
+            ``"y ~ group"``; ``"y ~ treatment + block"`` with `blocks`; ``"y ~ row * col"`` with
+            `factor`; ``"y ~ a * b * c"`` with ``family="effects"``; or ``"y1 + y2 ~ 1"``.
+        data : DataFrame
+            The pilot, as a pandas, polars or Dask frame.
+        width, volume, family, contrasts, control, alpha, equal_var, exact, missing
+            As in `TwoStageDesign`.
+        factor : str, optional
+            The factor whose levels are compared, averaged over the others.
+        blocks : str, optional
+            The column of blocks. Each has every treatment once, and the second stage brings new
+            ones.
+        order : int, optional
+            The highest interaction among the factorial's effects; 2 by default.
+
+        Returns
+        -------
+        TwoStageDesign
+        """
+        options = _options(locals())
+        roles = assign_roles(parse_formula(formula, data), family, factor, blocks, order)
+        return cls.__new__(cls)._set_up(*pilot_from_rows(roles, data, missing, equal_var), options)
+
+    @classmethod
+    def from_summary(
+        cls,
+        means: Any,
+        variances: Any,
+        nobs: Any,
+        *,
+        width: Any = None,
+        volume: float | None = None,
+        family: str | None = None,
+        contrasts: Any = None,
+        control: Any = None,
+        alpha: float = 0.05,
+        equal_var: bool = True,
+        exact: bool = False,
+    ) -> TwoStageDesign:
+        """Build a one-way design from the pilot's summaries, matched by name where they have names.
+
+        The second stage's columns are named after `means` and its index, or else "y" and "group".
+        Without the pilot's rows, `fit` cannot notice if they are handed in again.
+
+        Parameters
+        ----------
+        means, variances, nobs : Series, mapping or array_like
+            The mean, unbiased variance and size of each group. For several responses, one mean
+            vector, one covariance matrix and one size.
+        width, volume, family, contrasts, control, alpha, equal_var, exact
+            As in `TwoStageDesign`.
+
+        Returns
+        -------
+        TwoStageDesign
+        """
+        options = _options(locals())
+        single = np.ndim(variances) == 2 and np.ndim(nobs) == 0
+        if single or np.isscalar(means):
+            means, variances, single = [means], [variances], True
+        groups = groups_from_summary(means, variances, nobs, "variances")
+        grouped = not single and (len(groups.labels) > 1 or len(groups.responses) == 1)
+        factors = [Variable.of_column(groups.factor)] * grouped
+        roles = Roles("one-way", list(map(Variable.of_column, groups.responses)), factors)
+        layout = Layout.complete(roles, [groups.labels] * grouped)
+        return cls.__new__(cls)._set_up(layout, pilot_from_groups(groups, equal_var), options)
+
+    @classmethod
+    def from_variance(
+        cls,
+        formula: str,
+        *,
+        variance: Any,
+        df: Any,
+        levels: Mapping[str, Any] | None = None,
+        width: Any = None,
+        volume: float | None = None,
+        family: str | None = None,
+        contrasts: Any = None,
+        control: Any = None,
+        factor: str | None = None,
+        blocks: str | None = None,
+        order: int | None = None,
+        alpha: float = 0.05,
+        equal_var: bool = True,
+    ) -> TwoStageDesign:
+        """Build the design on a variance estimate from elsewhere, with no pilot rows.
+
+        Parameters
+        ----------
+        formula : str
+            As in `from_formula`. It names the columns that the runs will have.
+        variance : float, mapping or matrix
+            An unbiased estimate of the variance of one run, independent of the runs to come: by
+            group with ``equal_var=False``, and a covariance matrix for several responses.
+        df : float or mapping
+            Its degrees of freedom; infinite if the variance is known.
+        levels : mapping, optional
+            The levels of each factor, in order, as in ``{"group": ["a", "b"]}``. Blocks need none.
+        width, volume, family, contrasts, control, factor, blocks, order, alpha, equal_var
+            As in `from_formula`.
+
+        Returns
+        -------
+        TwoStageDesign
+        """
+        options = _options(locals() | {"exact": False})
+        if not isinstance(levels, (Mapping, type(None))):
+            raise TypeError("levels must map each factor to its levels: {'group': ['a', 'b']}.")
+        columns = dict.fromkeys(
+            [*response_columns(formula), *filter(None, [blocks]), *(levels or {})]
+        )
+        roles = assign_roles(parse_formula(formula, columns), family, factor, blocks, order)
+        layout = Layout.complete(roles, [_given_levels(levels or {}, v) for v in roles.factors])
+        pilot = pilot_from_variance(layout, variance, df, equal_var)
+        return cls.__new__(cls)._set_up(layout, pilot, options)
+
+    def plan(self) -> TwoStagePlan:
+        """Work out how many more runs each group needs.
+
+        Returns
+        -------
+        TwoStagePlan
+        """
+        return TwoStagePlan(self._rule, self._rule.sizes(self._rule.need), self)
+
+    def fit(
+        self,
+        second_stage: Any = None,
+        groups: Any = None,
+        *,
+        fixed_width: bool = True,
+        missing: str = "drop",
+        check_pilot: bool = True,
+    ) -> TwoStageResults:
+        """Finish the experiment, as ``plan().fit(...)`` does.
+
+        Parameters
+        ----------
+        second_stage, groups, fixed_width, missing, check_pilot
+            As in `TwoStagePlan.fit`.
+
+        Returns
+        -------
+        TwoStageResults
+        """
+        return self.plan().fit(
+            second_stage, groups, fixed_width=fixed_width, missing=missing, check_pilot=check_pilot
+        )
+
+
+def _options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Pick the arguments of `make_goal` out of a constructor's own."""
+    check_flag(arguments["equal_var"], "equal_var")
+    names = ("width", "volume", "family", "contrasts", "control", "alpha", "equal_var", "exact")
+    return {name: arguments[name] for name in names}
+
+
+def _given_levels(levels: Mapping[str, Any], factor: Variable) -> list[Any]:
+    given = levels.get(factor.name)
+    found = label_index(given).tolist() if np.iterable(given) and not isinstance(given, str) else []
+    if not found or len(set(found)) < len(found):
+        raise ValueError(
+            f"levels[{factor.name!r}] must list that factor's levels, each once, but has "
+            f"{listing(found) or 'none'}."
+        )
+    return found

@@ -1,0 +1,127 @@
+"""What the experimenter asks for, checked against what the layout can promise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array, check_alpha, check_flag, check_positive, expected, listing
+from ...data._align import align_items
+from ...inference._contrasts import Contrasts, build_contrasts
+from .layout import Layout
+
+NAMED = ("means", "pairwise", "linear", "contrasts", "control", "effects", "region")
+GIVEN = "given"  # a finite set of the user's own functions
+
+# The default family comes first.
+_FAMILIES = {
+    "one-way": ("means", "pairwise", "linear", "contrasts", "control", GIVEN),
+    "blocks": ("pairwise", "contrasts", "control", GIVEN),
+    "crossed": ("contrasts", "pairwise", "means", "linear", "control", GIVEN),
+    "factorial": ("effects",),
+    "several responses": ("linear", "region", GIVEN),
+    "equal_var=False": ("linear", GIVEN),
+}
+_ROWS = {"pairwise": "pairwise", "contrasts": "pairwise", "control": "control"}
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A family, its rows as reported by default, and the precision wanted."""
+
+    family: str
+    rows: Contrasts
+    width: Array | None  # one number, or one a group
+    volume: float | None
+    alpha: float
+    equal_var: bool
+    exact: bool
+    control: Any = None
+
+
+def make_goal(
+    layout: Layout,
+    *,
+    width: Any,
+    volume: Any,
+    family: Any,
+    contrasts: Any,
+    control: Any,
+    alpha: Any,
+    equal_var: Any,
+    exact: Any,
+) -> Goal:
+    """Check the options against each other and the layout."""
+    equal_var, exact = check_flag(equal_var, "equal_var"), check_flag(exact, "exact")
+    if not equal_var and (layout.is_multivariate or layout.is_replicated):
+        raise ValueError(
+            "equal_var=False is for independent groups with one response: 'y ~ group'."
+        )
+    setting = layout.roles.kind if equal_var else "equal_var=False"
+    setting = "several responses" if layout.is_multivariate else setting
+    family = _choose_family(family, contrasts, setting)
+    spec = contrasts if family == GIVEN else _ROWS.get(family, "means")
+    rows = build_contrasts(spec, layout.parameters.tolist(), control)
+    if family == GIVEN and len(rows) > 1 and setting not in ("one-way", "blocks", "crossed"):
+        raise ValueError(
+            f"With {setting}, contrasts must be one linear function, not {len(rows)}. "
+            "family='linear' covers any number."
+        )
+    if setting == "blocks":
+        rows.require(rows.sums_to_zero, "block effects cancel only when the weights sum to zero.")
+    if exact and layout.is_multivariate and family == "linear":
+        raise ValueError(
+            "No choice of weights makes family='linear' exact for several responses (Healy, "
+            "section 7). Use exact=False, or family='region'."
+        )
+    if volume is not None and (family != "region" or width is not None):
+        raise ValueError("volume= is for family='region', in place of width=.")
+    if volume is None and width is None:
+        raise ValueError("Give width=, the full width of the intervals wanted.")
+    return Goal(
+        family,
+        rows,
+        None if width is None else _widths(width, layout, family),
+        None if volume is None else check_positive(volume, "volume"),
+        check_alpha(alpha),
+        equal_var,
+        exact,
+        control if family == "control" else None,
+    )
+
+
+def _choose_family(family: Any, contrasts: Any, setting: str) -> str:
+    allowed = _FAMILIES[setting]
+    if contrasts is not None:
+        if family is not None:
+            raise ValueError("Give family= or contrasts= (your own finite set), not both.")
+        return GIVEN
+    if family is None:
+        return allowed[0]
+    if not isinstance(family, str) or family not in NAMED:
+        raise ValueError(
+            f"Unknown family={family!r}. {expected(family, NAMED)} For linear functions of your "
+            "own, pass contrasts=."
+        )
+    if family not in allowed:
+        where = f"a {setting} layout" if setting in ("one-way", "crossed") else setting
+        raise ValueError(
+            f"family={family!r} does not go with {where}. Choose from "
+            f"{listing(name for name in allowed if name != GIVEN)}, or pass contrasts=."
+        )
+    return family
+
+
+def _widths(width: Any, layout: Layout, family: str) -> Array:
+    if isinstance(width, str) or not np.iterable(width):
+        return np.array(check_positive(width, "width"))
+    if family != "means" or layout.is_replicated:
+        raise ValueError(
+            "width must be one number here. It may differ by group only for family='means' in a "
+            "one-way layout."
+        )
+    labels = layout.cells.tolist()
+    pairs = zip(labels, align_items(width, labels, "width"), strict=True)
+    return np.array([check_positive(value, f"width for {label!r}") for label, value in pairs])

@@ -1,0 +1,149 @@
+"""What the first stage leaves behind: its sizes and means, and the variance that fixes the plan."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array, check_positive, listing
+from ...data._align import align_items, align_matrix
+from ...data._cells import Cells, Request, reduce_rows
+from ...data._groups import Groups, groups_of_cells
+from ...data._spread import covariance_root, require_full_rank, rounding_noise
+from .blocks import MAX_BLOCKS, require_complete_blocks
+from .layout import Layout, Roles
+from .repeats import MARKS_PER_CELL, N_SAMPLE, Marks, mark_rows
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The first stage. Its variance and degrees of freedom stay in force to the end."""
+
+    counts: Array  # (cells,)
+    means: Array  # (cells, responses); zero where there are no rows
+    variance: Array  # one number; one a cell if they may differ; or the responses' covariance
+    df: Array  # one number, or one a cell
+    n_dropped: int = 0
+    blocks: list[Any] = field(default_factory=list)
+    marks: Marks = field(default_factory=list)
+
+    @property
+    def std(self) -> Array:
+        """The standard deviation of one run, by cell and response."""
+        variance = self.variance
+        shaped = np.diagonal(variance) if variance.ndim == 2 else variance.reshape(-1, 1)
+        return np.broadcast_to(np.sqrt(shaped), self.means.shape)
+
+
+def read_stage(roles: Roles, data: Any, missing: str, *, as_found: bool) -> tuple[Cells, Request]:
+    """Reduce either stage's rows; blocks, if any, are the last factor."""
+    blocks = [] if roles.blocks is None else [roles.blocks]
+    request = Request(
+        roles.responses,
+        [*roles.factors, *blocks],
+        missing=missing,
+        max_levels={block.name: MAX_BLOCKS for block in blocks},
+        n_sample=N_SAMPLE,
+        as_found=as_found,
+    )
+    return reduce_rows(data, request), request
+
+
+def pilot_from_rows(roles: Roles, data: Any, missing: str, equal_var: bool) -> tuple[Layout, Pilot]:
+    """Find the layout in the pilot's rows, and estimate the variance."""
+    cells, request = read_stage(roles, data, missing, as_found=False)
+    if roles.kind == "blocks":
+        layout = Layout.complete(roles, cells.levels[:1])
+        pilot, cell = _from_blocks(layout, cells), cells.codes[:, 0]
+    else:
+        layout, cell = Layout(roles, cells.levels, cells.codes), np.arange(len(cells.codes))
+        if layout.is_replicated:
+            layout = Layout.complete(roles, cells.levels)
+            where = np.ravel_multi_index(tuple(cells.codes.T), [len(x) for x in cells.levels])
+            counts = np.bincount(where, cells.moments.counts, len(layout.codes))
+            layout.require_whole_replicates(counts, 0, "the pilot")
+        pilot = pilot_from_groups(groups_of_cells(cells, request), equal_var)
+    marks = mark_rows(cell[cells.sample_cells], cells.sample, pilot.means, pilot.std)
+    return layout, dataclasses.replace(pilot, marks=[some[:MARKS_PER_CELL] for some in marks])
+
+
+def pilot_from_groups(groups: Groups, equal_var: bool) -> Pilot:
+    """Pool the variance within cells, or keep each cell's own."""
+    if len(groups.responses) > 1:
+        groups.require_full_rank()
+        variance, df = groups.covs[0], groups.counts[0] - 1.0
+    elif not equal_var:
+        groups.require_full_rank()
+        variance, df = groups.covs[:, 0, 0], groups.counts - 1.0
+    else:
+        df = float(groups.nobs - len(groups.counts))
+        residual, noise = np.linalg.norm(groups.roots), np.linalg.norm(groups.noise)
+        variance = _variance(residual, noise, df, groups.responses, "within every group")
+    return Pilot(groups.counts, groups.means, np.array(variance), np.array(df), groups.n_dropped)
+
+
+def _variance(residual: Any, noise: Any, df: float, responses: list[str], where: str) -> float:
+    if df < 1:
+        raise ValueError(
+            "The pilot has no residual degrees of freedom: it needs two rows in some group, or two "
+            "whole replicates or blocks. With a variance from elsewhere, use from_variance."
+        )
+    require_full_rank(
+        np.array([[residual]]), np.array([noise]), responses, f" {where} of the pilot"
+    )
+    return float(residual**2 / df)
+
+
+def _from_blocks(layout: Layout, cells: Cells) -> Pilot:
+    (treatments, blocks), moments = cells.levels, cells.moments
+    require_complete_blocks(
+        cells.codes[:, 0], cells.codes[:, 1], moments.counts, treatments, blocks
+    )
+    origin = moments.means[0]
+    table = moments.deviations(origin).reshape(len(treatments), len(blocks))
+    means = table.mean(axis=1, keepdims=True)
+    residuals = table - means - (table - means).mean(axis=0)
+    df = (len(treatments) - 1.0) * (len(blocks) - 1.0)
+    variance = _variance(
+        np.linalg.norm(residuals),
+        rounding_noise(np.abs(moments.means).max(), table.size),
+        df,
+        [layout.roles.responses[0].name],
+        "apart from the treatments and blocks",
+    )
+    counts = np.full(len(treatments), len(blocks))
+    return Pilot(counts, origin + means, np.array(variance), np.array(df), cells.n_dropped, blocks)
+
+
+def checked_variance(
+    layout: Layout, variance: Any, df: Any, equal_var: bool
+) -> tuple[Array, Array]:
+    """Check a variance and its degrees of freedom that were not computed here."""
+    if not equal_var and not layout.is_multivariate:
+        cells = layout.cells.tolist()
+        variances = [
+            check_positive(v, "variance") for v in align_items(variance, cells, "variance")
+        ]
+        dfs = [check_positive(d, "df", infinite=True) for d in align_items(df, cells, "df")]
+        return np.array(variances), np.array(dfs)
+    df = check_positive(df, "df", infinite=True)
+    if not layout.is_multivariate:
+        return np.array(check_positive(variance, "variance")), np.array(df)
+    names = layout.parameters.tolist()
+    matrix = align_matrix(variance, names, "variance")
+    require_full_rank(covariance_root(matrix, names, "variance"), np.zeros(len(names)), names)
+    if df < len(names):
+        raise ValueError(f"df must be at least {len(names)} for {listing(names)}, not {df:g}.")
+    return matrix, np.array(df)
+
+
+def pilot_from_variance(layout: Layout, variance: Any, df: Any, equal_var: bool) -> Pilot:
+    """Make a first stage of no rows (section 5.4)."""
+    k = len(layout.codes)
+    means = np.zeros((k, len(layout.roles.responses)))
+    return Pilot(
+        np.zeros(k, dtype=np.int64), means, *checked_variance(layout, variance, df, equal_var)
+    )

@@ -1,0 +1,250 @@
+"""The plan: how many more runs to make, and how to finish once they are made."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import Array, check_alpha, check_choice, check_flag
+from ...inference._reporting import Reportable, dropped_note
+from ...report import Summary, Table, curve_plot
+from .files import read_json, write_json
+from .results import TwoStageResults
+from .rule import Rule
+from .schedule import make_schedule
+from .second_stage import as_frame, read_second_stage, require_enough
+from .storage import decode_plan, encode_plan
+from .wording import goal_header, variance_note, width_note
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class TwoStagePlan(Reportable):
+    """The second stage that a pilot calls for. Get one from `TwoStageDesign.plan` or `load`."""
+
+    def __init__(self, rule: Rule, n_total: Array, design: Any = None) -> None:
+        self._rule, self._n_total, self._design = rule, n_total, design
+
+    def _by_group(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, index=self._rule.layout.cells.copy(), name=name, copy=True)
+
+    @property
+    def n_pilot(self) -> pd.Series:
+        """The runs made so far, by group."""
+        return self._by_group(self._rule.pilot.counts, "n_pilot")
+
+    @property
+    def n_total(self) -> pd.Series:
+        """The runs needed in all, by group. With blocks or replicates, each is their number."""
+        return self._by_group(self._n_total, "n_total")
+
+    @property
+    def n_additional(self) -> pd.Series:
+        """The runs still to make, by group."""
+        return self._by_group(self._n_total - self._rule.pilot.counts, "n_additional")
+
+    @property
+    def alpha(self) -> float:
+        """The family-wise error rate."""
+        return self._rule.goal.alpha
+
+    @property
+    def family(self) -> str:
+        """The name of the family; "given" for the user's own contrasts."""
+        return self._rule.goal.family
+
+    @property
+    def widths(self) -> pd.Series:
+        """The full width that each row of the final `conf_int()` will have."""
+        labels = self._rule.goal.rows.labels.copy()
+        return pd.Series(self._rule.widths(self._n_total), index=labels, name="width")
+
+    @property
+    def variance(self) -> Any:
+        """The variance of one run: a number, a Series by group, or the responses' covariance."""
+        variance, names = self._rule.pilot.variance, self._rule.layout.parameters
+        if variance.ndim == 2:
+            return pd.DataFrame(variance, names.copy(), names.copy(), copy=True)
+        return self._by_group(variance, "variance") if variance.ndim else float(variance)
+
+    @property
+    def df_resid(self) -> Any:
+        """The degrees of freedom of `variance`: a number, or a Series by group."""
+        df = self._rule.pilot.df
+        return self._by_group(df, "df_resid") if df.ndim else float(df)
+
+    def critical_value(self, alpha: float | None = None) -> float:
+        """Return the family's constant, such as the studentized range q.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            The error rate; the plan's by default.
+
+        Returns
+        -------
+        float
+        """
+        return self._rule.constant(self.alpha if alpha is None else check_alpha(alpha))
+
+    def schedule(self) -> pd.DataFrame:
+        """List the runs still to make, with blank responses: fill them in and pass it to `fit`.
+
+        The rows are in a standard order. Randomise the order in which they are run.
+
+        Returns
+        -------
+        DataFrame
+        """
+        rule = self._rule
+        return make_schedule(rule.layout, rule.pilot, self._n_total - rule.pilot.counts)
+
+    def fit(
+        self,
+        second_stage: Any = None,
+        groups: Any = None,
+        *,
+        fixed_width: bool = True,
+        missing: str = "drop",
+        check_pilot: bool = True,
+    ) -> TwoStageResults:
+        """Finish the experiment.
+
+        Parameters
+        ----------
+        second_stage : DataFrame or array_like, optional
+            The new rows only; none if no more were needed. Surplus rows are used.
+        groups : array_like, optional
+            The group of each row, if `second_stage` is a bare array of responses.
+        fixed_width : bool
+            If False, give valid intervals of the width attained, even after a shortfall.
+        missing : {"drop", "raise"}
+            What to do with rows that have missing values.
+        check_pilot : bool
+            If False, do not look for the pilot's rows among the new ones.
+
+        Returns
+        -------
+        TwoStageResults
+        """
+        fixed_width = check_flag(fixed_width, "fixed_width")
+        check_choice(missing, "missing", ("drop", "raise"))
+        layout, pilot = self._rule.layout, self._rule.pilot
+        data = as_frame(layout, second_stage, groups)
+        stage = read_second_stage(
+            layout, pilot, self._n_total, data, missing, check_flag(check_pilot, "check_pilot")
+        )
+        wanted = self._n_total - pilot.counts
+        require_enough(layout, wanted, stage, fixed_width, (pilot.counts == 0) & (wanted > 0))
+        return TwoStageResults(self._design or self, self._rule, stage, fixed_width)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the plan as versioned JSON. An existing file is replaced whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Raises
+        ------
+        ValueError
+            If the formula has more than columns and known transforms, since code is never stored.
+        """
+        write_json(encode_plan(self._rule, self._n_total), path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> TwoStagePlan:
+        """Read a saved plan. Nothing in the file is ever run as code.
+
+        Parameters
+        ----------
+        path : str or path
+            A file written by `save`, in this or any earlier release.
+
+        Returns
+        -------
+        TwoStagePlan
+
+        Raises
+        ------
+        ValueError
+            If the file is damaged, or comes from a newer release.
+        """
+        return cls(*decode_plan(read_json(path), os.fspath(path)))
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Tabulate the runs.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``n_pilot, n_total, n_additional``, by group.
+        """
+        return pd.concat([self.n_pilot, self.n_total, self.n_additional], axis=1)
+
+    def summary(self) -> Summary:
+        """Report the plan, with the guarantee that it will give.
+
+        Returns
+        -------
+        Summary
+        """
+        rule, frame = self._rule, self.summary_frame()
+        if rule.pilot.variance.ndim == 1:
+            frame.insert(0, "variance", rule.pilot.variance)
+        if rule.goal.width is not None and rule.goal.width.ndim:
+            frame.insert(0, "width", rule.goal.width)
+        more = self.n_additional
+        info = [
+            *goal_header(rule),
+            ("Df Residuals", float(rule.pilot.df.sum())),
+            ("Joint confidence", 1 - self.alpha),
+            ("Critical value", self.critical_value()),
+            ("More runs", int(more.sum())),
+        ]
+        if rule.layout.is_replicated:
+            unit = "blocks" if rule.layout.roles.kind == "blocks" else "replicates"
+            info.append((f"More {unit}", int(more.iloc[0])))
+        pivot = rule.pivot(rule.goal.rows, self._n_total, True)
+        notes = [pivot.promise(self.alpha), width_note(rule), variance_note(rule)]
+        notes += ["No more runs are needed: call fit() with no data."] * (not more.any())
+        notes += dropped_note(rule.pilot.n_dropped)
+        return Summary("Two-Stage Plan", info, [Table(frame)], notes)
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the further runs needed against the width asked for, marking this plan.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; a new figure by default.
+
+        Returns
+        -------
+        Figure
+        """
+        rule, goal = self._rule, self._rule.goal
+        power, planned, xlabel = 2.0, 1.0, "Widths, as a multiple of those planned"
+        if goal.volume is not None:
+            power, planned, xlabel = 2 / len(rule.pilot.variance), goal.volume, "Volume"
+        elif goal.width is not None and not goal.width.ndim:
+            planned, xlabel = float(goal.width), "Width"
+        scales = np.union1d(np.linspace(0.5, 2, 300), [1.0])
+        runs = [(rule.sizes(rule.need / s**power) - rule.pilot.counts).sum() for s in scales]
+        more = int(self.n_additional.sum())
+        return curve_plot(
+            planned * scales,
+            {"runs": runs},
+            xlabel=xlabel,
+            ylabel="Further runs, all groups",
+            title="Runs needed",
+            mark=(planned, more, f"this plan: {more:,}"),
+            steps=True,
+            ax=ax,
+        )

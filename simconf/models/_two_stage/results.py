@@ -1,0 +1,113 @@
+"""Intervals and regions from both stages."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data._spread import covariance_root
+from ...inference._contrasts import Contrasts
+from ...inference._ellipsoid import Ellipsoid
+from ...inference._family import Family, Pivot
+from ...inference._results import Results
+from ...report import Table
+from .rule import Rule
+from .second_stage import SecondStage
+from .wording import goal_header, variance_note, width_note
+
+
+class TwoStageResults(Results):
+    """A finished two-stage experiment. Its methods default to the plan's `alpha`.
+
+    Standard errors use the pilot's variance: pooling in the second stage would void the guarantee.
+    Intervals of a fixed width, and the p-values that agree with them, do not shrink to the
+    standard errors when rounding up or surplus rows made those smaller than planned.
+
+    Attributes
+    ----------
+    fixed_width : bool
+        Whether the intervals have the planned width, rather than the width attained.
+    """
+
+    title = "Two-Stage Results"
+
+    def __init__(self, model: Any, rule: Rule, stage: SecondStage, fixed_width: bool) -> None:
+        pilot, goal = rule.pilot, rule.goal
+        self._rule, self.fixed_width = rule, fixed_width
+        self._sizes = pilot.counts + stage.counts
+        self._is_weighted = goal.exact and fixed_width
+        means = pilot.means + rule.new_row_weight(stage.counts, fixed_width)[:, None] * stage.shifts
+        super().__init__(
+            model,
+            pd.Series(rule.layout.estimates(means), index=rule.layout.parameters),
+            rule.cov(rule.need if self._is_weighted else self._sizes),
+            nobs=int(self._sizes.sum()),
+            df_resid=_whole(float(pilot.df.sum())),
+            contrasts=goal.rows,
+            alpha=goal.alpha,
+            n_dropped=pilot.n_dropped + stage.n_dropped,
+        )
+
+    @property
+    def means(self) -> pd.Series:
+        """The estimates that contrasts refer to: the means, or a factorial's effects."""
+        means = pd.Series(self._estimates, index=self._rule.layout.parameters.copy(), copy=True)
+        return means if self._sizes.all() else means.where(self._sizes > 0)
+
+    @property
+    def n_total(self) -> pd.Series:
+        """The runs used from both stages, by group."""
+        return pd.Series(self._sizes, self._rule.layout.cells.copy(), name="n_total", copy=True)
+
+    def pivot(self, contrasts: Contrasts) -> Pivot:
+        """Name the planned family's law, and the interval that it implies for each row."""
+        return self._rule.pivot(contrasts, self._sizes, self.fixed_width)
+
+    def conf_region(self, alpha: float | None = None) -> Ellipsoid:
+        """Return the exact confidence ellipsoid (6.2.3) for the means of several responses.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            The chance that it misses; the plan's by default, at which its size is as planned.
+
+        Returns
+        -------
+        Ellipsoid
+        """
+        rule = self._rule
+        if not rule.layout.is_multivariate or rule.goal.family not in ("linear", "region"):
+            raise ValueError(
+                "conf_region() needs a plan for several responses with family='region' or 'linear'."
+            )
+        root = covariance_root(self._cov, self._levels, "variance")
+        return Ellipsoid(self._estimates, root, rule.law.isf(self._level(alpha)), self._levels)
+
+    def header(self) -> list[tuple[str, Any]]:
+        """Name the responses, the layout and the goal."""
+        return goal_header(self._rule)
+
+    def notes(self) -> list[str]:
+        """Say where the variance comes from."""
+        return [variance_note(self._rule)]
+
+    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
+        rule = self._rule
+        runs = {"pilot": rule.pilot.counts, "second stage": self._sizes - rule.pilot.counts}
+        tables = [Table(pd.DataFrame(runs, index=rule.layout.cells), "Runs")]
+        if not self.fixed_width:
+            note = (
+                "The width is that attained, not that planned. This is valid as long as the number "
+                "of runs was not chosen by looking at their results."
+            )
+        elif np.isclose(alpha, rule.goal.alpha, rtol=1e-12, atol=0):
+            note = width_note(rule)
+        else:
+            note = f"The planned width applies at the plan's alpha of {rule.goal.alpha:g} only."
+        return tables, [note]
+
+
+def _whole(number: float) -> float:
+    return int(number) if number.is_integer() else number

@@ -1,0 +1,126 @@
+"""Stein's rule: how many runs the pilot's variance calls for, and the pivot once they are made."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._checks import Array
+from ...inference._contrasts import Contrasts
+from ...inference._ellipsoid import log_ball_volume
+from ...inference._family import Pivot
+from ...inference._laws import Law
+from ...inference._linear import row_norms, spread_factor
+from .families import SPACES, covered, family_law, implied_units, require_contrasts
+from .goal import GIVEN, Goal
+from .layout import Layout
+from .pilot import Pilot
+
+_MOST_RUNS = 1e12
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A layout, a pilot and a goal: all that a plan follows from."""
+
+    layout: Layout
+    pilot: Pilot
+    goal: Goal
+
+    @functools.cached_property
+    def law(self) -> Law:
+        """The law of the pivot."""
+        return family_law(self.goal, self.pilot.df, self.layout.is_multivariate)
+
+    def constant(self, alpha: float) -> float:
+        """Return the paper's l / (2 sqrt(c))."""
+        point = float(self.law.isf(alpha))
+        return point**0.5 if self.goal.family in SPACES else point
+
+    def cov(self, sizes: Array) -> Array:
+        """Return the estimated covariance of the parameters with `sizes` runs in the cells."""
+        inverse = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+        if self.layout.is_multivariate:
+            return self.pilot.variance * inverse[0]
+        return self.layout.variances(self.pilot.variance * inverse)
+
+    @functools.cached_property
+    def need(self) -> Array:
+        """The paper's s² / c for each cell: the runs, not rounded, that give the planned width."""
+        goal, variance = self.goal, self.pilot.variance
+        ones, constant = np.ones(len(self.layout.codes)), self.constant(goal.alpha)
+        if goal.volume is not None:
+            p = len(variance)
+            log_size = log_ball_volume(p) + np.linalg.slogdet(variance)[1] / 2 - np.log(goal.volume)
+            return ones * constant**2 * np.exp(2 * log_size / p)
+        if not goal.equal_var:
+            spread = variance
+        elif goal.family not in ("control", GIVEN):
+            cov = self.cov(ones)
+            spread = np.linalg.eigvalsh(cov)[-1] if cov.ndim == 2 else cov[0]
+        else:
+            spread = implied_units(goal, goal.rows, self.cov(ones)).max() ** 2
+        if not (self.layout.is_replicated or self.layout.is_multivariate):
+            ones = ones * goal.rows.matrix.any(axis=0)  # a group with no weight needs no runs
+        assert goal.width is not None
+        with np.errstate(over="ignore", invalid="ignore"):
+            return ones * spread * (2 * constant / goal.width) ** 2
+
+    def sizes(self, need: Array) -> Array:
+        """Return N for each cell: (4.1.1). Exact weights need at least one new run."""
+        if not need.max() < _MOST_RUNS:
+            raise ValueError(
+                f"The precision asked for would take {need.max():.3g} runs a group. Is the width "
+                "or volume in the units of the response?"
+            )
+        least = self.pilot.counts + (self.goal.exact & (need > 0))
+        return np.maximum(least, np.ceil(need).astype(np.int64))
+
+    def pivot(self, rows: Contrasts, sizes: Array, fixed_width: bool) -> Pivot:
+        """Return the pivot for `rows` once the cells have `sizes` runs.
+
+        A fixed width treats each mean as resting on just the runs needed. It rests on no fewer, so
+        the intervals and their p-values are valid at every alpha, not only the plan's.
+        """
+        goal = self.goal
+        require_contrasts(goal, rows)
+        as_needed = fixed_width and (goal.exact or goal.family != "region")
+        cov = self.cov(self.need if as_needed else sizes)
+        if as_needed and cov.ndim == 2 and goal.family == "linear":  # Problem IV's sphere
+            cov = np.full(len(cov), np.linalg.eigvalsh(cov)[-1])
+        is_exact = goal.exact if as_needed else self._is_exact_with(sizes)
+        what = "means of the responses" if self.layout.is_multivariate else "means"
+        name, guarantee = covered(goal, what), "exact" if is_exact else "conservative"
+        if goal.family in SPACES:
+            return Pivot(self.law, name, guarantee, squared=True, metric=cov)
+        own = rows is goal.rows or (rows.family == "pairwise" == goal.family)
+        notes = [] if own else ["The rows shown get the intervals that this family implies."]
+        unit = implied_units(goal, rows, cov)
+        return Pivot(self.law, name, guarantee, unit=unit, notes=notes)
+
+    def _is_exact_with(self, sizes: Array) -> bool:
+        if self.goal.family in ("means", "effects", *SPACES):
+            return True
+        return self.goal.equal_var and (
+            len(self.goal.rows) == 1 or np.ptp(sizes[self.need > 0]) == 0
+        )
+
+    def widths(self, sizes: Array) -> Array:
+        """Return the full width that each default row will have."""
+        rows = self.goal.rows
+        pivot = self.pivot(rows, sizes, True)
+        metric = pivot.metric
+        unit = pivot.unit if metric is None else row_norms(spread_factor(rows.matrix, metric))
+        return 2 * pivot.constant(self.goal.alpha) * unit
+
+    def new_row_weight(self, counts: Array, fixed_width: bool) -> Array:
+        """Return the weight that the mean of each cell's `counts` new rows has in its estimate."""
+        total = np.maximum(self.pilot.counts + counts, 1)
+        weight = counts / total
+        if self.goal.exact and fixed_width:
+            # Section 7, after Stein: tilt the weights until the variance is that of `need` runs.
+            target = np.divide(1, self.need, out=np.zeros(len(total)), where=self.need > 0)
+            weight = weight + np.sqrt(self.pilot.counts * weight * (target - 1 / total).clip(0))
+        return weight

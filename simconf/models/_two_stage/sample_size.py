@@ -1,0 +1,259 @@
+"""The distribution of N before any run is made: the tables that Healy's section 7 asks for."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from ..._checks import (
+    MAX_GROUPS,
+    check_alpha,
+    check_choice,
+    check_count,
+    check_flag,
+    check_positive,
+)
+from ...inference._contrasts import build_contrasts
+from ...report import curve_plot
+from .families import SPACES, equal_variance_law
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_TERMS = 1_000_000
+_FAMILIES = ("means", "pairwise", "linear", "contrasts", "control")
+
+
+class SampleSize:
+    """The distribution of N, the runs in each group of a one-way two-stage design.
+
+    Parameters
+    ----------
+    sigma : float
+        A guess at the standard deviation of one run.
+    width : float
+        The full width wanted, as in `TwoStageDesign`.
+    n_pilot : int
+        The pilot's runs in each group.
+    k : int
+        The number of groups, a control included.
+    family : {"means", "pairwise", "linear", "contrasts", "control"}
+        What must hold together.
+    alpha : float
+        The family-wise error rate.
+    exact : bool
+        Whether Stein's weighted means will be used, which need at least one new run a group.
+    """
+
+    def __init__(
+        self,
+        *,
+        sigma: float,
+        width: float,
+        n_pilot: int,
+        k: int = 1,
+        family: str = "means",
+        alpha: float = 0.05,
+        exact: bool = False,
+    ) -> None:
+        check_choice(family, "family", _FAMILIES)
+        k = check_count(k, f"k for family={family!r}", 1 if family in ("means", "linear") else 2)
+        if k > MAX_GROUPS:
+            raise ValueError(f"k is {k:,}; the limit is {MAX_GROUPS:,} groups.")
+        sigma, width = check_positive(sigma, "sigma"), check_positive(width, "width")
+        self._options: dict[str, Any] = {"sigma": sigma, "width": width, "k": k, "family": family}
+        self._options |= {"alpha": check_alpha(alpha), "exact": check_flag(exact, "exact")}
+        self._n_pilot = check_count(n_pilot, "n_pilot", 2)
+        self._least, self._df = self._n_pilot + exact, k * (self._n_pilot - 1)
+        matrix = build_contrasts("control", range(k)).matrix if family == "control" else None
+        point = equal_variance_law(family, k, self._df, matrix).isf(alpha)
+        squared = point if family in SPACES else point**2 * (2 if family == "control" else 1)
+        # N = max(least, ceil(scale * chi-square(df))).
+        self._scale = squared * (2 * sigma / width) ** 2 / self._df
+
+    def __repr__(self) -> str:
+        options = ", ".join(f"{name}={value!r}" for name, value in self._options.items())
+        return f"SampleSize(n_pilot={self._n_pilot}, {options})"
+
+    def cdf(self, n: Any) -> Any:
+        """Return P(N <= n).
+
+        Parameters
+        ----------
+        n : array_like
+            Numbers of runs in each group.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        whole = np.floor(n)
+        below = special.chdtr(self._df, np.maximum(whole, 0) / self._scale)
+        return np.where(whole < self._least, 0.0, below)[()]
+
+    def sf(self, n: Any) -> Any:
+        """Return P(N > n).
+
+        Parameters
+        ----------
+        n : array_like
+            Numbers of runs in each group.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        whole = np.floor(n)
+        above = special.chdtrc(self._df, np.maximum(whole, 0) / self._scale)
+        return np.where(whole < self._least, 1.0, above)[()]
+
+    def ppf(self, q: Any) -> Any:
+        """Return the smallest n with P(N <= n) >= q.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        q = np.asarray(q, dtype=float)
+        if not ((q >= 0) & (q <= 1)).all():
+            raise ValueError("q must be a probability, between 0 and 1.")
+        point = 2 * special.gammaincinv(self._df / 2, q)
+        return np.maximum(np.ceil(self._scale * point), self._least)[()]
+
+    def _moments(self) -> tuple[float, float]:
+        df, scale = self._df, self._scale
+        first = float(self.ppf(1e-18))
+        last = max(first, scale * special.chdtri(df, 1e-18))
+        if last - first <= _MOST_TERMS:
+            steps = np.arange(math.ceil(last - first) + 1)
+            tails = self.sf(first + steps)
+            excess = tails.sum()
+            return first + excess, (2 * steps + 1) @ tails - excess**2
+        # So wide a law is smooth on the scale of one run, and rounding up adds a uniform part.
+        tail = [special.chdtrc(df + 2 * j, first / scale) for j in range(3)]
+        centre = scale * df
+        mean = first * (1 - tail[0]) + centre * tail[1]
+        square = first**2 * (1 - tail[0]) + centre**2 * (1 + 2 / df) * tail[2]
+        return mean + tail[0] / 2, square - mean**2 + tail[0] / 12
+
+    def mean(self) -> float:
+        """Return the expected value of N.
+
+        Returns
+        -------
+        float
+        """
+        return float(self._moments()[0])
+
+    def std(self) -> float:
+        """Return the standard deviation of N.
+
+        Returns
+        -------
+        float
+        """
+        return math.sqrt(max(self._moments()[1], 0))
+
+    def _mean_with(self, n_pilot: int) -> float:
+        return SampleSize(n_pilot=n_pilot, **self._options).mean()
+
+    def _best_pilot(self) -> int:
+        """Search the mean, which falls with the constant and then rises with the pilot itself."""
+        low, high = 2, 4
+        while self._mean_with(high) > high + 2:
+            high *= 2
+        high += 2  # the mean is at least the pilot size, so no larger pilot can do better
+        while high - low > 6:
+            third = (high - low) // 3
+            if self._mean_with(low + third) <= self._mean_with(high - third):
+                high -= third
+            else:
+                low += third
+        return min(range(low, high + 1), key=self._mean_with)
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the expected total of runs against the pilot size, marking the best.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; a new figure by default.
+
+        Returns
+        -------
+        Figure
+        """
+        best, k = self._best_pilot(), self._options["k"]
+        start = min(max(3, best // 10), best)  # the smallest pilots would dwarf the rest
+        grid = np.linspace(start, max(2 * best, self._n_pilot, 10), 60).round().astype(int)
+        sizes = np.union1d(grid, [best]).tolist()
+        return curve_plot(
+            sizes,
+            {"expected total": [k * self._mean_with(n) for n in sizes]},
+            xlabel="Pilot runs in each group",
+            ylabel="Expected runs, all groups",
+            title="Expected total against pilot size",
+            mark=(best, k * self._mean_with(best), f"best pilot: {best}"),
+            ax=ax,
+        )
+
+
+def expected_sample_size(
+    *,
+    sigma: float,
+    width: float,
+    n_pilot: int,
+    k: int = 1,
+    family: str = "means",
+    alpha: float = 0.05,
+    exact: bool = False,
+) -> float:
+    """Return the exact mean of N, the runs in each group of a one-way two-stage design.
+
+    Parameters
+    ----------
+    sigma, width, n_pilot, k, family, alpha, exact
+        As in `SampleSize`, which also gives the spread and quantiles.
+
+    Returns
+    -------
+    float
+    """
+    return SampleSize(
+        sigma=sigma, width=width, n_pilot=n_pilot, k=k, family=family, alpha=alpha, exact=exact
+    ).mean()
+
+
+def optimal_pilot_size(
+    *,
+    sigma: float,
+    width: float,
+    k: int = 1,
+    family: str = "means",
+    alpha: float = 0.05,
+    exact: bool = False,
+) -> int:
+    """Return the pilot size in each group that minimises the expected total of runs.
+
+    Parameters
+    ----------
+    sigma, width, k, family, alpha, exact
+        As in `SampleSize`. If `sigma` is a rough guess, use a low one: a pilot that is too
+        small costs far less than one that is too large.
+
+    Returns
+    -------
+    int
+    """
+    return SampleSize(
+        sigma=sigma, width=width, n_pilot=2, k=k, family=family, alpha=alpha, exact=exact
+    )._best_pilot()

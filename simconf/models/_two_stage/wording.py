@@ -1,0 +1,53 @@
+"""What the summaries of a plan and of its results both say."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .rule import Rule
+
+
+def goal_header(rule: Rule) -> list[tuple[str, Any]]:
+    """Name the responses, the layout and the goal."""
+    roles, goal = rule.layout.roles, rule.goal
+    header: list[tuple[str, Any]] = [("Dep. Variable", ", ".join(v.name for v in roles.responses))]
+    if roles.factors:
+        header += [("Layout", roles.kind), ("Groups", rule.layout.cells.name)]
+    header.append(("Family", goal.family))
+    if goal.width is None:
+        header.append(("Planned volume", goal.volume))
+    else:
+        header.append(("Planned width", "by group" if goal.width.ndim else float(goal.width)))
+    if not rule.pilot.variance.ndim:
+        header.append(("Variance", float(rule.pilot.variance)))
+    return header
+
+
+def width_note(rule: Rule) -> str:
+    """Say what the planned width applies to."""
+    goal = rule.goal
+    if goal.family == "region":
+        size = "largest diameter" if goal.volume is None else "volume"
+        note = f"The region's {size} is {'exactly' if goal.exact else 'at most'} as planned."
+    elif goal.family in ("linear", "contrasts"):
+        note = (
+            "The planned width is that of a function whose squared weights sum to one. Others are "
+            "in proportion: a difference of two means gets 1.414 times as much."
+        )
+    elif goal.family == "given" and len(goal.rows) > 1:
+        note = "The planned width is that of the widest planned function; the others are narrower."
+    else:
+        note = "The family's own intervals have exactly the planned width."
+    if goal.exact:
+        note += " The means are Stein's weighted ones, which give the pilot's rows less weight."
+    return note
+
+
+def variance_note(rule: Rule) -> str:
+    """Say where the variance comes from, and why the second stage adds nothing to it."""
+    source = "the pilot's" if rule.pilot.counts.any() else "those given in the plan"
+    each = "" if rule.goal.equal_var else " Each group has its own."
+    return (
+        f"The variance and its degrees of freedom are {source}; pooling in the second stage would "
+        f"void the guarantee.{each}"
+    )
