@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._checks import Array
 from ...distributions._cache import cached
-from ...inference._laws import ScaledF
 from .integral import own_level
+from .tails import beta_logit
 from .unbiased import ChiSquare, VarianceRatio
 
 
@@ -51,6 +51,6 @@ def joint_levels(joint: Array, df: Array, size: Array) -> Array:
 @_remembered
 def slope_constants(level: Array, df: Array, size: Array) -> Array:
     """Return the a of (26) or the e of (46); NaN for a response with no slopes."""
-    some = np.maximum(size, 1)
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.where(size > 0, np.sqrt(ScaledF(some, df, some / df).isf(level)), np.nan)
+    logit = beta_logit(df / 2, np.maximum(size, 1) / 2, level)  # of 1 / (1 + a²)
+    with np.errstate(over="ignore"):
+        return np.where(size > 0, np.exp(-logit / 2), np.nan)

@@ -14,9 +14,8 @@ from ...data._align import align_matrix
 from ...data._groups import Groups
 from ...data._moments import triangular_root
 from ...data._spread import covariance_root
-from ...inference._laws import ScaledF
 from ...inference._steps import StepLevels, Steps, step_levels
-from .constants import chi_square_cuts, ratio_cuts
+from .constants import chi_square_cuts, ratio_cuts, slope_constants
 from .labels import row_labels
 from .regressions import explained_squares, residual_squares, step_df
 from .unbiased import ChiSquare, VarianceRatio
@@ -64,8 +63,11 @@ def _f_steps(explained: Array, residual: Array, size: Array, df: Array, level: A
     """Return the numeric fields of `Steps` for regression F tests."""
     if not size.size:
         return [size] * 6
-    statistic, law = (explained / size) / (residual / df), ScaledF(size, df)
-    return [statistic, size, df, law.sf(statistic), np.full(len(size), np.nan), law.isf(level)]
+    statistic = (explained / size) / (residual / df)
+    pvalue = special.fdtrc(size, df, statistic)
+    with np.errstate(over="ignore"):
+        cut = slope_constants(level, df, size) ** 2 * df / size
+    return [statistic, size, df, pvalue, np.full(len(size), np.nan), cut]
 
 
 def given_matrix_steps(

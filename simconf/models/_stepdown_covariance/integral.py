@@ -14,7 +14,8 @@ from scipy import special
 from ..._checks import Array
 from ...distributions._gamma import log_peak
 from ...distributions._roots import find_roots
-from .unbiased import ChiSquare, safe_log
+from .tails import beta_logit, safe_log
+from .unbiased import ChiSquare
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _NEGLIGIBLE = 1e-17
@@ -36,8 +37,7 @@ def _only_slopes_miss(level: Array, df: Array, size: Array) -> Array:
     """Integrate (1 - G_size(a² x)) g_df(x) from c to d, over v = log(x / df)."""
     law, shape = ChiSquare(df), df / 2
     # The slopes miss when x / (x + u), a beta variable, is below w = 1 / (1 + a²).
-    leading = (np.log(level) + np.log(shape) + special.betaln(shape, size / 2)) / shape
-    log_w = np.where(leading < -45, leading, safe_log(special.betaincinv(shape, size / 2, level)))
+    log_w = special.log_expit(beta_logit(shape, size / 2, level))
     # Given that they miss, x / w lies between chi-squares on about df and on df + size degrees
     # of freedom. Keeping to that range lets one rule serve at every level.
     lower, upper = law.ends_at(level)

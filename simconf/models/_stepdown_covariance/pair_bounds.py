@@ -26,7 +26,8 @@ from ...distributions._roots import find_roots
 from ...inference._laws import share_of
 from .bounds import Bounds
 from .constants import ratio_cuts, slope_constants
-from .unbiased import VarianceRatio, normal_log_drop, safe_log
+from .tails import safe_log
+from .unbiased import VarianceRatio, normal_log_drop
 
 
 class PairBounds(Bounds):

@@ -14,17 +14,12 @@ import numpy as np
 from scipy import special
 
 from ..._checks import Array
-from ...distributions._gamma import lower_gamma
 from ...distributions._roots import find_roots
+from .tails import beta_below, gamma_below, safe_log
 
 _DEEPEST = 800.0  # past this drop both tails underflow
 _SHALLOW = 1e-7  # within this of the peak the ends are symmetric to rounding error
 _NEWTON_STEPS = 100  # a bound only: the drop is convex, and about five are needed
-
-
-def safe_log(p: Any) -> Array:
-    """Return the logarithm of a probability that may have underflowed."""
-    return np.log(np.maximum(p, np.finfo(float).tiny))
 
 
 class TwoSided(ABC):
@@ -104,8 +99,7 @@ class ChiSquare(TwoSided):
 
     def outside(self, ends: Array) -> Array:
         shape = self.curvature
-        below = lower_gamma(shape, np.log(shape) + ends[0])
-        return below + special.gammaincc(shape, shape * np.exp(ends[1]))
+        return gamma_below(shape, ends[0]) + special.gammaincc(shape, shape * np.exp(ends[1]))
 
 
 class VarianceRatio(TwoSided):
@@ -134,13 +128,4 @@ class VarianceRatio(TwoSided):
 
     def outside(self, ends: Array) -> Array:
         a, b, odds = self.dfn / 2, self.dfd / 2, np.log(self.dfn / self.dfd)
-        return _lower_beta(a, b, odds + ends[0]) + _lower_beta(b, a, -odds - ends[1])
-
-
-def _lower_beta(a: Array, b: Array, logit: Array) -> Array:
-    """Return P(Beta(a, b) <= x) from the logit of x, where x itself may underflow."""
-    tail = special.betainc(a, b, special.expit(logit))
-    far = logit < -600
-    if far.any():
-        tail[far] = np.exp((a * logit - np.log(a) - special.betaln(a, b))[far])
-    return tail
+        return beta_below(a, b, odds + ends[0]) + beta_below(b, a, -odds - ends[1])
