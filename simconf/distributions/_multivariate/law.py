@@ -20,7 +20,7 @@ from .student import bounds
 
 Share = Callable[[Array], Array]
 
-_EDGES = np.log([1e-10, 1e-4, 0.02, 0.3, 1.1, 2.2, 4.2, 9, 37])
+_EDGES = np.log([1e-10, 1e-4, 0.02, 0.3, 0.65, 1.2, 2.2, 4.2, 9, 37])
 _GRID = np.r_[np.linspace(0, 1, 201)[1:-1] ** 4 / 2, 0.5:8:0.008, 8.01:37:0.1]
 _FLOOR = 1e-13  # added to G, to hide its rounding error from the logarithm
 _ROOT_2PI = np.sqrt(2 * np.pi)

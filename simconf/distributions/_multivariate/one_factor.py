@@ -60,7 +60,7 @@ def one_factor_share(loadings: Array, two_sided: bool) -> Share:
         inside = np.maximum(inside, 1e-300)
         return np.exp(counts @ np.log(inside)) * (counts / noise[:, 0] @ (given_z / inside))
 
-    def share(z: Array) -> Array:
+    def integral(z: Array) -> Array:
         low = (loading * z - _REACH * noise).min(axis=0)
         high = (loading * z + _REACH * noise).max(axis=0)
         owner, w, weights = _rule(z, np.maximum(low, 0) if two_sided else low, high, step)
@@ -68,7 +68,18 @@ def one_factor_share(loadings: Array, two_sided: bool) -> Share:
         for start in range(0, w.size, block):
             part = slice(start, start + block)
             weights[part] *= integrand(z[owner[part]], w[part])
-        return np.bincount(owner, weights) * (1 + two_sided) / np.sqrt(2 * np.pi)
+        return np.bincount(owner, weights, z.size) * (1 + two_sided) / np.sqrt(2 * np.pi)
+
+    # Next to zero G is nil, and far out no two variables are large together.
+    size, most = len(loadings), np.sort(np.abs(loadings))[-2:].prod()
+    near = two_sided * noise.min() * (1e-15 / size) ** (1 / (size - 1))
+    far = -special.ndtri(1e-10 / size) * np.sqrt((1 + most) / (1 - most))
+
+    def share(z: Array) -> Array:
+        out = np.where(z > far, size * (1.0 + two_sided), 0.0)
+        between = (np.abs(z) > near) & (z <= far)
+        out[between] = integral(z[between])
+        return out
 
     return share
 
