@@ -7,12 +7,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._checks import Array, check_positive, listing
 from ...data._align import align_items, align_matrix
-from ...data._cells import Cells, Request, reduce_rows
+from ...data._cells import Cells, Request, frame_for, reduce_rows
 from ...data._groups import Groups, groups_of_cells
+from ...data._numbers import is_number_dtype
 from ...data._spread import covariance_root, require_full_rank, rounding_noise
+from ...data._variables import Variable
 from .blocks import MAX_BLOCKS, require_complete_blocks
 from .layout import Layout, Roles
 from .repeats import MARKS_PER_CELL, N_SAMPLE, Marks, mark_rows
@@ -55,6 +58,9 @@ def read_stage(roles: Roles, data: Any, missing: str, *, as_found: bool) -> tupl
 def pilot_from_rows(roles: Roles, data: Any, missing: str, equal_var: bool) -> tuple[Layout, Pilot]:
     """Find the layout in the pilot's rows, and estimate the variance."""
     cells, request = read_stage(roles, data, missing, as_found=False)
+    for variable in roles.variables:
+        if not variable.rowwise:
+            _require_same_in_both_stages(variable, frame_for(data, [variable]))
     if roles.kind == "blocks":
         layout = Layout.complete(roles, cells.levels[:1])
         pilot, cell = _from_blocks(layout, cells), cells.codes[:, 0]
@@ -68,6 +74,24 @@ def pilot_from_rows(roles: Roles, data: Any, missing: str, equal_var: bool) -> t
         pilot = pilot_from_groups(groups_of_cells(cells, request), equal_var)
     marks = mark_rows(cell[cells.sample_cells], cells.sample, pilot.means, pilot.std)
     return layout, dataclasses.replace(pilot, marks=[some[:MARKS_PER_CELL] for some in marks])
+
+
+def _require_same_in_both_stages(variable: Variable, frame: pd.DataFrame) -> None:
+    """Refuse an expression, such as center(y), that gives a row another value in other company."""
+    half = len(frame) // 2
+    whole = variable.values(frame).dropna()
+    parts = pd.concat(
+        [variable.values(frame.iloc[:half]), variable.values(frame.iloc[half:])]
+    ).dropna()
+    if is_number_dtype(whole) and len(parts) == len(whole):
+        same = np.allclose(parts.astype(float), whole.astype(float), rtol=1e-12, atol=0)
+    else:
+        same = parts.tolist() == whole.tolist()
+    if not same:
+        raise ValueError(
+            f"{variable.code!r} depends on other rows, so it would mean something else in the "
+            "second stage. Write it with fixed numbers, or compute it as a column."
+        )
 
 
 def pilot_from_groups(groups: Groups, equal_var: bool) -> Pilot:
