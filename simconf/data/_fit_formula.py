@@ -16,7 +16,10 @@ from .._checks import Array, listing, user_frame
 from ._frames import column_names, select
 from ._labels import level_order, tidy_levels
 
-_PROBES = 12
+_PROBES = 64
+# Cuts at one of these can move without moving any probe across them.
+_SUMMARY = re.compile(r"\b(nan)?(mean|median|quantile|percentile|qcut)\(")
+_ROWWISE = "Use center(x) or standardize(x), or compute the term as a column, and refit."
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,11 @@ class FitFormula:
                     f"The formula's {code!r} uses no column of the fit's data, so it cannot be set "
                     "to new values. Make it a column, and refit."
                 )
+            if _SUMMARY.search(code) and code not in used:
+                raise ValueError(
+                    f"The formula's {code!r} depends on all the rows, so it cannot be set to new "
+                    f"values. {_ROWWISE}"
+                )
         # The fit may have dropped some of the formula's columns, as PHReg does the intercept.
         place = {name: i for i, name in enumerate(self._spec.column_names)}
         self._kept = np.array([place[name] for name in names])
@@ -121,8 +129,7 @@ class FitFormula:
         if wrong.any():
             raise ValueError(
                 f"The fit's own rows no longer give the same {self._names(wrong)}. Either its data "
-                "changed after the fit, or the term depends on other rows, as x - x.mean() does. "
-                "Use center(x), or compute the term as a column, and refit."
+                f"changed after the fit, or the term depends on other rows. {_ROWWISE}"
             )
         if not np.isfinite(matrix).all():
             raise ValueError(

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from .._checks import MAX_DESIGN_COLUMNS, Array, check_positive, finite_array, listing, warn
-from ._align import align_matrix, labels_of
+from ._align import labels_of
+from ._fit_covariance import own_cov, supplied_cov
 from ._fit_formula import parse_expression
 from ._row_space import RowSpace, row_space
-from ._spread import covariance_root
 
 _ONE_PREDICTOR = {"RegressionModel", "GLM", "BinaryModel", "CountModel", "MixedLM", "RLM", "PHReg"}
 # Subclasses of those, with several equations or with columns that the formula does not make.
@@ -41,7 +41,7 @@ class FittedModel:
     df: float
     space: RowSpace
     exact: bool  # normal errors make the pivots multivariate t
-    cov_type: str = "supplied"
+    cov_type: str | None = "supplied"
     formula: str | None = None
     response: str | None = None
     link: str = "identity"
@@ -50,6 +50,12 @@ class FittedModel:
     n_dropped: int = 0
     has_intercept: bool = False
     has_offset: bool = False
+    cov_noise: float = 0.0  # rounding error in the correlations
+
+    @property
+    def resolution(self) -> float:
+        """The share of the sum of its parts below which a standard error is lost to rounding."""
+        return max(3e-6, 1e4 * self.cov_noise)
 
     @property
     def relative(self) -> bool:
@@ -84,7 +90,7 @@ def read_estimates(params: Any, cov: Any, df: Any) -> FittedModel:
         None,
         names,
         values,
-        _checked_cov(cov, names, "cov"),
+        supplied_cov(cov, names),
         math.inf if df is None else check_positive(df, "df", infinite=True),
         RowSpace.whole(len(names)),
         exact=True,
@@ -108,7 +114,7 @@ def read_fit(fit: Any, cov: Any, df: Any) -> FittedModel:
     names = list(model.exog_names[:p])
     _check_names(names)
     params = finite_array(np.asarray(fit.params)[:p], f"The {name} fit's params")
-    cov_type = str(getattr(fit, "cov_type", "nonrobust")) if cov is None else "supplied"
+    cov_type = getattr(fit, "cov_type", None) if cov is None else "supplied"
     df = _degrees_of_freedom(fit) if df is None else check_positive(df, "df", infinite=True)
     exact = "GLSAR" not in kinds and bool(kinds & {"WLS", "GLS"}) and cov_type == "nonrobust"
     if "WLS" in kinds and not np.all(model.weights):
@@ -117,6 +123,11 @@ def read_fit(fit: Any, cov: Any, df: Any) -> FittedModel:
             "Some weights are zero. statsmodels counts those rows in the degrees of freedom, which "
             "makes standard errors too small; drop them and refit."
         )
+    space, noise = _space(model, kinds), 0.0
+    if cov is None:
+        cov, noise = own_cov(fit, kinds, space)
+    else:
+        cov = supplied_cov(cov, names, len(fit.params))
     formula, response = getattr(model, "formula", None), model.endog_names
     response = response if isinstance(response, str) else ", ".join(map(str, response))
     link = _link(model, kinds)
@@ -124,19 +135,20 @@ def read_fit(fit: Any, cov: Any, df: Any) -> FittedModel:
         name,
         names,
         params,
-        _own_cov(fit, names) if cov is None else _supplied_cov(cov, names, len(fit.params)),
+        cov,
         df,
-        _space(model, kinds),
-        exact and df == fit.df_resid,
-        cov_type,
-        formula if isinstance(formula, str) else None,
-        response,
-        link,
-        _exponentiated(model, kinds, link, response),
-        n,
-        len(getattr(model.data, "missing_row_idx", ())),
-        bool(np.ndim(model.data.const_idx) == 0 and model.data.const_idx is not None),
-        any(np.any(getattr(model, part, None)) for part in ("offset", "exposure")),
+        space,
+        exact=exact and df == fit.df_resid,
+        cov_type=cov_type,
+        formula=formula if isinstance(formula, str) else None,
+        response=response,
+        link=link,
+        exponentiated=_exponentiated(model, kinds, link, response),
+        nobs=n,
+        n_dropped=len(getattr(model.data, "missing_row_idx", ())),
+        has_intercept=model.data.const_idx is not None,
+        has_offset=any(np.any(getattr(model, part, None)) for part in ("offset", "exposure")),
+        cov_noise=noise,
     )
 
 
@@ -160,43 +172,14 @@ def _degrees_of_freedom(fit: Any) -> float:
     return df
 
 
-def _own_cov(fit: Any, names: list[Any]) -> Array:
-    way_out = "Check that it converged, with no penalty and no redundant column, or pass cov=."
-    # An L1 fit offers the unpenalised covariance, which does not describe its shrunken estimates.
-    if not hasattr(fit, "cov_params") or type(fit).__name__.startswith("L1"):
-        raise ValueError(f"The fit has no covariance matrix. {way_out}")
-    try:
-        cov = np.asarray(fit.cov_params(), dtype=float)[: len(names), : len(names)]
-        return _checked_cov((cov + cov.T) / 2, names, "cov_params()")
-    except ValueError as error:
-        reason = str(error).partition(". ")[0].rstrip(".")
-        raise ValueError(f"The fit has no usable covariance matrix ({reason}). {way_out}") from None
-
-
-def _supplied_cov(cov: Any, names: list[Any], total: int) -> Array:
-    """Accept a matrix that also covers the fit's `total - len(names)` further parameters."""
-    if total > len(names) and np.shape(cov) == (total, total):
-        if isinstance(cov, pd.DataFrame):
-            cov = cov.loc[cov.index.isin(names), cov.columns.isin(names)]
-        else:
-            cov = np.asarray(cov)[: len(names), : len(names)]
-    return _checked_cov(cov, names, "cov")
-
-
-def _checked_cov(cov: Any, names: list[Any], name: str) -> Array:
-    matrix = align_matrix(cov, names, name)
-    covariance_root(matrix, names, name)
-    return matrix
-
-
 def _space(model: Any, kinds: set[str]) -> RowSpace:
     design = np.asarray(model.wexog if kinds & {"WLS", "GLS"} else model.exog, dtype=float)
     if "PHReg" in kinds:  # the baseline hazard absorbs a constant
         design = design - design[0]
     for part in ("freq_weights", "var_weights", "weights") if "GLM" in kinds else ():
-        weights = getattr(model, part, None)
-        if np.shape(weights) == (len(design),) and not np.all(weights):
-            design = design * (np.asarray(weights) != 0)[:, None]
+        weights = np.asarray(getattr(model, part, None))
+        if weights.shape == (len(design),) and not weights.all():
+            design = design * (weights != 0)[:, None]
     space = row_space(design)
     if space.defeats_pinv:
         sizes = np.where(space.sizes > 0, space.sizes, np.nan)

@@ -23,15 +23,12 @@ class MaxTPivot(Pivot):
 
     def footer(self, alpha: float) -> list[str]:
         """Return the paragraphs for a summary, the guarantee first."""
-        if self.law.structure == "general":
-            error = self.law.ppf_error(1 - alpha)
-            chance = self.law.sf_error(self.constant(alpha))
-            how = f"by quasi-random integration; its error is at most {error:.1g}, and that of "
-            how += f"p-values near {alpha:g} at most {chance:.1g}"
-        else:
-            how = f"by quadrature ({self.law.structure} correlation); the integration error in "
-            how += "probabilities is below 1e-08"
-        return [*super().footer(alpha), f"The max-t critical value is found {how}."]
+        error, chance = self.law.ppf_error(1 - alpha), self.law.sf_error(self.constant(alpha))
+        note = (
+            f"Integration error: at most {error:.2g} in the max-t critical value, and {chance:.2g} "
+            f"in p-values near {alpha:g}."
+        )
+        return [*super().footer(alpha), note]
 
 
 def max_t_pivot(

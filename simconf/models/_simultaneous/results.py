@@ -25,9 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# A standard error below this share of the sum of its parts has fewer than five true digits.
-_CANCELLED = 3e-6
-
 
 class SimultaneousResults(MaxTResults):
     """Intervals and tests for linear functions of a fit, as `simultaneous` returns them.
@@ -117,7 +114,7 @@ class SimultaneousResults(MaxTResults):
         factor = weights @ self._root
         std_err, estimable = row_norms(factor), self._estimable(rows.matrix)
         gross = np.abs(weights) @ np.sqrt(np.diagonal(model.cov))
-        usable = estimable & (std_err > _CANCELLED * gross)
+        usable = estimable & (std_err > model.resolution * gross)
         notes = _unusable_notes(rows.labels, estimable, usable)
         remarks = np.where(usable, "", np.where(estimable, "no std_err", "not estimable"))
         return Family(
@@ -145,7 +142,7 @@ class SimultaneousResults(MaxTResults):
         DataFrame
         """
         family = self._default_family
-        factor = family.matrix * (family.shown_std_err / family.std_err)[:, None]
+        factor = np.asarray(family.matrix) * (family.shown_std_err / family.std_err)[:, None]
         return pd.DataFrame(factor @ factor.T, family.labels.copy(), family.labels.copy())
 
     @property
