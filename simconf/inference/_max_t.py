@@ -31,6 +31,15 @@ class MaxTPivot(Pivot):
         return [*super().footer(alpha), note]
 
 
+def check_max_t_size(count: int) -> None:
+    """Refuse a family with more rows than the integration takes."""
+    if count > MaxT.max_size:
+        raise ValueError(
+            f"The family has {count:,} rows; the limit for max-t is {MaxT.max_size:,}. "
+            "Choose a smaller one, such as contrasts='control'."
+        )
+
+
 def max_t_pivot(
     factor: Array,
     df: float,
@@ -40,11 +49,7 @@ def max_t_pivot(
     notes: Sequence[str] = (),
 ) -> Pivot:
     """Return the pivot of estimates whose covariance is `factor @ factor.T`; no row may be zero."""
-    if len(factor) > MaxT.max_size:
-        raise ValueError(
-            f"The family has {len(factor):,} rows; the limit for max-t is {MaxT.max_size:,}. "
-            "Choose a smaller one, such as contrasts='control'."
-        )
+    check_max_t_size(len(factor))
     return MaxTPivot(MaxT.from_factor(factor, df, alternative), family, guarantee, notes=notes)
 
 

@@ -16,7 +16,7 @@ from ...data._labels import label_index, label_text
 from ...inference._contrasts import FAMILIES, Contrasts, build_contrasts, check_size
 from ...inference._family import Family, Pivot
 from ...inference._linear import row_norms, spread_factor
-from ...inference._max_t import MaxTResults
+from ...inference._max_t import MaxTResults, check_max_t_size
 from ...inference._results import letters_of_pairs
 from ...report import band_plot
 from .methods import choose_pivot
@@ -72,7 +72,7 @@ class SimultaneousResults(MaxTResults):
             n_dropped=model.n_dropped,
         )
         self._value = copy.deepcopy(value)
-        self._family()  # a family that is too large, or a bad value, is refused now
+        self._family()  # refuse a bad value or method now, not at the first use
 
     def _build(self, contrasts: Any, control: Any) -> Contrasts:
         targets = self._targets
@@ -94,10 +94,12 @@ class SimultaneousResults(MaxTResults):
             )
         labels = _ratio_labels(rows, levels) if self._ratio else rows.labels
         labels = targets.within_groups(targets.levels if rows.family == "means" else labels)
+        if self.method == "max-t":
+            check_max_t_size(len(labels))
+        check_size(len(labels), max(targets.matrix.shape))
         if targets.groups is None:
             return Contrasts(labels, rows.matrix, rows.null, rows.family)
         count = len(targets.groups)
-        check_size(len(labels), len(targets.matrix))
         matrix = np.kron(np.eye(count), rows.matrix)
         return Contrasts(labels, matrix, np.tile(rows.null, count), rows.family)
 
@@ -228,7 +230,8 @@ class SimultaneousResults(MaxTResults):
         frame = self.summary_frame(
             alpha, contrasts=None if self._rows.family == "means" else "means"
         )
-        if (table.duplicated(names).to_numpy() & ~frame["estimate"].round(12).duplicated()).any():
+        curve = frame["estimate"].groupby([table[name].to_numpy() for name in names])
+        if ((frame["estimate"] - curve.transform("first")).abs() > 1e-6 * frame["std_err"]).any():
             raise ValueError(
                 f"Several different predictions share a value of {listing(names)}, so they are not "
                 "one curve. Name the column that tells the curves apart with by=."
