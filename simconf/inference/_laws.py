@@ -9,6 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
+from ..distributions._tails import beta_logit
+
 
 class Law(Protocol):
     """Any distribution with scipy's `sf` and `isf`."""
@@ -40,7 +42,13 @@ class ScaledF:
         if np.all(np.isinf(self.dfd)):
             return self.scale * special.chdtri(self.dfn, p) / self.dfn
         beta = special.betaincinv(self.dfd / 2, self.dfn / 2, p)
-        return self.scale * self.dfd * (1 - beta) / (self.dfn * beta)
+        with np.errstate(divide="ignore", over="ignore"):
+            point = self.dfd * (1 - beta) / (self.dfn * beta)
+        if not np.all(np.abs(special.fdtrc(self.dfn, self.dfd, point) - p) <= 1e-9 * p):
+            # scipy's inverse fails for very large dfd, where the slower search does not.
+            logit = beta_logit(*map(np.ravel, np.broadcast_arrays(self.dfd / 2, self.dfn / 2, p)))
+            point = self.dfd / self.dfn * np.exp(-logit).reshape(np.shape(point))
+        return self.scale * point
 
 
 def scheffe(rank: Any, df: Any) -> ScaledF:

@@ -28,6 +28,8 @@ class MaxTPivot(Pivot):
             f"Integration error: at most {error:.2g} in the max-t critical value, and {chance:.2g} "
             f"in p-values near {alpha:g}."
         )
+        if self.law.structure == "general":
+            note += " These are 99.9% bounds, from a fixed quasi-random sample."
         return [*super().footer(alpha), note]
 
 

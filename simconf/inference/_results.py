@@ -11,8 +11,9 @@ import pandas as pd
 
 from .._checks import ALTERNATIVES, check_alpha, check_choice
 from ..data._align import align_matrix, align_vector
-from ..report import Summary, Table, forest_plot, letter_display
+from ..report import Summary, Table
 from ._contrasts import Contrasts, build_contrasts
+from ._displays import letters_of_pairs, plot_family
 from ._family import Family, Pivot
 from ._joint import JointTest
 from ._linear import row_norms, spread_factor
@@ -351,24 +352,3 @@ class Results(Reportable, ABC):
         Figure
         """
         return plot_family(self._family(contrasts, control), self._level(alpha), ax)
-
-
-def plot_family(family: Family, alpha: float, ax: Axes | None) -> Figure:
-    """Draw a family as a forest plot, with the null line if its rows share one."""
-    null = family.shown(family.null)
-    return forest_plot(
-        family.frame(alpha),
-        null=float(null[0]) if (null == null[0]).all() else None,
-        title=f"{100 * (1 - alpha):.6g}% simultaneous confidence intervals",
-        xlabel="Ratio" if family.ratio else "Estimate",
-        log=family.ratio,
-        ax=ax,
-    )
-
-
-def letters_of_pairs(rejects: Any, estimates: Any, index: pd.Index) -> pd.Series:
-    """Turn decisions on the "pairwise" family into letters, in the order of `estimates`."""
-    significant = np.zeros((len(index), len(index)), dtype=bool)
-    significant[np.triu_indices(len(index), 1)] = rejects
-    order = np.argsort(estimates, kind="stable").tolist()
-    return letter_display(pd.DataFrame(significant | significant.T), order).set_axis(index)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ._numbers import format_columns, format_value, is_number
+from ._numbers import format_columns, format_pvalue, format_value, is_number
 from ._strings import plain, width
 from ._table import Content, Table
 
@@ -49,13 +49,14 @@ class Page(NamedTuple):
 
 def make_page(content: Content, shorten: bool = False) -> Page:
     """Format everything in a summary, dropping the middle of long tables if `shorten`."""
-    names = (plain(name) for name, _ in content.info)
-    info = [
-        (name if not name or name.endswith(":") else name + ":", format_value(value))
-        for name, (_, value) in zip(names, content.info, strict=True)
-    ]
+    info = [_format_entry(plain(name), value) for name, value in content.info]
     grids = [_make_grid(table, shorten) for table in content.tables]
     return Page(plain(content.title), info, grids, [plain(note) for note in content.notes])
+
+
+def _format_entry(name: str, value: object) -> tuple[str, str]:
+    text = format_pvalue(value) if name.lower().endswith("p-value") else format_value(value)
+    return name if not name or name.endswith(":") else name + ":", text
 
 
 def _make_grid(table: Table, shorten: bool) -> Grid:

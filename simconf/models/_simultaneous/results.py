@@ -14,10 +14,10 @@ from ...data._frames import select
 from ...data._grid import Targets
 from ...data._labels import label_index, label_text
 from ...inference._contrasts import FAMILIES, Contrasts, build_contrasts, check_size
+from ...inference._displays import letters_of_pairs
 from ...inference._family import Family, Pivot
 from ...inference._linear import row_norms, spread_factor
 from ...inference._max_t import MaxTResults, check_max_t_size
-from ...inference._results import letters_of_pairs
 from ...report import band_plot
 from .methods import choose_pivot
 

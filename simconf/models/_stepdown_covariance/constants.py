@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._checks import Array
 from ...distributions._cache import cached
+from ...distributions._tails import beta_logit
 from .integral import own_level
-from .tails import beta_logit
 from .unbiased import ChiSquare, VarianceRatio
 
 

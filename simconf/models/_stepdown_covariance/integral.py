@@ -14,7 +14,7 @@ from scipy import special
 from ..._checks import Array
 from ...distributions._gamma import log_peak
 from ...distributions._roots import find_roots
-from .tails import beta_logit, safe_log
+from ...distributions._tails import beta_logit, safe_log
 from .unbiased import ChiSquare
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)

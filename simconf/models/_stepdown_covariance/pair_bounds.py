@@ -23,10 +23,10 @@ from scipy import special
 from ..._checks import Array
 from ...data._groups import Groups
 from ...distributions._roots import find_roots
+from ...distributions._tails import safe_log
 from ...inference._laws import share_of
 from .bounds import Bounds
 from .constants import ratio_cuts, slope_constants
-from .tails import safe_log
 from .unbiased import VarianceRatio, normal_log_drop
 
 

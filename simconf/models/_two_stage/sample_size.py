@@ -247,8 +247,7 @@ def optimal_pilot_size(
     Parameters
     ----------
     sigma, width, k, family, alpha, exact
-        As in `SampleSize`. If `sigma` is a rough guess, use a low one: a pilot that is too
-        small costs far less than one that is too large.
+        As in `SampleSize`, whose `plot` shows what other sizes cost.
 
     Returns
     -------

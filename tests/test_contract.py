@@ -1,0 +1,214 @@
+"""What every Results object promises, checked on every model."""
+
+import csv
+import functools
+import inspect
+import io
+import pickle
+import re
+import subprocess
+import sys
+import xml.etree.ElementTree as ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal, assert_index_equal
+from statsmodels.iolib.summary import Summary
+
+import simconf as sc
+
+LABELS = ["<b>A&B</b>", "50%_{x}^~\\", "a|b", "$5 $6", 'a,"b"', "=SUM(A1)"]
+COLUMNS = ["estimate", "std_err", "statistic", "pvalue", "lower", "upper", "reject"]
+
+
+def make_data():
+    rng = np.random.default_rng(7)
+    data = pd.DataFrame(rng.normal(size=(72, 3)), columns=["y", "z", "w"])
+    data = data.assign(g=LABELS * 12, h=np.repeat(["p", "q"], 36), block=np.arange(72) // 6)
+    data["y"] += 0.45 * (np.arange(72) % 6)
+    data.loc[72] = [np.nan, np.nan, np.nan, LABELS[0], "p", 0]
+    return data
+
+
+def two_stage(formula, **options):
+    def build(data):
+        plan = sc.TwoStageDesign.from_formula(formula, data, **options).plan()
+        rows = plan.schedule()
+        noise = np.random.default_rng(1).normal(1, size=rows.shape)
+        return plan.fit(rows.fillna(pd.DataFrame(noise, columns=rows.columns)))
+
+    return build
+
+
+def formula_fit(model, formula, **options):
+    return lambda data: model.from_formula(formula, data).fit(**options)
+
+
+def on_ols(*arguments, **options):
+    return lambda data: sc.simultaneous(smf.ols("y ~ g + h + z", data).fit(), *arguments, **options)
+
+
+MODELS = {
+    "two-stage means": two_stage("y ~ g", width=1.2),
+    "two-stage pairwise": two_stage("y ~ g", width=2, family="pairwise", exact=True),
+    "two-stage contrasts": two_stage("y ~ g * h", factor="g", width=1.5),
+    "two-stage control": two_stage("y ~ g + block", blocks="block", family="control", width=2),
+    "two-stage unequal": two_stage("y ~ g", equal_var=False, width=2),
+    "two-stage region": two_stage("y + z ~ 1", family="region", width=0.6),
+    "manova": formula_fit(sc.StepDownMANOVA, "y + z ~ g"),
+    "manova, several terms": formula_fit(sc.StepDownMANOVA, "y + z ~ g + h + w"),
+    "covariance, one": formula_fit(sc.StepDownCovariance, "y + z ~ 1"),
+    "covariance, two": formula_fit(sc.StepDownCovariance, "y + z ~ h"),
+    "covariance, many": formula_fit(sc.StepDownCovariance, "y + z ~ g"),
+    "common mean": formula_fit(sc.CommonMeanModel, "z + w ~ g"),
+    "common mean, p = 1": formula_fit(sc.CommonMeanModel, "y ~ h", method="approx"),
+    "spjotvoll": formula_fit(sc.UnequalVarianceMeans, "y ~ g"),
+    "games-howell": formula_fit(sc.UnequalVarianceMeans, "y ~ g", method="games-howell"),
+    "correlated": lambda data: sc.CorrelatedMeans.from_formula(
+        "y + z ~ 1", data, corr=[[1, 0.3], [0.3, 1]]
+    ).fit(),
+    "max-t": on_ols("pairwise", factor="g"),
+    "one-sided": on_ols("control", factor="g", alternative="larger"),
+    "scheffe": on_ols(method="scheffe"),
+}
+
+
+@functools.cache
+def fitted(name):
+    return MODELS[name](make_data())
+
+
+@pytest.fixture(params=MODELS)
+def name(request):
+    return request.param
+
+
+@pytest.fixture
+def res(name):
+    return fitted(name)
+
+
+def joint_test(name, **options):
+    given = {"cov": np.diag([1.2, 1.0])} if name == "covariance, one" else {}
+    return fitted(name).test(**given, **options)
+
+
+def test_members_share_one_index(res):
+    index, frame = res.params.index, res.summary_frame()
+    for other in (res.bse.index, res.conf_int().index, frame.index, *res.cov_params().axes):
+        assert_index_equal(other, index)
+    assert list(res.conf_int().columns) == [0, 1]
+    assert list(frame.columns) == COLUMNS
+    assert_allclose(frame[["estimate", "std_err"]], np.c_[res.params, res.bse])
+    assert_allclose(frame[["lower", "upper"]], res.conf_int())
+    assert_allclose(np.diag(res.cov_params()), res.bse**2)
+    assert res.df_resid > 0
+    assert res.nobs >= 72
+    assert res.model is not None
+
+
+def test_less_error_means_wider_intervals(res):
+    loose, strict = res.conf_int(0.2), res.conf_int(alpha=0.01)
+    assert (strict[0] < loose[0]).all()
+    assert (loose[0] < res.params).all()
+    assert (res.params < loose[1]).all()
+    assert (loose[1] <= strict[1]).all()
+    assert np.all(np.isfinite(res.critical_value(0.01)))
+
+
+@pytest.mark.parametrize("alpha", [0.3, 0.05, 0.001])
+def test_intervals_and_tests_agree(name, res, alpha):
+    frame = res.summary_frame(alpha).dropna()
+    null = np.array(["ratio" in str(label) for label in frame.index], dtype=float)
+    assert list(frame.reject) == list((frame.lower > null) | (frame.upper < null))
+    assert list(frame.reject) == list(frame.pvalue < alpha)
+    test = joint_test(name, alpha=alpha)
+    assert type(test.statistic) is type(test.pvalue) is float
+    assert test.reject is (test.pvalue < alpha)
+    assert list(test.summary_frame().reject) == list(test.pvalues < alpha)
+    assert test.pvalue <= test.pvalues.min() * (1 + 1e-9)
+
+
+def test_summaries_state_the_guarantee_in_80_columns(name, res):
+    for summary in (res.summary(), joint_test(name).summary()):
+        text = summary.as_text()
+        assert isinstance(summary, Summary)
+        assert re.search(r"Guarantee \((exact|conservative|approximate)\)", text)
+        assert re.search(r"\b1 row\b.* missing", " ".join(text.split()))
+        assert max(map(len, text.splitlines())) <= 80
+    assert repr(res) == str(res.summary())
+
+
+@pytest.mark.parametrize(
+    "name", ["two-stage means", "covariance, many", "common mean", "spjotvoll"]
+)
+def test_labels_stay_text(res):
+    summary = res.summary()
+    page = ElementTree.fromstring(f"<root>{summary.as_html()}</root>")
+    cells = [cell for row in csv.reader(io.StringIO(summary.as_csv())) for cell in row]
+    assert page.find(".//b") is None
+    for label in LABELS:
+        assert label in summary.as_text()
+        assert label in "".join(page.itertext())
+        assert (f"'{label}" if label[0] == "=" else label) in cells
+    assert "50%" not in summary.as_latex()
+    assert "a|b" not in summary.as_markdown()
+
+
+def test_plots_draw_on_the_axes_given(res):
+    ax = Figure().subplots()
+    assert res.plot(ax=ax) is ax.figure
+    assert ax.has_data()
+    ax.figure.savefig(io.BytesIO(), format="svg")
+
+
+def test_results_pickle_and_stand_apart_from_their_callers(name):
+    data, state = make_data(), np.random.get_state()[1].copy()  # noqa: NPY002
+    res = MODELS[name](data)
+    assert_frame_equal(data, make_data())
+    data.iloc[:, :3] = 0.0
+    for handed_out in (res.params, res.bse, res.conf_int(), res.cov_params()):
+        handed_out.iloc[:] = 0.0
+        handed_out.index.names = [f"changed {i}" for i in range(handed_out.index.nlevels)]
+    expected = fitted(name).summary_frame()
+    for again in (res, pickle.loads(pickle.dumps(res))):
+        assert_frame_equal(again.summary_frame(), expected, check_exact=True)
+    assert np.array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+
+
+def test_bad_options_are_refused(res):
+    for method in (res.conf_int, res.summary, res.summary_frame, res.critical_value):
+        with pytest.raises(ValueError, match="alpha"):
+            method(95)
+        with pytest.raises(TypeError, match="alhpa"):
+            method(alhpa=0.05)
+
+
+def public_callables():
+    for module in (sc, sc.distributions, sc.datasets):
+        for item in (getattr(module, name) for name in module.__all__):
+            members = vars(item).items() if inspect.isclass(item) else []
+            yield item
+            yield from (getattr(item, name) for name, _ in members if not name.startswith("_"))
+
+
+def test_the_public_interface_is_documented_and_swallows_no_option():
+    for item in public_callables():
+        if inspect.isroutine(item) or isinstance(item, property):
+            assert inspect.getdoc(item), item
+        if inspect.isfunction(item) or inspect.ismethod(item):
+            assert not inspect.getfullargspec(item).varkw, item
+
+
+def test_importing_needs_no_extra():
+    code = "import simconf, sys; sys.exit(bool({'matplotlib', 'dask'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_an_underflowed_pvalue_is_not_shown_as_zero():
+    res = sc.simultaneous({"a": 99.0}, cov=[[1.0]])
+    assert re.search(r"Joint p-value: +<1e-300", str(res.test()))
