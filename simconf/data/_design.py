@@ -51,6 +51,13 @@ class Design:
         """The centred responses."""
         return self.root[:, -len(self.responses) :]
 
+    def labels(self, name: str) -> list[Any]:
+        """Return a factor's levels, or the names of a covariate's columns."""
+        if name in self.levels:
+            return self.levels[name]
+        width = self.widths[name]
+        return [name] if width == 1 else [f"{name}[{i}]" for i in range(width)]
+
     def block(self, term: DesignTerm, beside: Sequence[DesignTerm] = ()) -> Array:
         """Return a term's columns, left centred if the terms `beside` it make that harmless."""
         columns = self.root[:, term.columns]

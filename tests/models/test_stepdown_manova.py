@@ -195,6 +195,21 @@ def test_an_empty_cell_gets_the_type_three_hypothesis_of_sas():
     assert "rank deficient" in res.summary().as_text()
 
 
+def test_with_an_empty_cell_no_row_passes_for_a_plain_difference():
+    """Source: only a cell of q is moved, so r - p must not be reported as having moved."""
+    cells = list(itertools.product("pqr", "klm"))[:-1]
+    data = pd.DataFrame(np.repeat(cells, 5, axis=0), columns=["a", "b"])
+    data["y"] = np.random.default_rng(0).normal(size=40) + 60 * (data.a + data.b == "qm")
+    res = sc.StepDownMANOVA.from_formula("y ~ a * b", data).fit()
+    with pytest.warns(sc.InferenceWarning, match="'r - p', 'r - q': not estimable"):
+        frame = res.summary_frame(term="a", contrasts="pairwise").loc["y"]
+    assert list(frame.estimate.dropna().index) == ["q - p"]
+    means = smf.ols("y ~ 0 + cell", data.assign(cell=data.a + ":" + data.b)).fit().params
+    label, estimate = list(res.summary_frame(term="a").estimate["y"].items())[1]
+    spelled = sc.simultaneous(means.rename(lambda name: name[5:-1]), label, cov=np.eye(8))
+    assert estimate == pytest.approx(spelled.params.iloc[0], rel=1e-3)
+
+
 def test_a_confounded_term_is_named_and_leaves_the_others_right():
     res = fit("species * island")
     assert "Not testable" in str(res.summary())
@@ -212,6 +227,7 @@ def test_summary_explains_itself():
     univariate = smf.ols("bill_depth_mm ~ species + year", PENGUINS).fit().tvalues["year"] ** 2
     assert f"{univariate:.3f}" in text
     assert "adjusted for earlier responses" in text
+    assert "no intercept" in fit("0 + species").summary().as_text()
     assert "covariates, not as groups: 'year'. For group codes, write C(year)" in text
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array, expected, listing, warn
+from ...data._cells import find_cells
 from ...data._design import DesignTerm
 from ...data._labels import label_text
 from ...inference._contrasts import FAMILIES, Contrasts, build_contrasts, check_size, describe
@@ -89,27 +90,47 @@ class TermHypothesis(Hypothesis):
     def __init__(self, space: FittedSpace, term: DesignTerm, typ: int) -> None:
         basis, self._columns = space.hypothesis(term, typ)
         super().__init__(term.name, basis)
-        self._design, self._term = space.design, term
+        self._space, self._design, self._term = space, space.design, term
         self.has_levels = bool(term.factors)
-
-    def _levels(self, name: str) -> list[Any]:
-        if name in self._term.factors:
-            return self._design.levels[name]
-        width = self._design.widths[name]
-        return [name] if width == 1 else [f"{name}[{i}]" for i in range(width)]
+        self._above = space.containing(term) if typ == 3 else []
 
     @functools.cached_property
     def _cells(self) -> list[Any]:
-        """Label the term's columns. Its one slope goes without saying beside a factor."""
-        codes = self._term.codes
-        names = [name for name in codes if not self.has_levels or self._is_listed(name)]
-        parts = [[levels[i] for i in codes[n]] for n in names for levels in [self._levels(n)]]
+        return self._label_columns(self._term)
+
+    def _label_columns(self, term: DesignTerm) -> list[Any]:
+        """Label a term's columns. Its one slope goes without saying beside a factor."""
+        names = [name for name in term.codes if not term.factors or self._is_listed(name)]
+        labels = {name: self._design.labels(name) for name in names}
+        parts = [[labels[name][i] for i in term.codes[name]] for name in names]
         if len(parts) == 1:
             return parts[0]
         return [label_text(cell) for cell in zip(*parts, strict=True)] or [self.name]
 
+    def _uneven_rows(self, functions: Array) -> dict[int, str]:
+        """Find the rows that are no comparison of equally weighted means, and spell them by cell.
+
+        With empty cells, a type III function may lean on some cells of a level more than on
+        others, and even on the cells of levels that it does not name.
+        """
+        found: dict[int, str] = {}
+        for above in sorted(self._above, key=lambda term: -len(term.factors)):
+            columns = self._design.block(above, self._design.terms)
+            weights = functions @ self._space.coordinates(columns)
+            codes = np.array([above.codes[name] for name in self._term.codes], dtype=int)
+            own = find_cells(codes.reshape(-1, weights.shape[1]))[0]
+            even = np.zeros((len(weights), own.max() + 1))
+            np.add.at(even.T, own, weights.T / np.bincount(own)[own, None])
+            noise = 1e-5 * np.abs(weights).max(axis=1, keepdims=True)
+            for row in np.flatnonzero(
+                (np.abs(weights - even[:, own]) > noise).any(axis=1)
+            ).tolist():
+                clean = np.where(np.abs(weights[row]) > noise[row], weights[row], 0)
+                found.setdefault(row, describe(clean, self._label_columns(above)))
+        return found
+
     def _is_listed(self, name: str) -> bool:
-        return name in self._term.factors or self._design.widths[name] > 1
+        return self._design.widths.get(name) != 1
 
     def _is_crossed(self, factor: str) -> bool:
         """Tell whether the model has the term without `factor`, leaving only contrasts to it."""
@@ -133,7 +154,9 @@ class TermHypothesis(Hypothesis):
                 raise ValueError(f"control= names {name!r}. {expected(name, crossed)}")
         for name in filter(self._is_listed, codes):
             spec = family if name in crossed else "means"
-            parts.append((name, build_contrasts(spec, self._levels(name), controls.get(name))))
+            parts.append(
+                (name, build_contrasts(spec, self._design.labels(name), controls.get(name)))
+            )
         check_size(math.prod(len(rows) for _, rows in parts), len(self._cells))
         weights, total = np.ones((1, len(self._cells))), np.ones(1)
         for name, rows in parts:
@@ -158,14 +181,17 @@ class TermHypothesis(Hypothesis):
         """Return t independent effects: differences from the first level, where those exist."""
         if not self.has_levels:
             effects = self._match(self._cells, np.eye(len(self._cells)))
-        elif math.prod(len(self._levels(name)) for name in self._term.codes) > len(self._cells):
+        elif math.prod(len(self._design.labels(name)) for name in self._term.codes) > len(
+            self._cells
+        ):
             effects = None
         else:
             effects = self._match(*self._products("control", None, force=False))
-        if effects and len(effects.labels) == self.rank and not np.isnan(effects.functions).any():
-            return effects
-        weights = _echelon(self.basis.T @ self._columns)
-        return self._match([describe(row, self._cells) for row in weights], weights)
+        if not effects or len(effects.labels) != self.rank or np.isnan(effects.functions).any():
+            weights = _echelon(self.basis.T @ self._columns)
+            effects = self._match([describe(row, self._cells) for row in weights], weights)
+        uneven = self._uneven_rows(effects.functions)
+        return Effects([uneven.get(*row) for row in enumerate(effects.labels)], effects.functions)
 
     def effects(self, contrasts: Any = None, control: Any = None) -> Effects:
         """Return the default effects, or contrasts of the term's levels or cells."""
@@ -177,6 +203,7 @@ class TermHypothesis(Hypothesis):
         else:
             rows = _build(contrasts, self._cells, control)
             effects = self._match(rows.labels.tolist(), rows.matrix)
+        effects.functions[list(self._uneven_rows(effects.functions))] = np.nan
         lost = np.isnan(effects.functions[:, 0])
         if lost.any():
             message = (
@@ -226,7 +253,10 @@ def matrix_hypothesis(space: FittedSpace, spec: Any) -> Hypothesis:
         if isinstance(spec, str) and not set(spec) & set("=+-["):
             names = [term.name for term in design.terms]
             raise ValueError(f"Unknown term {spec!r}. {expected(spec, names)}") from None
-        raise error
+        raise ValueError(
+            f"{error} A hypothesis is one term, or is about model.exog_names. To compare levels, "
+            "use summary_frame(term=..., contrasts=...)."
+        ) from None
     if rows.family is not None:
         raise ValueError(f"{spec!r} is a family of contrasts: pass it as contrasts=, with term=.")
     exog = space.coordinates(design.exog())

@@ -13,11 +13,12 @@ from ...inference._displays import plot_family
 from ...inference._family import Family
 from ...inference._laws import scheffe
 from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
-from ...inference._reporting import Reportable, dropped_note
+from ...inference._reporting import Reportable
 from ...inference._steps import StepDownTest, StepLevels, step_levels, step_promise
 from ...report import Summary, Table
 from .classical import MultivariateTests, four_criteria
 from .hypotheses import Hypothesis, TermHypothesis, WholeModel, find_term, matrix_hypothesis
+from .notes import ADJUSTED, design_notes
 from .steps import StepEffects, departures, step_df, step_statistics, univariate_f, whiten
 
 if TYPE_CHECKING:
@@ -26,11 +27,12 @@ if TYPE_CHECKING:
 
     from .model import StepDownMANOVA
 
-_ADJUSTED = (
-    "Later steps are adjusted for earlier responses: each asks what a response adds once those "
-    "before it are held fixed, so the order matters. The univariate F ignores the other responses, "
-    "and is there for comparison only."
-)
+
+def _null_entry(value: Any) -> list[tuple[str, Any]]:
+    if value is None:
+        return []
+    text = " ".join(str(value.to_dict() if isinstance(value, pd.Series) else value).split())
+    return [("Null value", text if len(text) <= 60 else "as given")]
 
 
 class StepDownMANOVAResults(Reportable):
@@ -153,8 +155,8 @@ class StepDownMANOVAResults(Reportable):
             step_statistics(self._space, z, levels),
             levels,
             "Step-Down MANOVA Test",
-            [("Hypothesis", hypothesis.name), *self._header()],
-            [_ADJUSTED, *self._notes()],
+            [("Hypothesis", hypothesis.name), *_null_entry(value), *self._header()],
+            [ADJUSTED, *self._notes()],
             {"univariate F": univariate_f(self._space, z)},
         )
 
@@ -303,25 +305,7 @@ class StepDownMANOVAResults(Reportable):
         ]
 
     def _notes(self) -> list[str]:
-        design, notes = self._design, []
-        if design.widths:
-            plain = next((name for name in design.widths if "(" not in name), None)
-            notes.append(
-                f"Treated as numeric covariates, not as groups: {listing(design.widths)}."
-                + (f" For group codes, write C({plain})." if plain else "")
-            )
-        slopes = {c for term in design.terms if len(term.variables) > 1 for c in term.covariates}
-        if slopes and self.typ == 3:
-            notes.append(
-                f"A term that interacts with {listing(sorted(slopes))} is tested where that is "
-                "zero, as in SAS and R. Centre the covariate to test it at the mean."
-            )
-        if self._space.rank < len(design.exog_names):
-            notes.append(
-                f"The design is rank deficient ({self._space.rank} of {len(design.exog_names)} "
-                "coefficients); each hypothesis keeps to what can be estimated."
-            )
-        return [*notes, *dropped_note(self.n_dropped)]
+        return design_notes(self._space, self.typ)
 
     def summary(
         self,
@@ -355,7 +339,7 @@ class StepDownMANOVAResults(Reportable):
             ["pvalue", "reject", "at step"],
         )
         tables = [Table(overall), *(test._table(name) for name, test in tests.items())]
-        notes = [f"{step_promise(levels.alpha)} Each term is a test of its own.", _ADJUSTED]
+        notes = [f"{step_promise(levels.alpha)} Each term is a test of its own.", ADJUSTED]
         if one:
             family = self._family(levels, hypotheses[0], contrasts, control)
             tables.append(Table(family.frame(levels.alpha), "Step-down effects"))

@@ -82,13 +82,19 @@ class FittedSpace:
         """Return a basis of what the model explains that `terms` do not."""
         return _split(self.coordinates(self.design.span(terms)))[1]
 
+    def containing(self, term: DesignTerm) -> list[DesignTerm]:
+        """Return the terms that add factors, and nothing else, to `term`."""
+        higher = (other for other in self.design.terms if term.variables < other.variables)
+        return [other for other in higher if other.covariates == term.covariates]
+
     def hypothesis(self, term: DesignTerm, typ: int) -> tuple[Array, Array]:
         """Return a basis of a term's hypothesis, and the term's own columns."""
         terms = sorted(self.design.terms, key=lambda other: len(other.variables))
         rest = [other for other in terms if other is not term]
-        higher = [other for other in rest if term.variables < other.variables]
         if typ == 3:
-            higher = [other for other in higher if other.covariates == term.covariates]
+            higher = self.containing(term)
+        else:
+            higher = [other for other in rest if term.variables < other.variables]
         if typ == 1:
             others = terms[: terms.index(term)]
         else:
