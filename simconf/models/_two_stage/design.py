@@ -224,6 +224,9 @@ class TwoStageDesign:
             [*response_columns(formula), *filter(None, [blocks]), *(levels or {})]
         )
         roles = assign_roles(parse_formula(formula, columns), family, factor, blocks, order)
+        used = [column for variable in roles.variables for column in variable.columns]
+        if unused := [name for name in levels or {} if name not in used]:
+            raise ValueError(f"levels names {listing(unused)}, which the formula does not use.")
         layout = Layout.complete(roles, [_given_levels(levels or {}, v) for v in roles.factors])
         pilot = pilot_from_variance(layout, variance, df, equal_var)
         return cls.__new__(cls)._set_up(layout, pilot, options)

@@ -58,8 +58,8 @@ def require_contrasts(goal: Goal, rows: Contrasts) -> None:
     if goal.family in ("pairwise", "contrasts"):
         rows.require(
             rows.sums_to_zero,
-            f"family={goal.family!r} covers only functions whose weights sum to zero. A plan with "
-            "family='linear' covers all.",
+            f"family={goal.family!r} covers only functions whose weights sum to zero. Without "
+            "blocks, a plan with family='linear' covers all.",
         )
 
 
@@ -86,8 +86,8 @@ def implied_units(goal: Goal, rows: Contrasts, cov: Array) -> Array:
     cheapest = np.array([_cheapest(planned, units, row) for row in rows.matrix])
     rows.require(
         ~np.isnan(cheapest),
-        f"the plan covers only combinations of {listing(goal.rows.labels, 4)}. A plan with "
-        "family='linear' covers all functions.",
+        f"the plan covers only combinations of {listing(goal.rows.labels, 4)}. Plan with "
+        "family='contrasts' or 'linear' to cover more.",
     )
     return cheapest
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._checks import Array, check_alpha, check_flag, check_positive, expected, listing
 from ...data._align import align_items
+from ...data._labels import LevelFinder
 from ...inference._contrasts import Contrasts, build_contrasts
 from .layout import Layout
 
@@ -62,6 +63,11 @@ def make_goal(
     setting = layout.roles.kind if equal_var else "equal_var=False"
     setting = "several responses" if layout.is_multivariate else setting
     family = _choose_family(family, contrasts, setting)
+    if control is not None:
+        if "control" not in (family, contrasts if isinstance(contrasts, str) else None):
+            raise ValueError("control= names the reference level, and needs family='control'.")
+        levels = layout.parameters.tolist()
+        control = levels[LevelFinder(levels).find(control, "control=")]
     spec = contrasts if family == GIVEN else _ROWS.get(family, "means")
     rows = build_contrasts(spec, layout.parameters.tolist(), control)
     if family == GIVEN and len(rows) > 1 and setting not in ("one-way", "blocks", "crossed"):

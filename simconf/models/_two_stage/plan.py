@@ -17,7 +17,7 @@ from .rule import Rule
 from .schedule import make_schedule
 from .second_stage import as_frame, read_second_stage, require_enough
 from .storage import decode_plan, encode_plan
-from .wording import goal_header, variance_note, width_note
+from .wording import design_notes, goal_header, width_note
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -212,7 +212,7 @@ class TwoStagePlan(Reportable):
             unit = "blocks" if rule.layout.roles.kind == "blocks" else "replicates"
             info.append((f"More {unit}", int(more.iloc[0])))
         pivot = rule.pivot(rule.goal.rows, self._n_total, True)
-        notes = [pivot.promise(self.alpha), width_note(rule), variance_note(rule)]
+        notes = [pivot.promise(self.alpha), width_note(rule), *design_notes(rule)]
         notes += ["No more runs are needed: call fit() with no data."] * (not more.any())
         notes += dropped_note(rule.pilot.n_dropped)
         return Summary("Two-Stage Plan", info, [Table(frame)], notes)

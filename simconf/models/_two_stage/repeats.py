@@ -61,7 +61,27 @@ def repeated_cells(pilot: Marks, new: Marks, count_is_suspect: bool) -> list[int
     in_order = sum(_log_chance_of_run(pilot[i], new[i]) for i in whole) + log_ways
     if len(whole) == len(cells) and (count_is_suspect or in_order < math.log(1e-3)):
         return whole
+    # A cut made too early: in every cell, the new rows start with the pilot's last few.
+    for size in range(1, min(len(pilot[i]) for i in cells)):
+        if all(pilot[i][-size:] == new[i][:size] for i in cells):
+            chance = sum(
+                math.log(new[i].count(m) / len(new[i])) for i in cells for m in new[i][:size]
+            )
+            if chance < math.log(1e-6):
+                return cells
     return []
+
+
+def stray_copies(pilot: Marks, new: Marks, rows: Array, std: float) -> int:
+    """Count new rows that equal a pilot row, if the data are too fine for that to be chance."""
+    hits = sum(len(set(ours) & set(theirs)) for ours, theirs in zip(pilot, new, strict=True))
+    if not hits or any(len(set(marks)) < len(marks) for marks in (*pilot, *new)):
+        return 0
+    steps = (10.0**-places for places in range(12) if (rows.round(places) == rows).all())
+    # Two normal values tie with a chance of 0.28 of their resolution; this allows five times that.
+    tie = 1.4 * max(next(steps, 0) / std, 1e-6)
+    pairs = sum(len(ours) * len(theirs) for ours, theirs in zip(pilot, new, strict=True))
+    return hits if special.pdtrc(hits - 1, pairs * tie) < 1e-6 else 0
 
 
 def _log_chance_of_run(run: Sequence[int], marks: Sequence[int]) -> float:

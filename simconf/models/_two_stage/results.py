@@ -15,7 +15,7 @@ from ...inference._results import Results
 from ...report import Table
 from .rule import Rule
 from .second_stage import SecondStage
-from .wording import goal_header, variance_note, width_note
+from .wording import design_notes, goal_header, width_note
 
 
 class TwoStageResults(Results):
@@ -68,6 +68,9 @@ class TwoStageResults(Results):
     def conf_region(self, alpha: float | None = None) -> Ellipsoid:
         """Return the exact confidence ellipsoid (6.2.3) for the means of several responses.
 
+        With ``family="linear"`` it lies inside the sphere that `conf_int` and `test` use, so it
+        can exclude a mean that they accept.
+
         Parameters
         ----------
         alpha : float, optional
@@ -91,7 +94,7 @@ class TwoStageResults(Results):
 
     def notes(self) -> list[str]:
         """Say where the variance comes from."""
-        return [variance_note(self._rule)]
+        return design_notes(self._rule)
 
     def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
         rule = self._rule

@@ -17,7 +17,8 @@ from .pilot import Pilot
 _MOST_ROWS = 20_000_000
 
 
-def _column(variable: Variable) -> Any:
+def label_column(variable: Variable) -> Any:
+    """Name a factor's column in the schedule, which holds its labels after any transform."""
     is_plain = variable.expression is None and not variable.transforms
     return variable.columns[0] if is_plain else variable.name
 
@@ -35,13 +36,13 @@ def make_schedule(layout: Layout, pilot: Pilot, wanted: Array) -> pd.DataFrame:
     if layout.is_replicated:
         turn, cell = np.divmod(np.arange(len(cell)), len(wanted))
     columns = {
-        _column(factor): label_index(levels)[layout.codes[cell, j]]
+        label_column(factor): label_index(levels)[layout.codes[cell, j]]
         for j, (factor, levels) in enumerate(zip(roles.factors, layout.levels, strict=True))
     }
     blanks = {name: np.full(len(cell), np.nan) for v in roles.responses for name in v.columns}
     if roles.blocks is not None:
         labels = label_index(new_block_labels(pilot.blocks, int(wanted[0])))
-        columns[_column(roles.blocks)] = labels[turn]
+        columns[label_column(roles.blocks)] = labels[turn]
     elif (counter := "replicate" if layout.is_replicated else "run") not in columns | blanks:
         columns[counter] = pilot.counts[cell] + turn + 1
     return pd.DataFrame(blanks | columns)[list(columns | blanks)]

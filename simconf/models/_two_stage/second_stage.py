@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import Array, listing
-from ...data._frames import join_arrays
+from ..._checks import Array, listing, warn
+from ...data._frames import column_names, join_arrays
 from ...data._labels import LevelFinder, label_text
+from ...data._variables import Variable
 from ...inference._reporting import dropped_note
 from .blocks import require_complete_blocks, require_new_blocks
-from .layout import Layout
+from .layout import Layout, Roles
 from .pilot import Pilot, read_stage
-from .repeats import mark_rows, repeated_cells
+from .repeats import mark_rows, repeated_cells, stray_copies
+from .schedule import label_column
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ def read_second_stage(
     k = len(layout.codes)
     if data is None or (isinstance(data, pd.DataFrame) and not len(data)):
         return SecondStage(np.zeros(k, dtype=np.int64), np.zeros_like(pilot.means))
-    found, _ = read_stage(layout.roles, data, missing, as_found=True)
+    found, _ = read_stage(_as_scheduled(layout.roles, data), data, missing, as_found=True)
     cell, moments = _match_cells(layout, found.levels, found.codes), found.moments
     counts = np.bincount(cell, moments.counts, k).astype(np.int64)
     if layout.roles.blocks is not None:
@@ -56,19 +59,41 @@ def read_second_stage(
         require_new_blocks([blocks[i] for i in np.unique(block).tolist()], pilot.blocks)
         require_complete_blocks(cell, block, moments.counts, layout.levels[0], blocks)
     if check_pilot and pilot.marks:
-        marks = mark_rows(cell[found.sample_cells], found.sample, pilot.means, pilot.std)
         suspect = np.array_equal(counts, n_total) or np.array_equal(counts, pilot.counts)
-        if repeated := repeated_cells(pilot.marks, marks, suspect):
-            where = f" (in {listing(layout.cells[repeated])})" if k > 1 else ""
-            raise ValueError(
-                f"The second stage seems to contain the pilot's rows{where}. Pass only the new "
-                "runs: the plan has the pilot already. If the values merely coincide, pass "
-                "check_pilot=False."
-            )
+        _refuse_pilot(layout, pilot, cell[found.sample_cells], found.sample, suspect)
     layout.require_whole_replicates(counts, int(pilot.counts[0]), "the second stage")
     sums = np.zeros_like(pilot.means)
     np.add.at(sums, cell, moments.counts[:, None] * moments.deviations(pilot.means[cell]))
     return SecondStage(counts, sums / np.maximum(counts, 1)[:, None], found.n_dropped)
+
+
+def _as_scheduled(roles: Roles, data: Any) -> Roles:
+    """Read a transformed factor from the schedule's own column, if its source is not there."""
+    available = column_names(data)
+
+    def read(variable: Variable) -> Variable:
+        if label_column(variable) in available and not set(variable.columns) <= set(available):
+            return Variable.of_column(label_column(variable))
+        return variable
+
+    blocks = None if roles.blocks is None else read(roles.blocks)
+    return dataclasses.replace(roles, factors=list(map(read, roles.factors)), blocks=blocks)
+
+
+def _refuse_pilot(layout: Layout, pilot: Pilot, cell: Array, rows: Array, suspect: bool) -> None:
+    marks = mark_rows(cell, rows, pilot.means, pilot.std)
+    way_out = "If the values merely coincide, pass check_pilot=False."
+    if repeated := repeated_cells(pilot.marks, marks, suspect):
+        where = f" (in {listing(layout.cells[repeated])})" if len(marks) > 1 else ""
+        raise ValueError(
+            f"The second stage seems to contain the pilot's rows{where}. Pass only the new runs: "
+            f"the plan has the pilot already. {way_out}"
+        )
+    if count := stray_copies(pilot.marks, marks, rows, float(pilot.std.min())):
+        warn(
+            f"{count} rows of the second stage equal rows of the pilot, though no other values "
+            f"are tied. Check that the stages do not overlap. {way_out}"
+        )
 
 
 def _match_cells(layout: Layout, levels: list[list[Any]], codes: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...data._labels import label_text
 from .rule import Rule
 
 
@@ -39,15 +40,27 @@ def width_note(rule: Rule) -> str:
     else:
         note = "The family's own intervals have exactly the planned width."
     if goal.exact:
-        note += " The means are Stein's weighted ones, which give the pilot's rows less weight."
+        note += " The means are Stein's weighted ones, in which the pilot counts for less."
     return note
 
 
-def variance_note(rule: Rule) -> str:
-    """Say where the variance comes from, and why the second stage adds nothing to it."""
+def design_notes(rule: Rule) -> list[str]:
+    """Say where the variance comes from, and what else about the design could mislead."""
+    layout = rule.layout
     source = "the pilot's" if rule.pilot.counts.any() else "those given in the plan"
     each = "" if rule.goal.equal_var else " Each group has its own."
-    return (
+    notes = [
         f"The variance and its degrees of freedom are {source}; pooling in the second stage would "
         f"void the guarantee.{each}"
-    )
+    ]
+    if layout.roles.kind == "factorial":
+        pairs = zip(layout.roles.factors, layout.levels, strict=True)
+        signs = [f"{v.name}: {label_text(high)} less {label_text(low)}" for v, (low, high) in pairs]
+        notes.append(f"Direction of the effects: {'; '.join(signs)}. A Categorical sets the order.")
+    if ((rule.need > 0) & (rule.need < rule.pilot.counts)).any():
+        weights = " Its weight can then be negative." if rule.goal.exact else ""
+        notes.append(
+            f"The pilot alone is more precise than planned for.{weights} Intervals of the planned "
+            "width are then wider than they need be; fit(fixed_width=False) gives those attained."
+        )
+    return notes

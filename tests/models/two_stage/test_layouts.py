@@ -75,6 +75,7 @@ def test_factorial_effects_are_twice_the_coefficients():
     rows = fill(plan.schedule())
     res, both = plan.fit(rows), smf.ols("y ~ a * b * c", pd.concat([pilot, rows])).fit()
     assert list(res.params.index) == ["a", "b", "c", "a:b", "a:c", "b:c"]
+    assert "a: 1 less -1" in str(res)
     assert_allclose(res.conf_int()[1], 2 * both.params[res.params.index] + 0.5)
     every = sc.TwoStageDesign.from_formula(
         "y ~ a + b + c", pilot, family="effects", width=1, order=3

@@ -144,6 +144,7 @@ def test_results_default_to_the_plans_alpha():
     [
         runs(1, 11),
         runs(1, 20),
+        runs(2, 11),
         runs(1, 11).sample(frac=1, random_state=0),
         runs(1, 20).sample(frac=1, random_state=0),
         pd.concat([runs(6, 11), PILOT], ignore_index=True),
@@ -163,6 +164,20 @@ def test_one_groups_pilot_handed_in_again_is_named():
     plan = sc.TwoStageDesign.from_formula("y ~ g", pilot, width=1).plan()
     with pytest.raises(ValueError, match=r"pilot's rows \(in 'b'\)"):
         plan.fit(pd.concat([fill(plan.schedule()), pilot[pilot.g == "b"]]))
+
+
+def test_an_overlap_of_one_run_in_fine_data_draws_a_warning():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"g": list("abc") * 50, "y": rng.normal(size=150)})
+    with pytest.warns(sc.InferenceWarning, match="3 rows of the second stage equal"):
+        sc.TwoStageDesign.from_formula("y ~ g", rows[:30], width=1).fit(rows[27:])
+
+
+@pytest.mark.parametrize("factor", ["np.log10(Expt)", "C(Expt > 2)"])
+def test_the_schedule_of_a_transformed_factor_can_be_handed_back(factor):
+    plan = sc.TwoStageDesign.from_formula(f"Speed ~ {factor}", PILOT, width=90).plan()
+    assert plan.fit(fill(plan.schedule())).n_total.equals(plan.n_total)
+    assert plan.fit(runs(6, 20), fixed_width=False).nobs == 100
 
 
 @pytest.mark.parametrize("step", [0.1, 0.5, 2])
