@@ -140,7 +140,8 @@ def _require(design: FitFormula, name: Any, argument: str) -> None:
 def _factors(
     design: FitFormula, given: Any, argument: str, chosen: Mapping[Any, Array]
 ) -> list[Any]:
-    names = _as_list(given)
+    coded = {f"C({name})": name for name in design.columns}
+    names = [coded.get(name, name) if isinstance(name, str) else name for name in _as_list(given)]
     if not names:
         raise ValueError(f"{argument}= is empty; name at least one column.")
     for name in names:

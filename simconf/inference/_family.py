@@ -192,16 +192,16 @@ class Family:
 
     def joint(self) -> tuple[float, float, str]:
         """Test that every row has its null value; return the statistic, p-value and its name."""
-        usable, pivot = self.usable, self.pivot
+        usable, pivot, errors = self.usable, self.pivot, self.errors
         if not usable.any():
             return np.nan, np.nan, "undefined, as no row has an interval"
         if pivot.squared and self.alternative == "two-sided" and self._factor is not None:
             wald = wald_statistic(self._factor[usable], self.estimate[usable], self.null[usable])
-            if wald is not None:
+            # It falls short of a row only if a combination with no variance departs from its null.
+            if wald is not None and wald >= (1 - 1e-6) * (errors[usable] ** 2).max():
                 statistic = pivot.offset + wald
                 name = "a quadratic form over all combinations of the rows, so it can reject alone"
                 return statistic, float(pivot.law.sf(statistic)), name
-        errors = self.errors
         worst = np.lexsort((-errors, self.pvalues))[0]
         statistic = pivot.statistics(errors[worst])
         name = "that of the most significant row, on the scale of the family's distribution"

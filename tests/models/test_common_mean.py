@@ -114,6 +114,12 @@ def test_the_interval_of_a_function_is_the_regions_shadow():
     assert_allclose(interval, res.params @ weights + np.array([-half, half]))
 
 
+def test_a_mean_given_in_place_of_weights_draws_a_warning():
+    with pytest.warns(sc.InferenceWarning, match=r"test\(value=\)"):
+        adelie().test([39, 18])
+    assert len(adelie().test([1, -1]).pvalues) == 1
+
+
 def test_small_samples_get_equal_weights_and_say_so():
     model = sizes_only([3, 6, 40], 2)
     res = model.fit()
@@ -138,6 +144,7 @@ def test_sources_that_disagree_give_an_empty_region():
     assert not region.contains(region.center)
     assert res.test_homogeneity().reject
     assert res.test(value=res.params).reject
+    assert "sources disagree" in str(res.test())
     assert "sources disagree" in res.summary().as_text()
     assert "shrinks as the sources disagree" in adelie().summary().as_text()
 

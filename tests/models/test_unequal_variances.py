@@ -94,6 +94,7 @@ def test_groups_with_no_spread_spoil_only_their_own_rows(method):
     assert not frame.reject["meatmeal - casein"]
     assert frame.std_err["horsebean - casein"] == pytest.approx(CHICKS.weight[:10].sem())
     assert res.test("pairwise").reject
+    assert res.test("pairwise").pvalue <= frame.pvalue.min()
 
 
 def test_letters_follow_the_pairwise_tests():

@@ -14,6 +14,7 @@ from ...data._moments import triangular_root
 from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
 from ...inference._family import Family, Pivot
+from ...inference._joint import JointTest
 from ...inference._laws import hotelling
 from ...inference._reporting import groups_header
 from ...inference._results import Results
@@ -165,6 +166,28 @@ class CommonMeanResults(Results):
         """Tabulate as `Results.summary_frame` does, with a warning if the region is empty."""
         self._warn_if_empty(alpha)
         return super().summary_frame(alpha, contrasts=contrasts, control=control)
+
+    def test(
+        self,
+        contrasts: Any = None,
+        value: Any = None,
+        *,
+        alpha: float | None = None,
+        control: Any = None,
+    ) -> JointTest:
+        """Test as `Results.test` does. For a given mean vector, write ``test(value=mean)``."""
+        family, alpha = self._family(contrasts, control).against(value), self._level(alpha)
+        weights, mean = np.asarray(family.matrix), self._estimates
+        is_flat = value is None and np.ndim(contrasts) == 1 and len(weights) == 1 < len(mean)
+        if is_flat and np.allclose(weights, mean, rtol=0.25, atol=0):
+            warn("The first argument of test() holds weights. To test a mean, write test(value=).")
+        notes = [self._disagreement(alpha)] if self._region(alpha).is_empty else []
+        return JointTest(family, alpha, self._test_title, [*notes, *self._footer()])
+
+    def letters(self, alpha: float | None = None) -> pd.Series:
+        """Return letters as `Results.letters` does, with a warning if the region is empty."""
+        self._warn_if_empty(alpha)
+        return super().letters(alpha)
 
     def test_homogeneity(self, *, alpha: float | None = None) -> HomogeneityTest:
         """Test that the sources have one mean vector.

@@ -188,7 +188,11 @@ class SimultaneousResults(MaxTResults):
                 what = f"Exponentiated, {targets.kind} are {levels}, and their contrasts {ratios}"
             notes.append(f"{what}. Tests and intervals are made before exponentiating.")
         elif model.name is not None and model.link != "identity":
-            hint = f"; ratio=True gives {model.exponentiated[1]}" if model.exponentiated else ""
+            hint = (
+                f"; with ratio=True, contrasts are {model.exponentiated[1]}"
+                if model.exponentiated
+                else ""
+            )
             notes.append(f"Estimates are on the {model.link} scale{hint}.")
         return notes
 
