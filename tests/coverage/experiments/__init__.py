@@ -1,0 +1,32 @@
+"""Every experiment by name, in the order of the table."""
+
+from . import (
+    common_mean,
+    correlated_means,
+    covariance,
+    manova,
+    simultaneous,
+    two_stage,
+    two_stage_layouts,
+    two_stage_vectors,
+    unequal_variances,
+)
+
+MODULES = [
+    two_stage,
+    two_stage_layouts,
+    two_stage_vectors,
+    manova,
+    common_mean,
+    unequal_variances,
+    covariance,
+    correlated_means,
+    simultaneous,
+]
+EXPERIMENTS = {
+    experiment.name: experiment
+    for experiment in [
+        *(each for module in MODULES for each in module.NORMAL),
+        *(each for module in MODULES for each in module.OTHER_ERRORS),
+    ]
+}

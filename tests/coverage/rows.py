@@ -1,0 +1,61 @@
+"""What an experiment is, and how each of its rows is judged."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+TOLERANCE = 3  # standard errors
+
+
+@dataclass(frozen=True)
+class Row:
+    """An event, and the promise about how often it happens.
+
+    `promise` is "exactly", "at least" or "at most", which are judged; "about" or "if normal", which
+    are only reported; or "misprint", a procedure known to be wrong, which must fail "exactly".
+    """
+
+    event: str
+    promise: str
+    target: float = 0.95
+
+    @property
+    def is_judged(self):
+        return self.promise not in ("about", "if normal")
+
+    def std_err(self, draws):
+        """The Monte Carlo error if the promise is true, which a bad result cannot widen."""
+        return math.sqrt(self.target * (1 - self.target) / draws)
+
+    def verdict(self, hits, draws):
+        if not self.is_judged:
+            return "reported"
+        z = (hits / draws - self.target) / self.std_err(draws)
+        if self.promise == "misprint":
+            return "caught" if abs(z) > TOLERANCE else "FAILS"
+        departure = {"exactly": abs(z), "at least": -z, "at most": z}[self.promise]
+        return "holds" if departure <= TOLERANCE else "FAILS"
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A way to draw data and analyse it. `draw(rng)` tells whether each row's event happened.
+
+    The name is the seed. `repeats` multiplies the number of draws.
+    """
+
+    name: str
+    setting: str
+    rows: tuple[Row, ...]
+    draw: Callable
+    repeats: int = 1
+
+
+def experiment(name, setting, *rows, repeats=1):
+    """Turn a function of a random generator into an `Experiment`."""
+    return lambda draw: Experiment(name, setting, rows, draw, repeats)
+
+
+def size(event, promise="exactly", target=0.05):
+    """A row that counts false rejections."""
+    return Row(event, promise, target)
