@@ -104,11 +104,22 @@ def check_count(value: Any, name: str, least: int) -> int:
     return int(number)
 
 
+def check_response_count(count: int) -> None:
+    """Refuse more responses than could be meant."""
+    if count > MAX_RESPONSES:
+        raise ValueError(
+            f"There are {count:,} responses; the limit is {MAX_RESPONSES}. "
+            "Are the rows and columns swapped?"
+        )
+
+
 def finite_array(value: Any, name: str) -> Array:
     """Return a float copy of `value`, all of it finite."""
     try:
         if np.iscomplexobj(value):
             raise TypeError("they are complex")
+        if isinstance(value, np.ma.MaskedArray):
+            value = np.ma.filled(value.astype(float), np.nan)
         array = np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must hold real numbers in a regular shape: {error}.") from None

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._checks import Array, finite_array, listing
+from ._frames import as_pandas
 from ._labels import LevelFinder
 
 
@@ -30,6 +31,9 @@ def positions(given: Sequence[Any], labels: Sequence[Any], name: str) -> Array:
 
 def align_items(value: Any, labels: Sequence[Any], name: str) -> list[Any]:
     """Return one item a label from a mapping, a Series, the rows of a frame, or a sequence."""
+    value = as_pandas(value)
+    if isinstance(value, Set):
+        raise TypeError(f"{name} cannot be a set, which has no order. Pass a list or a dict.")
     if isinstance(value, pd.DataFrame):
         items = [row for _, row in value.iterrows()]
     elif isinstance(value, Mapping):
@@ -51,17 +55,18 @@ def align_items(value: Any, labels: Sequence[Any], name: str) -> list[Any]:
 def align_vector(value: Any, labels: Sequence[Any], name: str) -> Array:
     """Return one finite number a label; a single number serves for all."""
     vector = finite_array(align_items(value, labels, name), name)
-    if vector.ndim != 1:
+    if vector.shape[1:] not in ((), (1,)):
         raise ValueError(f"{name} must hold one number for each of {listing(labels)}.")
-    return vector
+    return vector.ravel()
 
 
 def align_matrix(value: Any, labels: Sequence[Any], name: str) -> Array:
     """Return a finite square matrix whose rows and columns follow `labels`."""
+    value = as_pandas(value)
     if isinstance(value, pd.DataFrame):
         columns = positions(value.columns.tolist(), labels, f"the columns of {name}")
         # Rows left unnamed, as in DataFrame(array, columns=names), follow the columns.
-        unnamed = isinstance(value.index, pd.RangeIndex) and len(value) == len(labels)
+        unnamed = value.index.equals(pd.RangeIndex(len(labels))) and set(value) != set(value.index)
         rows = (
             columns if unnamed else positions(value.index.tolist(), labels, f"the rows of {name}")
         )

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import MAX_ENTRIES, MAX_GROUPS, MAX_RESPONSES, Array, check_choice, listing
+from .._checks import MAX_ENTRIES, MAX_GROUPS, Array, check_choice, check_response_count, listing
 from ._frames import is_dask, select
 from ._labels import level_order, tidy_levels
 from ._moments import Moments, merge_moments, moments_of
-from ._numbers import distinct, row_label
+from ._numbers import category_order, distinct, row_label
 from ._variables import Variable
 
-_PIECE = 1 << 18  # rows reduced at once
+_PIECE = 1 << 18  # rows reduced at once,
+_PIECE_ENTRIES = 1 << 23  # or fewer if they are wide
 _FAN_IN = 8  # pieces merged at once
 _LARGEST = 1e140  # squares of anything beyond this, or its inverse, leave the floating-point range
 
@@ -34,6 +35,7 @@ class Request:
     max_levels: dict[str, int] = field(default_factory=dict)  # where not MAX_GROUPS
     n_sample: int = 0  # rows to keep from each end of the data
     as_found: bool = False  # for matching to known levels: labels untouched, and no row is fine
+    additive: bool = False  # the cells are not groups, so there may be any number of them
 
     @property
     def covariates(self) -> list[Variable]:
@@ -63,21 +65,9 @@ class Cells:
 def reduce_rows(data: Any, request: Request) -> Cells:
     """Reduce a frame of any supported kind, dropping and counting rows with missing values."""
     check_choice(request.missing, "missing", ("drop", "raise"))
-    if len(request.responses) > MAX_RESPONSES:
-        raise ValueError(
-            f"There are {len(request.responses):,} responses; the limit is {MAX_RESPONSES}. "
-            "Are the rows and columns swapped?"
-        )
+    check_response_count(len(request.responses))
     frame = frame_for(data, request.variables)
-    if is_dask(frame):
-        cells = _reduce_dask(frame, request)
-    elif len(frame) <= _PIECE or not all(variable.rowwise for variable in request.variables):
-        cells = _reduce_piece(frame, request)
-    else:
-        starts = range(0, len(frame), _PIECE)
-        cells = _merge(
-            [_reduce_piece(frame.iloc[i : i + _PIECE], request) for i in starts], request
-        )
+    cells = _reduce_dask(frame, request) if is_dask(frame) else _reduce_frame(frame, request)
     if request.as_found:
         return cells
     if not len(cells.codes):
@@ -101,13 +91,24 @@ def frame_for(data: Any, variables: Sequence[Variable]) -> Any:
     return select(data, list(dict.fromkeys(c for variable in variables for c in variable.columns)))
 
 
+def _reduce_frame(frame: pd.DataFrame, request: Request) -> Cells:
+    size = min(_PIECE, _PIECE_ENTRIES // (len(request.responses) + len(request.products)))
+    if len(frame) <= size or not all(variable.rowwise for variable in request.variables):
+        return _reduce_piece(frame, request)
+    parts: list[Cells] = []
+    for start in range(0, len(frame), size):
+        parts = [_merge(parts, request)] if len(parts) == _FAN_IN else parts
+        parts.append(_reduce_piece(frame.iloc[start : start + size], request))
+    return _merge(parts, request)
+
+
 def _reduce_dask(frame: Any, request: Request) -> Cells:
     from dask import delayed
 
     # patsy's codings do not pickle, and the workers have no use for them.
     factors = [dataclasses.replace(factor, coding=None) for factor in request.factors]
     request = dataclasses.replace(request, factors=factors)
-    reduce = delayed(functools.partial(_reduce_piece, request=request))
+    reduce = delayed(functools.partial(_reduce_frame, request=request))
     merge = delayed(functools.partial(_merge, request=request))
     parts = [reduce(partition) for partition in frame.to_delayed()]
     while len(parts) > 1:
@@ -124,6 +125,19 @@ def _check_levels(count: int, factor: Variable, request: Request) -> None:
         )
 
 
+def _check_cells(count: int, width: int, request: Request) -> None:
+    if count > MAX_GROUPS and not (request.additive or request.max_levels):
+        name = ":".join(factor.name for factor in request.factors)
+        raise ValueError(
+            f"{name!r} makes at least {count:,} groups; the limit is {MAX_GROUPS:,}. "
+            "Cross fewer factors, or check for an ID column."
+        )
+    if count * width**2 > MAX_ENTRIES:
+        raise ValueError(
+            f"{count:,} groups by {width:,} numeric columns is past the limit. Use fewer of either."
+        )
+
+
 def _read_factor(frame: pd.DataFrame, factor: Variable, request: Request) -> tuple[Any, ...]:
     column = factor.values(frame)
     codes, levels = distinct(column, factor.name)
@@ -131,8 +145,7 @@ def _read_factor(frame: pd.DataFrame, factor: Variable, request: Request) -> tup
     for i, level in enumerate(levels):
         if (isinstance(level, str) and not level.strip()) or level != level:
             codes = np.where(codes == i, -1, codes)
-    categorical = isinstance(column.dtype, pd.CategoricalDtype)
-    return codes, levels, tuple(column.dtype.categories.tolist()) if categorical else None
+    return codes, levels, category_order(column)
 
 
 def _reduce_piece(frame: pd.DataFrame, request: Request) -> Cells:
@@ -162,11 +175,7 @@ def _reduce_piece(frame: pd.DataFrame, request: Request) -> Cells:
     _check_range(matrix, request)
     codes = np.array([codes[keep] for codes, *_ in factors], dtype=np.int64)
     cell, cell_codes = find_cells(codes.reshape(len(factors), matrix.shape[1]))
-    if len(cell_codes) * len(matrix) ** 2 > MAX_ENTRIES:
-        raise ValueError(
-            f"{len(cell_codes):,} groups by {len(matrix):,} numeric columns is past the limit. "
-            "Use fewer of either."
-        )
+    _check_cells(len(cell_codes), len(matrix), request)
     ends = _ends(len(cell), request.n_sample)
     return Cells(
         levels=[levels for _, levels, _ in factors],
@@ -198,10 +207,10 @@ def find_cells(codes: Array) -> tuple[Array, Array]:
     table = np.zeros((min(len(cell), 1), 0), dtype=np.int64)
     for code in codes:
         size = int(code.max(initial=0)) + 1
-        key = cell * size + code
+        key = cell * size + code if len(table) > 1 else code
         if len(table) * size <= 4 * len(key):
             seen = np.bincount(key) > 0
-            found, cell = np.flatnonzero(seen), (np.cumsum(seen) - 1)[key]
+            found, cell = np.flatnonzero(seen), key if seen.all() else (np.cumsum(seen) - 1)[key]
         else:
             found, cell = np.unique(key, return_inverse=True)
         table = np.column_stack([table[found // size], found % size])
@@ -226,6 +235,7 @@ def _merge(parts: list[Cells], request: Request) -> Cells:
         agreed = all(part.declared[j] == parts[0].declared[j] for part in parts)
         declared.append(parts[0].declared[j] if agreed else None)
     cell, table = find_cells(codes)
+    _check_cells(len(table), parts[0].moments.means.shape[1], request)
     starts = np.cumsum([0, *(len(part.codes) for part in parts)])
     sample_cells = np.concatenate([p.sample_cells + starts[i] for i, p in enumerate(parts)])
     ends = _ends(len(sample_cells), request.n_sample)

@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import re
 import tokenize
+import types
 import unicodedata
 from collections import ChainMap
 from collections.abc import Callable, Hashable, Mapping
@@ -17,6 +18,7 @@ from typing import Any
 import numpy as np
 import patsy
 import patsy.builtins
+import patsy.parse_formula
 
 from .._checks import user_frame
 from ._frames import column_names, require_column
@@ -28,6 +30,10 @@ _BUILTINS = ChainMap[str, Any](
     vars(builtins),
 )
 _OPERATORS = (ast.BinOp, ast.UnaryOp, ast.Compare)
+_ABOUT_MISSING = re.compile(
+    r"fillna|[bf]fill|interpolate|combine_first|nan_to_num|(is|not)(na|null)|isnan|isfinite"
+)
+_QUOTING = 'A column name that is not a plain word goes in Q("...") or backticks.'
 
 Term = tuple[Variable, ...]
 
@@ -59,15 +65,23 @@ def _split_text(text: str) -> tuple[list[list[str]], list[list[str]]]:
     try:
         parsed = patsy.ModelDesc.from_formula(quoted)
     except (patsy.PatsyError, SyntaxError, tokenize.TokenError, AssertionError) as error:
+        raise ValueError(f"Cannot read the formula {text!r}: {error}\n{_QUOTING}") from None
+    sides = patsy.parse_formula.parse_formula(quoted).args
+    if len(sides) == 2 and not _is_list(sides[0]):
+        # patsy would read "after - before" as "after", and "y**2" as "y".
         raise ValueError(
-            f"Cannot read the formula {text!r}: {error}\n"
-            'A column name that is not a plain word goes in Q("...") or backticks.'
-        ) from None
+            f"The left side of {text!r} must be responses joined by +. Arithmetic goes inside "
+            f"I(), as in I(after - before). {_QUOTING}"
+        )
     left, right = (
         [[factor.code for factor in term.factors] for term in side]
         for side in (parsed.lhs_termlist, parsed.rhs_termlist)
     )
     return left, right
+
+
+def _is_list(node: Any) -> bool:
+    return node.type == "PYTHON_EXPR" or (node.type == "+" and all(map(_is_list, node.args)))
 
 
 def parse_formula(text: str, data: Any) -> Formula:
@@ -121,10 +135,7 @@ class _Resolver:
         try:
             node = ast.parse(code, mode="eval").body
         except SyntaxError:
-            raise ValueError(
-                f"Cannot read {code!r} in the formula. A column name that is not a plain word goes "
-                'in Q("...") or backticks.'
-            ) from None
+            raise ValueError(f"Cannot read {code!r} in the formula. {_QUOTING}") from None
         if not (isinstance(node, ast.Call) and ast.unparse(node.func) == "C" and node.args):
             return self._plain(node, code, code)
         coding, order = self._options(node, code)
@@ -164,10 +175,11 @@ class _Resolver:
     def _expression(self, node: ast.expr, text: str, code: str) -> Variable:
         columns = self._columns_in(node)
         if not columns:
-            raise ValueError(f"{text!r} in the formula uses no column of the data.")
+            raise ValueError(f"{text!r} in the formula uses no column of the data. {_QUOTING}")
         nodes = list(ast.walk(node))
         rowwise = self._rowwise(node)
-        node = _Placeholders(self._column, columns).visit(node)
+        operands = frozenset(self._column(n) for parent in nodes for n in self._operands(parent))
+        node = _Placeholders(self._column, self._in_module, columns).visit(node)
         used = {n.id for n in ast.walk(node) if isinstance(n, ast.Name)}
         return Variable(
             text,
@@ -176,7 +188,10 @@ class _Resolver:
             expression=ast.unparse(node),
             scope=Scope({name: self.names[name] for name in used if name in self.names}),
             rowwise=rowwise,
-            arithmetic=rowwise and not any(isinstance(n, ast.Compare) for n in nodes),
+            operands=operands,
+            sees_missing=any(
+                _ABOUT_MISSING.fullmatch(getattr(n, "attr", getattr(n, "id", ""))) for n in nodes
+            ),
         )
 
     def _column(self, node: ast.AST) -> Hashable:
@@ -202,15 +217,29 @@ class _Resolver:
         column = self._column(node)
         if column is not None:
             return (column,)
+        if self._in_module(node):
+            return ()
         children = list(ast.iter_child_nodes(node))
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             children.remove(node.func)  # I(...) is the function even if a column is called I
         return tuple(dict.fromkeys(name for child in children for name in self._columns_in(child)))
 
+    def _in_module(self, node: ast.AST) -> bool:
+        """Tell np.log, which is NumPy's even if a column is called np."""
+        owner = self._object(node.value) if isinstance(node, ast.Attribute) else None
+        return isinstance(owner, types.ModuleType) and self._object(node) is not None
+
     def _object(self, node: ast.AST) -> Any:
         if isinstance(node, ast.Attribute):
             return getattr(self._object(node.value), node.attr, None)
         return self.names.get(node.id) if isinstance(node, ast.Name) else None
+
+    def _operands(self, node: ast.AST) -> list[ast.expr]:
+        if isinstance(node, ast.BinOp):
+            return [node.left, node.right]
+        if isinstance(node, ast.Call) and isinstance(self._object(node.func), np.ufunc):
+            return node.args
+        return [node.operand] if isinstance(node, ast.UnaryOp) else []
 
     def _rowwise(self, node: ast.AST) -> bool:
         """Accept columns, constants, operators and NumPy's elementwise functions."""
@@ -230,13 +259,20 @@ class _Resolver:
 class _Placeholders(ast.NodeTransformer):
     """Rewrite columns as `_column0`, `_column1`, ..., so that none shadows a function."""
 
-    def __init__(self, find: Callable[[ast.AST], Hashable], columns: tuple[Hashable, ...]) -> None:
-        self.find, self.columns = find, columns
+    def __init__(
+        self,
+        find: Callable[[ast.AST], Hashable],
+        in_module: Callable[[ast.AST], bool],
+        columns: tuple[Hashable, ...],
+    ) -> None:
+        self.find, self.in_module, self.columns = find, in_module, columns
 
     def visit(self, node: ast.AST) -> Any:
         column = self.find(node)
         if column in self.columns:
             return ast.Name(f"_column{self.columns.index(column)}")
+        if self.in_module(node):
+            return node
         function = node.func if isinstance(node, ast.Call) else None
         node = self.generic_visit(node)
         if isinstance(node, ast.Call) and isinstance(function, ast.Name):

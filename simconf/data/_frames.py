@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import expected
+from .._checks import MAX_DESIGN_COLUMNS, expected
 
 
 def _library(data: Any) -> str:
@@ -21,7 +21,7 @@ def is_dask(data: Any) -> bool:
 
 
 def column_names(data: Any) -> list[Hashable]:
-    """List the columns that a formula may name, named index levels of a pandas frame included."""
+    """List the columns that a formula may name, named index levels included."""
     if isinstance(data, pd.DataFrame):
         names = data.columns.tolist()
         return names + [name for name in data.index.names if name is not None and name not in names]
@@ -32,7 +32,8 @@ def column_names(data: Any) -> list[Hashable]:
     if _library(data) == "pyarrow" and hasattr(data, "column_names"):
         return list(data.column_names)
     if is_dask(data):
-        return list(data.columns)
+        names = list(data.columns)
+        return names + [name for name in [data.index.name] if name not in (None, *names)]
     raise TypeError(
         "data must be a pandas, polars or Dask DataFrame, or a dict of columns, "
         f"not {type(data).__name__}."
@@ -56,34 +57,45 @@ def select(data: Any, columns: Sequence[Hashable]) -> Any:
     for name in columns:
         require_column(name, available)
     if isinstance(data, pd.DataFrame):
-        in_index = [name for name in columns if name not in data.columns]
+        in_index = [name for name in columns if name in available[data.shape[1] :]]
         return data.reset_index(in_index) if in_index else data
     if is_dask(data):
-        return data[list(columns)]
+        in_index = [name for name in columns if name not in data.columns]
+        return (data.reset_index() if in_index else data)[list(columns)]
     if isinstance(data, Mapping):
         return pd.DataFrame({name: data[name] for name in columns})
     data = data.select(list(columns))
     if _library(data) == "pyarrow":
-        return data.to_pandas()
+        return data.to_pandas(ignore_metadata=True)
     data = data.collect() if hasattr(data, "collect") else data
     return pd.DataFrame({name: _from_polars(data[name]) for name in columns})
 
 
 def _from_polars(column: Any) -> Any:
-    kind = str(column.dtype)
-    if kind.startswith("Enum"):
-        return pd.Categorical(column.to_list(), categories=list(column.dtype.categories))
+    if str(column.dtype).startswith("Enum"):
+        codes = column.to_physical().cast(int).fill_null(-1).to_numpy()
+        return pd.Categorical.from_codes(codes, list(column.dtype.categories))
+    if zone := getattr(column.dtype, "time_zone", None):
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
     return column.to_numpy()
+
+
+def as_pandas(value: Any) -> Any:
+    """Turn a polars or Arrow table into a pandas one, so that its names count; leave all else."""
+    is_table = _library(value) in ("polars", "pyarrow") and hasattr(value, "select")
+    return select(value, column_names(value)) if is_table else value
 
 
 def array_frame(values: Any, argument: str, stem: str) -> pd.DataFrame:
     """Label an array as statsmodels does: `y`, or `y1`, `y2`, ...; pandas keeps its own names."""
     if is_dask(values):
         raise TypeError(f"{argument} cannot be a Dask DataFrame; use from_formula.")
+    if _library(values) == "polars" and hasattr(values, "to_frame"):
+        values = values.to_frame(values.name or stem)
+    values = select(values, list(values)) if isinstance(values, Mapping) else as_pandas(values)
     if isinstance(values, pd.DataFrame):
+        _check_width(values.shape[1], argument)
         return values
-    if hasattr(values, "columns") or isinstance(values, Mapping):
-        return select(values, column_names(values))
     if isinstance(values, (pd.Series, pd.Categorical, pd.Index)):
         name = getattr(values, "name", None)
         return pd.Series(values).to_frame(stem if name is None else name)
@@ -97,9 +109,21 @@ def array_frame(values: Any, argument: str, stem: str) -> pd.DataFrame:
             f"shape {array.shape}. For a formula, use from_formula."
         )
     array = array.reshape(len(array), -1)
-    width = array.shape[1]
-    names = [stem] if width == 1 else [f"{stem}{i + 1}" for i in range(width)]
-    return pd.DataFrame(array, columns=names).infer_objects()
+    _check_width(array.shape[1], argument)
+    frame = pd.DataFrame(array, columns=_numbered(stem, array.shape[1]), copy=False)
+    return frame.infer_objects() if array.dtype == object else frame
+
+
+def _numbered(stem: str, width: int) -> list[str]:
+    return [stem] if width == 1 else [f"{stem}{i + 1}" for i in range(width)]
+
+
+def _check_width(width: int, argument: str) -> None:
+    if not 0 < width <= MAX_DESIGN_COLUMNS:
+        raise ValueError(
+            f"{argument} has {width:,} columns; the limit is from 1 to {MAX_DESIGN_COLUMNS:,}. "
+            "Are the rows and columns swapped?"
+        )
 
 
 def join_arrays(endog: Any, other: Any, argument: str, stem: str) -> tuple[pd.DataFrame, int]:
@@ -121,4 +145,6 @@ def join_arrays(endog: Any, other: Any, argument: str, stem: str) -> tuple[pd.Da
                 "plain arrays to match them by position."
             )
         right = right.reindex(left.index)
+    if not set(left.columns).isdisjoint(right.columns):  # such as pandas' default 0, 1, ...
+        right = right.set_axis(_numbered(stem, right.shape[1]), axis=1)
     return pd.concat([left, right.set_axis(left.index)], axis=1), left.shape[1]

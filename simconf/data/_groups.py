@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import MAX_GROUPS, MAX_RESPONSES, Array, check_count, listing
+from .._checks import MAX_GROUPS, Array, check_count, check_response_count, listing
 from ._align import align_items, align_matrix, align_vector, labels_of
 from ._cells import Cells, Request, reduce_rows
 from ._formula import Formula, parse_formula
-from ._frames import join_arrays
-from ._labels import label_index, label_text
+from ._frames import as_pandas, join_arrays
+from ._labels import label_index, label_text, tidy_levels
 from ._spread import covariance_root, require_full_rank, rounding_noise
 from ._variables import Variable
 
@@ -111,10 +111,6 @@ def cell_labels(levels: Sequence[Sequence[Any]], codes: Array) -> list[Any]:
 def groups_of_cells(cells: Cells, request: Request, formula: str | None = None) -> Groups:
     """Treat each cell as a group."""
     factor = ":".join(variable.name for variable in request.factors) or None
-    if len(cells.codes) > MAX_GROUPS:
-        raise ValueError(
-            f"{factor!r} makes {len(cells.codes):,} groups; the limit is {MAX_GROUPS:,}."
-        )
     moments = cells.moments
     return Groups(
         factor,
@@ -150,21 +146,25 @@ def groups_from_summary(means: Any, covs: Any, nobs: Any, name: str = "covs") ->
 
     `means` is None where the model needs none. `name` is the caller's word for `covs`.
     """
-    if isinstance(covs, pd.DataFrame) and covs.index.nlevels == 2:  # from groupby().cov()
-        covs = {key: covs.xs(key) for key in covs.index.unique(0)}
+    means, covs, nobs = as_pandas(means), as_pandas(covs), as_pandas(nobs)
+    if isinstance(covs, pd.DataFrame) and covs.index.nlevels > 1:
+        covs = _matrices_by_group(covs)
     labels, factor = _group_labels(covs if means is None else means, covs, nobs)
-    cov_items = align_items(covs, labels, name)
+    if len(labels) > MAX_GROUPS:
+        raise ValueError(
+            f"The summaries have {len(labels):,} groups; the limit is {MAX_GROUPS:,}. Are these "
+            "rows rather than summaries?"
+        )
+    cov_items = [as_pandas(item) for item in align_items(covs, labels, name)]
     mean_items = [0.0] * len(labels) if means is None else align_items(means, labels, "means")
     columns = _response_labels(means, mean_items[0], cov_items[0])
-    if len(labels) > MAX_GROUPS or len(columns) > MAX_RESPONSES:
-        raise ValueError(
-            f"The summaries have {len(labels):,} groups of {len(columns):,} responses; the limits "
-            f"are {MAX_GROUPS:,} and {MAX_RESPONSES}."
-        )
+    check_response_count(len(columns))
     sizes = align_vector(nobs, labels, "nobs")
     counts, centres, roots = [], [], []
     for label, size, mean, cov in zip(labels, sizes, mean_items, cov_items, strict=True):
         counts.append(check_count(size, f"nobs for {label!r}", 1))
+        if means is not None and not np.iterable(mean):
+            mean = [mean]  # one number never stands for several responses
         centres.append(align_vector(mean, columns, f"means for {label!r}"))
         if size == 1:  # one row has no variance, and pandas reports NaN
             cov = np.zeros((len(columns), len(columns)))
@@ -172,15 +172,27 @@ def groups_from_summary(means: Any, covs: Any, nobs: Any, name: str = "covs") ->
         root = covariance_root(align_matrix(cov, columns, where), columns, where)
         roots.append(root * np.sqrt(size - 1))
     responses = [str(column) for column in columns]
+    labels = tidy_levels([label_text(x) if isinstance(x, tuple) else x for x in labels], factor)
     return Groups(factor, labels, responses, np.array(counts), np.array(centres), np.array(roots))
+
+
+def _matrices_by_group(covs: pd.DataFrame) -> pd.Series | pd.DataFrame:
+    """Split the result of `groupby().cov()`; a column of variances by cell passes through."""
+    if not covs.index.get_level_values(-1).isin(covs.columns).all():
+        return covs
+    keys = covs.index.droplevel(-1).unique()
+    matrices = np.empty(len(keys), dtype=object)
+    for i, key in enumerate(keys):
+        matrices[i] = covs.xs(key)
+    return pd.Series(matrices, keys)
 
 
 def _group_labels(first: Any, *others: Any) -> tuple[list[Any], str]:
     for value in (first, *others):
         labels = labels_of(value)
         if labels:
-            name = None if isinstance(value, Mapping) else value.index.name
-            return labels, "group" if name is None else str(name)
+            names = [None] if isinstance(value, Mapping) else value.index.names
+            return labels, "group" if None in names else ":".join(map(str, names))
     count = len(list(first)) if np.iterable(first) and not isinstance(first, str) else 0
     if not count:
         raise ValueError("The summaries must have one entry a group, in a list, dict or Series.")

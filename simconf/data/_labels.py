@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
-import numbers
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -13,6 +13,8 @@ from typing import Any
 import pandas as pd
 
 from .._checks import expected, listing, warn
+
+_UNSEEN = re.compile(r"[\s\u200b-\u200f\u2060\ufeff]")  # spaces, zero-width ones too
 
 
 def label_text(label: Any) -> str:
@@ -31,12 +33,12 @@ def label_index(labels: Iterable[Any], name: Hashable = None) -> pd.Index:
 
 def tidy_levels(levels: list[Any], name: str) -> list[Any]:
     """Undo the floats that a missing value makes of integer codes, and flag look-alike labels."""
-    if all(isinstance(level, float) and level.is_integer() for level in levels):
+    if all(type(x) is int or (isinstance(x, float) and x.is_integer()) for x in levels):
         return [int(level) for level in levels]
     spellings = defaultdict(list)
     for level in levels:
         text = unicodedata.normalize("NFKC", label_text(level))
-        spellings["".join(text.split()).casefold()].append(level)
+        spellings[_file_form(_UNSEEN.sub("", text).casefold())].append(level)
     alike = [same for same in spellings.values() if len(same) > 1]
     for same in alike:
         if len(set(map(label_text, same))) < len(same):
@@ -46,9 +48,9 @@ def tidy_levels(levels: list[Any], name: str) -> list[Any]:
             )
     if alike:
         warn(
-            f"Column {name!r} has labels that differ only by case or spaces: "
-            f"{'; '.join(listing(same) for same in alike[:4])}. They count as separate groups; "
-            "if they are one, clean them with .str.strip().str.lower()."
+            f"Column {name!r} has labels that differ only by case or spaces, or in how a number "
+            f"is written: {'; '.join(listing(same) for same in alike[:4])}. They count as separate "
+            "groups; if they are one, clean them, as with .str.strip().str.lower() or .round()."
         )
     return levels
 
@@ -73,12 +75,14 @@ def _file_form(label: Any) -> Hashable:
     text = label_text(label).strip().removesuffix(" 00:00:00")
     if text.lower() in ("true", "false"):
         return float(text.lower() == "true")
+    if text[:1].isalpha() or "_" in text:
+        return text
     try:
         number = float(text)
     except ValueError:
         pass
     else:
-        if isinstance(label, numbers.Integral) or text.isdecimal():
+        if text.removeprefix("-").isdecimal():
             return int(text)
         return float(f"{number:.14g}") if math.isfinite(number) else text
     try:

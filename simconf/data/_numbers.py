@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from .._checks import Array
 
 _NUMERAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _WITH_COMMA = re.compile(r"[+-]?[\d.]*,[\d.,]+")
+_NUMPY_SCALARS = (np.number, np.bool_, np.str_)
 _MOST_CODES = 12  # text numerals with no more distinct values than this, repeated, are labels
 
 
@@ -41,15 +41,32 @@ def row_label(column: pd.Series | pd.DataFrame, position: int) -> str:
 
 def distinct(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
     """Return each row's position among the distinct values (-1 if missing), and those values."""
+    is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind not in "mM"
     try:
-        codes, values = pd.factorize(column)
+        codes, values = pd.factorize(column.to_numpy() if is_plain else column.array)
     except (TypeError, NotImplementedError):
         raise ValueError(f"Column {name!r} holds lists or the like, not single values.") from None
-    return codes, [v.item() if isinstance(v, (np.number, np.bool_)) else v for v in values.tolist()]
+    if values.dtype.kind == "f" and values.dtype.itemsize < 8:  # 0.1, not 0.10000000149
+        return codes, [float(str(value)) for value in np.asarray(values, dtype=np.float32)]
+    if is_plain and values.dtype != object:
+        return codes, values.tolist()
+    return codes, [v.item() if isinstance(v, _NUMPY_SCALARS) else v for v in values.tolist()]
+
+
+def category_order(column: pd.Series) -> tuple[Any, ...] | None:
+    """Return the levels that a Categorical or an ordered Arrow dictionary declares."""
+    if getattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered", False):
+        return tuple(column.array.__arrow_array__().to_pandas().cat.categories.tolist())
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return None
+    categories = column.dtype.categories
+    return tuple(distinct(categories, "")[1] if categories.dtype.kind == "f" else categories)
 
 
 def read_numbers(column: pd.Series, name: str) -> Array:
     """Return floats, with NaN for missing and blank entries."""
+    if column.dtype == object and (inferred := column.infer_objects()).dtype.kind in "iuf":
+        column = inferred
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb":
         return np.asarray(column.to_numpy(), dtype=float)
     if is_number_dtype(column):
@@ -80,18 +97,23 @@ def _way_out(example: Any) -> str:
     return "Correct such text, or if it marks a missing value, replace it by NaN."
 
 
+def dtype_holds_labels(dtype: Any) -> bool | None:
+    """Tell a factor from a covariate by its dtype; None if it takes a look at the values."""
+    if dtype.name.startswith(("category", "dictionary")) or dtype.kind in "bmM":
+        return True
+    return False if dtype.kind in "iuf" else None
+
+
 def holds_labels(column: pd.Series, name: str) -> bool:
     """Decide whether a right-hand column that could be either is a factor or a covariate."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or types.is_bool_dtype(column.dtype):
-        return True
-    if is_number_dtype(column):
-        return False
+    if (known := dtype_holds_labels(column.dtype)) is not None:
+        return known
     codes, values = distinct(column, name)
     if all(isinstance(value, bool) for value in values):
         return True
     parsed = [_parse(value) for value in values]
-    if not any(isinstance(value, str) for value in values):
-        return None in parsed
+    if None not in parsed and not any(isinstance(value, str) for value in values):
+        return False
     numeric = sum(
         number is not None or bool(_WITH_COMMA.fullmatch(str(value).strip()))
         for value, number in zip(values, parsed, strict=True)
@@ -102,7 +124,7 @@ def holds_labels(column: pd.Series, name: str) -> bool:
     if all(number is not None and (number.is_integer() or np.isnan(number)) for number in parsed):
         raise ValueError(
             f"Column {name!r} holds whole numbers as text, such as {values[0]!r}, which could be "
-            f"codes or measurements. Write C({name}) for a factor, or convert it with "
-            "pandas.to_numeric for a covariate."
+            f"codes or measurements. Write C({name if name.isidentifier() else f'`{name}`'}) for a "
+            "factor, or convert it with pandas.to_numeric for a covariate."
         )
     return False

@@ -16,6 +16,8 @@ from ._design import Design, DesignTerm
 from ._formula import Formula, Term, parse_formula
 from ._frames import is_dask, join_arrays
 from ._moments import triangular_root
+from ._numbers import dtype_holds_labels
+from ._spread import require_resolved
 from ._variables import Variable
 
 _PREVIEW = 10_000  # rows that decide whether a text column holds labels or numbers
@@ -43,16 +45,37 @@ def design_from_arrays(endog: Any, exog: Any, missing: str) -> Design:
 
 def _find_factors(frame: Any, predictors: list[Variable]) -> list[Variable]:
     """Pick out the predictors that hold labels, judging by rows from all over the data."""
-    if all(variable.is_factor for variable in predictors):
-        return predictors
-    if is_dask(frame):
-        from dask import compute
+    factors = []
+    for variable in predictors:
+        is_factor = None
+        if variable.is_factor or variable.transforms:
+            is_factor = variable.is_factor
+        elif variable.expression is None and (is_dask(frame) or len(frame) > _PREVIEW):
+            is_factor = dtype_holds_labels(frame[variable.columns[0]].dtype)
+        if is_factor is None:
+            is_factor = variable.holds_labels(_preview(frame, variable))
+        factors += [variable] * is_factor
+    return factors
 
-        rows = max(_PREVIEW // frame.npartitions, 10)
-        preview = pd.concat(compute(*(part.head(rows) for part in frame.to_delayed())))
-    else:
-        preview = frame.iloc[:: len(frame) // _PREVIEW + 1]
-    return [v for v in predictors if v.holds_labels(preview if v.rowwise else frame)]
+
+def _preview(frame: Any, variable: Variable) -> pd.DataFrame:
+    columns = list(variable.columns)
+    if not is_dask(frame):
+        return _some_rows(frame, columns, _PREVIEW) if variable.rowwise else frame
+    from dask import compute, delayed
+
+    rows = max(_PREVIEW // frame.npartitions, 10)
+    parts = compute(*(delayed(_some_rows)(p, columns, rows) for p in frame[columns].to_delayed()))
+    return pd.concat([part for part in parts if len(part)] or parts[:1])
+
+
+def _some_rows(frame: pd.DataFrame, columns: list[Any], count: int) -> pd.DataFrame:
+    """Draw rows at random, as evenly spaced ones could fall in step with the design."""
+    if len(frame) <= count:
+        return frame
+    rows = np.random.default_rng(0).choice(len(frame), count, replace=False)
+    some = frame.iloc[np.sort(rows)][columns].dropna()
+    return some if len(some) > count // 10 else frame[columns].dropna().head(count)
 
 
 def _reduce(formula: Formula, data: Any, missing: str, intercept: str = "Intercept") -> Design:
@@ -62,9 +85,8 @@ def _reduce(formula: Formula, data: Any, missing: str, intercept: str = "Interce
     factors = _find_factors(frame, formula.predictors)
     covariates = [v for v in formula.predictors if v not in factors]
     products = [tuple(v for v in covariates if v in term) for term in formula.terms]
-    request = Request(
-        formula.responses, factors, [p for p in dict.fromkeys(products) if p], missing=missing
-    )
+    distinct = [product for product in dict.fromkeys(products) if product]
+    request = Request(formula.responses, factors, distinct, missing=missing, additive=True)
     cells = reduce_rows(frame, request)
     levels = dict(zip(factors, cells.levels, strict=True))
     widths = dict(zip(request.covariates, cells.widths, strict=True))
@@ -75,6 +97,7 @@ def _reduce(formula: Formula, data: Any, missing: str, intercept: str = "Interce
         for term, product in zip(formula.terms, products, strict=True)
     ]
     root = builder.root()
+    require_resolved(root, terms)
     names, coding = patsy_coding(formula.terms, levels, widths)
     if not formula.text:  # arrays keep the order and the name of their constant column
         names, coding = _as_given(names, coding, terms)

@@ -59,7 +59,8 @@ class Variable:
     expression: str | None = None  # with `columns` spelled _column0, _column1, ...
     scope: Scope = field(default_factory=Scope)
     rowwise: bool = True  # known to depend on its own row alone
-    arithmetic: bool = False  # the expression makes sense on numbers only
+    operands: frozenset[Hashable] = frozenset()  # the columns on which it does arithmetic
+    sees_missing: bool = False  # the expression deals with missing values itself
     is_factor: bool = False  # written inside C()
     order: tuple[Any, ...] | None = None  # C(..., levels=)
     coding: Any = None  # C(..., contrast)
@@ -79,10 +80,10 @@ class Variable:
         return result.iloc[:, 0]
 
     def holds_labels(self, frame: pd.DataFrame) -> bool:
-        """Tell a factor from a covariate, on a right side that may have both."""
-        if self.is_factor or self.transforms:
-            return self.is_factor
-        table = frame[list(self.columns)] if self.expression is None else self._compute(frame)
+        """Tell a factor from a covariate by its values, on a right side that may have both."""
+        if self.expression is None:
+            return holds_labels(frame[self.columns[0]], self.name)
+        table = self._compute(frame)
         return table.shape[1] == 1 and holds_labels(table.iloc[:, 0], self.name)
 
     def numbers(self, frame: pd.DataFrame, *, single: bool = True) -> list[Array]:
@@ -103,21 +104,28 @@ class Variable:
 
     def _compute(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Evaluate on the rows whose inputs are all present; the others come out missing."""
-        inputs = [self._input(frame[name], str(name)) for name in self.columns]
+        inputs = [self._input(frame[name], name) for name in self.columns]
         present = np.ones(len(frame), dtype=bool)
-        for column in inputs:
+        for column in [] if self.sees_missing else inputs:
             present &= column.notna().to_numpy()
         if not present.any():
             return pd.DataFrame(np.full(len(frame), np.nan), index=frame.index)
+        inputs = [(c if present.all() else c[present]).infer_objects() for c in inputs]
         with np.errstate(all="ignore"):
-            result = self._evaluate([column[present] for column in inputs])
-        if np.ndim(result) == 0 or len(result) != present.sum():
+            result = self._evaluate(inputs)
+        labelled = isinstance(result, (pd.Series, pd.DataFrame))
+        if (
+            np.ndim(result) not in (1, 2)
+            or len(result) != present.sum()
+            or (labelled and not result.index.equals(inputs[0].index))
+        ):
             raise ValueError(
-                f"{self.name!r} must give one value a row. Put what it needs in the data."
+                f"{self.name!r} must give one value a row, as an array or under the data's own "
+                "index. Put what it needs in the data."
             )
         table = pd.DataFrame(result).set_axis(np.flatnonzero(present))
         undefined = table.isna().any(axis=1)
-        if undefined.any():
+        if undefined.any() and not self.sees_missing:
             where = row_label(frame, int(undefined.idxmax()))
             raise ValueError(
                 f"{self.name!r} is undefined in {where}, though no value is missing there. "
@@ -125,12 +133,16 @@ class Variable:
             )
         return table.reindex(range(len(frame))).set_axis(frame.index)
 
-    def _input(self, column: pd.Series, name: str) -> pd.Series:
+    def _input(self, column: pd.Series, name: Hashable) -> pd.Series:
+        """Make floats where it matters: integers wrap round, and twice "12" is "1212"."""
         column = column.infer_objects() if column.dtype == object else column
         kind = column.dtype.kind
-        if self.transforms or kind in "iuf" or (self.arithmetic and kind not in "bmM"):
-            return pd.Series(read_numbers(column, name))
-        return column.reset_index(drop=True)
+        computed = kind in "iu" or (name in self.operands and kind not in "bmM")
+        if self.transforms or kind == "f" or (computed and not self.is_factor):
+            return pd.Series(read_numbers(column, str(name)), column.index)
+        # Arrow's booleans, which its text gives when compared, take no part in arithmetic.
+        is_arrow = getattr(column.dtype, "storage", None) == "pyarrow"
+        return column.astype(object) if is_arrow else column
 
     def _evaluate(self, inputs: list[pd.Series]) -> Any:
         if self.expression is None:

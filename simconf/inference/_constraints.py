@@ -5,6 +5,7 @@ patsy's reader is of no use here, as it takes "2 - 1" for arithmetic when the le
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -46,6 +47,11 @@ class _Linear:
     def constant(self) -> float | None:
         return None if self.terms[:-1].any() else float(self.terms[-1])
 
+    @property
+    def is_contrast(self) -> bool:
+        weights = self.terms[:-1]
+        return bool(abs(weights.sum()) <= 1e-12 * np.abs(weights).sum())
+
 
 def parse_constraints(text: str, names: Sequence[str]) -> list[Constraint]:
     """Return the constraints in `text` on the parameters called `names`."""
@@ -53,11 +59,22 @@ def parse_constraints(text: str, names: Sequence[str]) -> list[Constraint]:
         return _Parser(text, names).constraints()
 
 
+@functools.lru_cache(maxsize=8)
+def _vocabulary(names: tuple[str, ...]) -> tuple[dict[str, list[int]], dict[str, int]]:
+    """Return the levels by first character, the longest first; and those named like numbers."""
+    by_initial: dict[str, list[int]] = {}
+    for i in sorted(range(len(names)), key=lambda i: -len(names[i])):
+        # A level with stray spaces would swallow those between the words; it needs backticks.
+        if names[i] == names[i].strip():
+            by_initial.setdefault(names[i][:1], []).append(i)
+    numerals = {x: i for i, x in enumerate(names) if _NUMBER.fullmatch(x.removeprefix("-"))}
+    return by_initial, numerals
+
+
 class _Parser:
     def __init__(self, text: str, names: Sequence[str]) -> None:
         self.text, self.names = text, list(names)
-        self.longest_first = sorted(range(len(names)), key=lambda i: -len(names[i]))
-        self.numbered = any(_NUMBER.fullmatch(name) for name in names)
+        self.by_initial, self.numerals = _vocabulary(tuple(names))
         self.tokens: list[_Token] = []
         at = 0
         while at < len(text):
@@ -77,21 +94,30 @@ class _Parser:
                 self._fail(f"unknown level {name!r}. {expected(name, self.names)}")
             self.tokens.append(_Token(at, level=self.names.index(name)))
             return end + 1
-        level = next((i for i in self.longest_first if self._stands_at(self.names[i], at)), None)
+        candidates = self.by_initial.get(text[at], [])
+        level = next((i for i in candidates if self._stands_at(self.names[i], at)), None)
         level_end = at if level is None else at + len(self.names[level])
         number = _NUMBER.match(text, at)
         if number and number.end() >= level_end and not _WORD.match(text, number.end()):
-            same = level if number.end() == level_end else None
-            self.tokens.append(_Token(at, level=same, number=float(number[0])))
+            value = float(number[0])
+            same = level if number.end() == level_end else self._equal_to(value)
+            self.tokens.append(_Token(at, level=same, number=value))
             return number.end()
         if level is not None:
-            self.tokens.append(_Token(at, level=level))
+            name = self.names[level]
+            self.tokens.append(
+                _Token(at, "", level, float(name) if name in self.numerals else None)
+            )
             return level_end
         if text[at] not in _OPERATORS:
             word = match[0] if (match := _WORD.match(text, at)) else text[at]
             self._fail(f"unknown level {word!r}. {expected(word, self.names)}")
         self.tokens.append(_Token(at, text[at]))
         return at + 1
+
+    def _equal_to(self, value: float) -> int | None:
+        """Find the level 2.0 when it is written 2, and the reverse."""
+        return self.numerals.get(repr(value), self.numerals.get(repr(value).removesuffix(".0")))
 
     def _stands_at(self, name: str, at: int) -> bool:
         if not name.strip(_OPERATORS) or not self.text.startswith(name, at):
@@ -138,10 +164,14 @@ class _Parser:
         return self.text[start : self._next.start].strip(), value
 
     def _equate(self, left: _Linear, right: _Linear) -> Array:
+        if left.number is not None and right.constant is None and right.is_contrast:
+            self._fail(
+                f"{left.number:g} on the left could be a number or a level. Put a level in "
+                "backticks, and a number on the right side."
+            )
         if right.number is not None:
             # After a contrast, as in "2 - 1 = 0", a level could not be meant.
-            weights = left.terms[:-1]
-            if abs(weights.sum()) > 1e-12 * np.abs(weights).sum():
+            if not left.is_contrast:
                 self._fail(
                     f"{right.number:g} on the right could be a number or a level. Put a level in "
                     "backticks or on the left side, and give a number as value=."
@@ -170,7 +200,7 @@ class _Parser:
 
     def _refuse_stray_number(self, term: _Linear) -> None:
         """With numbered levels, the 7 in "7 - 1" is likelier a mistyped level than a constant."""
-        if self.numbered and term.constant is not None:
+        if self.numerals and term.constant is not None:
             word = f"{term.constant:g}"
             choices = expected(word, self.names)
             self._fail(f"unknown level {word}. {choices} A constant goes alone after '='.")

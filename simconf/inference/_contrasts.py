@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._checks import MAX_COMPARISONS, MAX_ENTRIES, Array, finite_array, listing
+from ..data._frames import as_pandas
 from ..data._labels import LevelFinder, label_index, label_text
 from ._constraints import parse_constraints
 
 FAMILIES = ("means", "pairwise", "control", "sequential", "grand_mean")
+_NAMED_ROWS = (pd.Series, Mapping)
 
 
 @dataclass(frozen=True)
@@ -81,8 +83,17 @@ def build_contrasts(spec: Any, levels: Sequence[Any], control: Any = None) -> Co
         return _from_text([spec], levels)
     if isinstance(spec, (list, tuple)) and spec and all(isinstance(item, str) for item in spec):
         return _from_text(spec, levels)
-    if isinstance(spec, (pd.DataFrame, pd.Series, Mapping)):
+    spec = as_pandas(spec)
+    if isinstance(spec, (pd.DataFrame, *_NAMED_ROWS)):
         labels, matrix = _from_named(spec, levels)
+    elif isinstance(spec, (list, tuple)) and any(isinstance(row, _NAMED_ROWS) for row in spec):
+        check_size(len(spec), len(levels))
+        parts = [build_contrasts(row, levels) for row in spec]
+        return Contrasts(
+            label_index(label for part in parts for label in part.labels),
+            np.vstack([part.matrix for part in parts]),
+            np.concatenate([part.null for part in parts]),
+        )
     else:
         matrix = _from_array(spec, levels)
         labels = label_index(describe(row, levels) for row in matrix)
@@ -128,7 +139,7 @@ def _family(name: str, levels: Sequence[Any], control: Any) -> Contrasts:
 
 
 def _from_text(texts: Sequence[str], levels: Sequence[Any]) -> Contrasts:
-    check_size(len(texts), len(levels))
+    check_size(sum(text.count(",") + 1 for text in texts), len(levels))
     names = [label_text(level) for level in levels]
     try:
         rows = [row for text in texts for row in parse_constraints(text, names)]
@@ -162,7 +173,7 @@ def _from_named(spec: Any, levels: Sequence[Any]) -> tuple[pd.Index, Array]:
 
     def row(weights: Any, label: Any) -> Array:
         where = f"the contrast {label!r}"
-        if isinstance(weights, (Mapping, pd.Series)):
+        if isinstance(weights, _NAMED_ROWS):
             pairs = dict(weights.items())
             values = finite_array(list(pairs.values()), where)
             if values.ndim == 1:

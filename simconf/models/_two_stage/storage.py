@@ -111,7 +111,8 @@ def decode_plan(content: Any, source: str) -> tuple[Rule, Array]:
     try:
         _require(version == VERSION, "its version is not valid")
         _require(content["checksum"] == checksum(content), "it has changed since it was saved")
-        return _decode(content)
+        with np.errstate(all="ignore"):  # what overflows fails a check further on
+            return _decode(content)
     except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(
@@ -140,7 +141,9 @@ def _decode_variable(stored: Any) -> Variable:
     name, transforms = str(stored["name"]), tuple(stored["transforms"])
     for transform in transforms:
         check_choice(transform, "transform", list(TRANSFORMS))
-    return Variable(name, name, (decode_label(stored["column"]),), transforms)
+    column = decode_label(stored["column"])
+    _require(not isinstance(column, bool), "a column has no valid name")
+    return Variable(name, name, (column,), transforms)
 
 
 def _decode_layout(stored: Any) -> Layout:
@@ -154,6 +157,9 @@ def _decode_layout(stored: Any) -> Layout:
         check_count(stored["order"], "order", 1),
     )
     levels = [[decode_label(level) for level in found] for found in stored["levels"]]
+    for found in levels:
+        _require(len(set(found)) == len(found), "it repeats a label")
+        _require(all(str(level).strip() for level in found), "a level is blank")
     codes = _counts(stored["cells"], (len(stored["cells"]), len(roles.factors)), "cells")
     layout = Layout(roles, levels, codes)
     _require(roles.responses and len(levels) == len(roles.factors), "its variables are incomplete")

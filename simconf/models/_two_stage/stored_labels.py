@@ -15,6 +15,8 @@ def encode_label(label: Any) -> Any:
     """Return text, a number or a boolean as it is, and any other label as a tagged object."""
     if isinstance(label, (np.number, np.bool_, np.str_)):
         label = label.item()
+    if pd.isna(label) is True:
+        raise ValueError("The plan cannot be saved: a label is missing. Name it, and plan again.")
     if type(label) in (str, int, bool) or (type(label) is float and math.isfinite(label)):
         return label
     if isinstance(label, datetime.datetime):
@@ -49,6 +51,13 @@ _READERS = {
 
 def decode_label(stored: Any) -> Any:
     """Undo `encode_label`."""
+    label = _decode(stored)
+    if label != label:
+        raise ValueError("a label is missing")
+    return label
+
+
+def _decode(stored: Any) -> Any:
     if isinstance(stored, (str, int, float)):
         return stored
     kind, value = stored["type"], stored["value"]
