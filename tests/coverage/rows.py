@@ -23,14 +23,15 @@ class Row:
     def is_judged(self):
         return self.promise not in ("about", "if normal")
 
-    def std_err(self, draws):
-        """The Monte Carlo error if the promise is true, which a bad result cannot widen."""
-        return math.sqrt(self.target * (1 - self.target) / draws)
+    def std_err(self, hits, draws):
+        """The Monte Carlo error. A judged row takes the promise's, which no result can widen."""
+        rate = self.target if self.is_judged else hits / draws
+        return math.sqrt(rate * (1 - rate) / draws)
 
     def verdict(self, hits, draws):
         if not self.is_judged:
             return "reported"
-        z = (hits / draws - self.target) / self.std_err(draws)
+        z = (hits / draws - self.target) / self.std_err(hits, draws)
         if self.promise == "misprint":
             return "caught" if abs(z) > TOLERANCE else "FAILS"
         departure = {"exactly": abs(z), "at least": -z, "at most": z}[self.promise]

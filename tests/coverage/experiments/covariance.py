@@ -109,15 +109,15 @@ def independence(rng):
 
 
 def other_errors(rng, errors):
-    return [fit(rng, [n, n], [COV, COV], errors).test().reject for n in (10, 200)]
+    return fit(rng, [100, 100], [COV, COV], errors).test().reject
 
 
 NORMAL = [one, two_equal, two_unequal, three_equal, three_unequal, independence]
 OTHER_ERRORS = [
     Experiment(
         f"covariance/{errors}",
-        f"2 groups, 3 responses; {words}",
-        tuple(size(f"size of `test()`, groups of {n}", "if normal") for n in (10, 200)),
+        f"2 groups of 100, 3 responses; {words}",
+        (size("size of `test()`", "if normal"),),
         partial(other_errors, errors=errors),
     )
     for errors, words in NOT_NORMAL.items()

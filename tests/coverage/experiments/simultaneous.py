@@ -123,8 +123,7 @@ def poisson(rng):
 
 def other_errors(rng, errors):
     fit = cell_means(*one_way(rng, [20, 3, 3, 3], MEANS, 1.0, errors)).fit()
-    truth = MEANS[1:] - MEANS[0]
-    return [against_control(fit, truth, alternative=side) for side in ("two-sided", "larger")]
+    return against_control(fit, MEANS[1:] - MEANS[0], alternative="larger")
 
 
 NORMAL = [ancova, step_down, within_levels, band, hc3, poisson]
@@ -132,7 +131,7 @@ OTHER_ERRORS = [
     Experiment(
         f"simultaneous/{errors}",
         f"OLS; a control of 20 and 3 groups of 3; {words}",
-        (Row("against a control, max-t", "if normal"), Row("the same, one-sided", "if normal")),
+        (Row("against a control, one-sided max-t", "if normal"),),
         partial(other_errors, errors=errors),
     )
     for errors, words in NOT_NORMAL.items()

@@ -106,8 +106,14 @@ def stein_power(k, df, width, distance):
     return stats.chi2(df).expect(lambda x: stats.ncx2.sf(square * x / df, k, shift * x / df))
 
 
-def linear(rng, std):
-    res = both_stages(rng, [2] * 3, std, family="linear", width=5.0, exact=True)
+@experiment(
+    "two-stage/linear",
+    "3 groups, pilots of 2; width 5; σ is 0.3 or 3 at random; `exact=True`",
+    Row("all linear functions", "exactly"),
+    size("power, by a formula free of σ", target=stein_power(3, 3, 5.0, 2.4)),
+)
+def linear(rng):
+    res = both_stages(rng, [2] * 3, rng.choice([0.3, 3]), family="linear", width=5.0, exact=True)
     require_planned(widths(res.conf_int()), 5.0)
     false_null = MEANS[:3] + np.array([2.4, 0, 0])
     return covers_space(res, MEANS[:3], metric=np.eye(3)), res.test(value=false_null).reject
@@ -131,7 +137,6 @@ def chapman(rng):
     return covers_at_width(both_stages(rng, [2, 3, 8], UNEQUAL, **goal), row @ MEANS[:3], 50.0)
 
 
-POWER = size("power, one mean off by 2.4", target=stein_power(3, 3, 5.0, 2.4))
 NORMAL = [
     means,
     Experiment(
@@ -143,15 +148,7 @@ NORMAL = [
     contrasts,
     control,
     given,
-    *(
-        Experiment(
-            f"two-stage/linear-{name}",
-            f"3 groups, pilots of 2; σ = {std}, width 5; `exact=True`",
-            (Row("all linear functions", "exactly"), POWER),
-            partial(linear, std=std),
-        )
-        for name, std in [("quiet", 0.3), ("noisy", 3)]
-    ),
+    linear,
     unequal_linear,
     chapman,
 ]

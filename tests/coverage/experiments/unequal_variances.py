@@ -25,7 +25,7 @@ def all_pairs(model, method):
 
 
 def all_functions(model, method="spjotvoll"):
-    return not model.fit(method=method).test(value=MEANS).reject
+    return covers_space(model.fit(method=method), MEANS)
 
 
 @experiment(
@@ -36,7 +36,7 @@ def all_functions(model, method="spjotvoll"):
 )
 def smallest(rng):
     model = sample(rng, [2, 3, 12])
-    return covers_space(model.fit(), MEANS), *(all_pairs(model, method) for method in PAIRWISE)
+    return all_functions(model), *(all_pairs(model, method) for method in PAIRWISE)
 
 
 @experiment(
