@@ -52,8 +52,9 @@ def listing(items: Iterable[Any], limit: int = 8) -> str:
 def expected(value: Any, choices: Iterable[Any]) -> str:
     """Say what could have stood in place of `value`."""
     options = list(choices)
-    close = difflib.get_close_matches(str(value)[:200], [str(o) for o in options], n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
+    texts = {str(option).casefold(): str(option) for option in options}
+    close = difflib.get_close_matches(str(value)[:200].casefold(), texts, n=1)
+    hint = f" Did you mean {texts[close[0]]!r}?" if close else ""
     return f"Expected one of {listing(options, 12)}.{hint}"
 
 

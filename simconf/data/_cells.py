@@ -15,7 +15,7 @@ from .._checks import MAX_ENTRIES, MAX_GROUPS, Array, check_choice, check_respon
 from ._frames import is_dask, select
 from ._labels import level_order, tidy_levels
 from ._moments import Moments, merge_moments, moments_of
-from ._numbers import category_order, distinct, row_label
+from ._numbers import category_order, read_labels, row_label
 from ._variables import Variable
 
 _PIECE = 1 << 18  # rows reduced at once,
@@ -140,11 +140,8 @@ def _check_cells(count: int, width: int, request: Request) -> None:
 
 def _read_factor(frame: pd.DataFrame, factor: Variable, request: Request) -> tuple[Any, ...]:
     column = factor.values(frame)
-    codes, levels = distinct(column, factor.name)
+    codes, levels = read_labels(column, factor.name)
     _check_levels(len(levels), factor, request)
-    for i, level in enumerate(levels):
-        if (isinstance(level, str) and not level.strip()) or level != level:
-            codes = np.where(codes == i, -1, codes)
     return codes, levels, category_order(column)
 
 

@@ -33,6 +33,7 @@ _OPERATORS = (ast.BinOp, ast.UnaryOp, ast.Compare)
 _ABOUT_MISSING = re.compile(
     r"fillna|[bf]fill|interpolate|combine_first|nan_to_num|(is|not)(na|null)|isnan|isfinite"
 )
+_NUMERAL = re.compile(r"-?[\d.]+(e[+-]\d+)?")
 _QUOTING = 'A column name that is not a plain word goes in Q("...") or backticks.'
 
 Term = tuple[Variable, ...]
@@ -52,64 +53,76 @@ class Formula:
         return list(dict.fromkeys(variable for term in self.terms for variable in term))
 
 
-def _split(text: str) -> tuple[list[list[str]], list[list[str]]]:
-    """Return the code of each variable of each term, on the left and on the right."""
+def _split(text: str) -> tuple[list[str], list[list[str]]]:
+    """Return the code of each response, and of each variable of each right-hand term."""
     if not isinstance(text, str):
         raise TypeError(f"formula must be text such as 'y ~ group', not {type(text).__name__}.")
     return _split_text(text)
 
 
 @functools.lru_cache(maxsize=256)
-def _split_text(text: str) -> tuple[list[list[str]], list[list[str]]]:
+def _split_text(text: str) -> tuple[list[str], list[list[str]]]:
     quoted = re.sub(r"`([^`]+)`", lambda match: f"Q({match[1]!r})", text)
     try:
-        parsed = patsy.ModelDesc.from_formula(quoted)
+        tree = patsy.parse_formula.parse_formula(quoted)
+        *pending, right = tree.args
+        tree.args = [right]
+        terms = patsy.ModelDesc.from_formula(tree).rhs_termlist
     except (patsy.PatsyError, SyntaxError, tokenize.TokenError, AssertionError) as error:
         raise ValueError(f"Cannot read the formula {text!r}: {error}\n{_QUOTING}") from None
-    sides = patsy.parse_formula.parse_formula(quoted).args
-    if len(sides) == 2 and not _is_list(sides[0]):
-        # patsy would read "after - before" as "after", and "y**2" as "y".
-        raise ValueError(
-            f"The left side of {text!r} must be responses joined by +. Arithmetic goes inside "
-            f"I(), as in I(after - before). {_QUOTING}"
-        )
-    left, right = (
-        [[factor.code for factor in term.factors] for term in side]
-        for side in (parsed.lhs_termlist, parsed.rhs_termlist)
-    )
-    return left, right
+    except RecursionError:
+        raise ValueError("The formula has too many terms. Pass them as an array, exog.") from None
+    left = []
+    while pending:
+        node = pending.pop()
+        if node.type == "PYTHON_EXPR":
+            left.append(patsy.EvalFactor(node.token.extra).code)
+        elif node.type == "+":
+            pending += node.args[::-1]
+        else:  # patsy would read "after - before" as "after", and "y**2" as "y"
+            raise ValueError(
+                f"The left side of {text!r} must be responses joined by +. Arithmetic goes inside "
+                f"I(), as in I(after - before). {_QUOTING}"
+            )
+    return list(dict.fromkeys(left)), [[f.code for f in term.factors] for term in terms]
 
 
-def _is_list(node: Any) -> bool:
-    return node.type == "PYTHON_EXPR" or (node.type == "+" and all(map(_is_list, node.args)))
+def _refuse_bare_hyphens(text: str, columns: list[Hashable]) -> None:
+    """patsy reads the column `dose-group` as `dose`, less a term that it never looks up."""
+    bare = re.sub(r"`.*?`|'.*?'|\".*?\"", "", text)
+    for name in columns if "-" in bare else []:
+        is_hyphenated = isinstance(name, str) and re.search(r"\w-\w", name)
+        if is_hyphenated and re.search(rf"(?<![\w.]){re.escape(str(name))}(?![\w.])", bare):
+            raise ValueError(f"{name!r} could be a column or a subtraction. {_QUOTING}")
 
 
 def parse_formula(text: str, data: Any) -> Formula:
     """Resolve a formula against the columns of `data` and the names in the caller's scope."""
     left, right = _split(text)
-    if not left or any(len(term) != 1 for term in left):
+    if not left:
         raise ValueError(
             f"The formula {text!r} needs its responses on the left, as in 'y1 + y2 ~ group'."
         )
-    frame = user_frame()[0]
-    resolver = _Resolver(column_names(data), ChainMap(frame.f_locals, frame.f_globals, _BUILTINS))
-    codes = dict.fromkeys(code for term in left + right for code in term)
+    columns, frame = column_names(data), user_frame()[0]
+    _refuse_bare_hyphens(text, columns)
+    resolver = _Resolver(columns, ChainMap(frame.f_locals, frame.f_globals, _BUILTINS))
+    codes = dict.fromkeys(code for term in [left, *right] for code in term)
     variables = {code: resolver.variable(code) for code in codes}
     names = [variable.name for variable in variables.values()]
     for code, variable in variables.items():
         if names.count(variable.name) > 1:  # x beside C(x)
             variables[code] = dataclasses.replace(variable, name=code)
-    for (code,) in left:
+    for code in left:
         if any(code in term for term in right):
             raise ValueError(f"{code!r} stands on both sides of the formula {text!r}.")
     terms = [tuple(variables[code] for code in term) for term in right]
-    return Formula(text, [variables[code] for (code,) in left], terms)
+    return Formula(text, [variables[code] for code in left], terms)
 
 
 def response_columns(text: str) -> list[str]:
     """List the columns that the left side names, for a formula that comes with no data."""
     names: list[str] = []
-    for code in (code for term in _split(text)[0] for code in term):
+    for code in _split(text)[0]:
         if "(" not in code:
             names.append(code)
             continue
@@ -178,7 +191,10 @@ class _Resolver:
             raise ValueError(f"{text!r} in the formula uses no column of the data. {_QUOTING}")
         nodes = list(ast.walk(node))
         rowwise = self._rowwise(node)
-        operands = frozenset(self._column(n) for parent in nodes for n in self._operands(parent))
+        joins_text = code != text  # inside C(), where a + b may well be a label made of two
+        operands = frozenset(
+            self._column(n) for at in nodes for n in self._operands(at, joins_text)
+        )
         node = _Placeholders(self._column, self._in_module, columns).visit(node)
         used = {n.id for n in ast.walk(node) if isinstance(n, ast.Name)}
         return Variable(
@@ -234,9 +250,13 @@ class _Resolver:
             return getattr(self._object(node.value), node.attr, None)
         return self.names.get(node.id) if isinstance(node, ast.Name) else None
 
-    def _operands(self, node: ast.AST) -> list[ast.expr]:
+    def _operands(self, node: ast.AST, joins_text: bool) -> list[ast.expr]:
+        """Return the children of `node` that it treats as numbers."""
         if isinstance(node, ast.BinOp):
-            return [node.left, node.right]
+            return [] if joins_text and isinstance(node.op, ast.Add) else [node.left, node.right]
+        if isinstance(node, ast.Compare):
+            sides = [node.left, *node.comparators]
+            return sides if any(_NUMERAL.fullmatch(ast.unparse(side)) for side in sides) else []
         if isinstance(node, ast.Call) and isinstance(self._object(node.func), np.ufunc):
             return node.args
         return [node.operand] if isinstance(node, ast.UnaryOp) else []

@@ -43,7 +43,9 @@ def column_names(data: Any) -> list[Hashable]:
 def require_column(name: Hashable, available: Sequence[Hashable]) -> None:
     """Refuse a column that is absent, or present twice."""
     if name not in available:
-        raise ValueError(f"The data have no column {name!r}. {expected(name, available)}")
+        unsplit = len(available) == 1 and any(mark in str(available[0]) for mark in ";,\t")
+        hint = " Was the file read with the wrong sep=?" if unsplit else ""
+        raise ValueError(f"The data have no column {name!r}. {expected(name, available)}{hint}")
     if available.count(name) > 1:
         raise ValueError(
             f"The data have {available.count(name)} columns named {name!r}. "

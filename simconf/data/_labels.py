@@ -72,7 +72,7 @@ def level_order(levels: list[Any], declared: Sequence[Any] | None, name: str) ->
 
 def _file_form(label: Any) -> Hashable:
     """What is left of a label after a trip through a CSV file or a spreadsheet."""
-    text = label_text(label).strip().removesuffix(" 00:00:00")
+    text = unicodedata.normalize("NFC", label_text(label)).strip().removesuffix(" 00:00:00")
     if text.lower() in ("true", "false"):
         return float(text.lower() == "true")
     if text[:1].isalpha() or "_" in text:

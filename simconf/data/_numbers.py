@@ -42,15 +42,26 @@ def row_label(column: pd.Series | pd.DataFrame, position: int) -> str:
 def distinct(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
     """Return each row's position among the distinct values (-1 if missing), and those values."""
     is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind not in "mM"
+    array = np.asarray(column, column.dtype.newbyteorder("=")) if is_plain else column.array
     try:
-        codes, values = pd.factorize(column.to_numpy() if is_plain else column.array)
+        codes, values = pd.factorize(array)
     except (TypeError, NotImplementedError):
         raise ValueError(f"Column {name!r} holds lists or the like, not single values.") from None
-    if values.dtype.kind == "f" and values.dtype.itemsize < 8:  # 0.1, not 0.10000000149
+    dtype = getattr(values, "categories", values).dtype
+    if dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8:  # 0.1, not 0.10000000149
         return codes, [float(str(value)) for value in np.asarray(values, dtype=np.float32)]
     if is_plain and values.dtype != object:
         return codes, values.tolist()
     return codes, [v.item() if isinstance(v, _NUMPY_SCALARS) else v for v in values.tolist()]
+
+
+def read_labels(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
+    """Do as `distinct` does, with blank text as missing too."""
+    codes, levels = distinct(column, name)
+    if is_number_dtype(column) and column.dtype.kind != "f":
+        return codes, levels
+    blank = [i for i, x in enumerate(levels) if (not x.strip() if isinstance(x, str) else x != x)]
+    return np.where(np.isin(codes, blank), -1, codes) if blank else codes, levels
 
 
 def category_order(column: pd.Series) -> tuple[Any, ...] | None:

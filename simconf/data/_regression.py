@@ -81,6 +81,11 @@ def _some_rows(frame: pd.DataFrame, columns: list[Any], count: int) -> pd.DataFr
 def _reduce(formula: Formula, data: Any, missing: str, intercept: str = "Intercept") -> Design:
     if not formula.terms:
         raise ValueError(f"The right side of {formula.text!r} is empty; write 1 for a mean alone.")
+    if len(formula.terms) > MAX_DESIGN_COLUMNS:
+        raise ValueError(
+            f"The formula has {len(formula.terms):,} terms; the limit is {MAX_DESIGN_COLUMNS:,} "
+            "columns. Drop the higher interactions."
+        )
     frame = frame_for(data, [*formula.responses, *formula.predictors])
     factors = _find_factors(frame, formula.predictors)
     covariates = [v for v in formula.predictors if v not in factors]

@@ -15,7 +15,7 @@ import pandas as pd
 import patsy
 
 from .._checks import Array
-from ._numbers import holds_labels, read_numbers, row_label
+from ._numbers import holds_labels, read_labels, read_numbers, row_label
 
 # A saved plan names these in place of code, so an entry is never removed or changed.
 TRANSFORMS = {
@@ -135,14 +135,17 @@ class Variable:
 
     def _input(self, column: pd.Series, name: Hashable) -> pd.Series:
         """Make floats where it matters: integers wrap round, and twice "12" is "1212"."""
-        column = column.infer_objects() if column.dtype == object else column
-        kind = column.dtype.kind
-        computed = kind in "iu" or (name in self.operands and kind not in "bmM")
-        if self.transforms or kind == "f" or (computed and not self.is_factor):
+        if column.dtype.kind in "iu" and self.is_factor and not self.transforms:
+            return column
+        kind = pd.api.types.infer_dtype(column)
+        is_number = column.dtype.kind in "iuf" or kind in ("floating", "mixed-integer-float")
+        is_operand = name in self.operands and not kind.startswith(("bool", "date", "time"))
+        if self.transforms or is_number or is_operand:
             return pd.Series(read_numbers(column, str(name)), column.index)
+        if kind in ("string", "categorical"):
+            column = column.mask(read_labels(column, str(name))[0] < 0)
         # Arrow's booleans, which its text gives when compared, take no part in arithmetic.
-        is_arrow = getattr(column.dtype, "storage", None) == "pyarrow"
-        return column.astype(object) if is_arrow else column
+        return column.astype(object) if kind == "string" else column
 
     def _evaluate(self, inputs: list[pd.Series]) -> Any:
         if self.expression is None:

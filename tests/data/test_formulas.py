@@ -53,6 +53,11 @@ def test_any_column_name_in_quotes(name):
     assert results.params.index.name == f"{name}:"
 
 
+def test_a_hyphenated_name_needs_its_quotes():
+    with pytest.raises(ValueError, match="'g-x' could be a column or a subtraction"):
+        means("y1 ~ g-x", CLEAN.assign(**{"g-x": 1}))
+
+
 def test_columns_named_by_numbers():
     data = CLEAN.rename(columns={"y1": 2020, "g": 0})
     for formula in ("`2020` ~ `0`", "Q(2020) ~ C(Q(0))"):
@@ -137,11 +142,17 @@ def test_an_expression_may_fill_in_missing_values(code):
         ("C(n % 2)", CLEAN.index % 2),
         ("C((n % 2).astype(str))", (CLEAN.index % 2).astype(str)),
         ("C(g + '!')", CLEAN.g + "!"),
+        ("I(text == 1)", CLEAN.index % 2 == 1),
+        ("C(text + text)", (CLEAN.index % 2).astype(str).map(lambda digit: digit * 2)),
+        ("I(blank == 'a')", (CLEAN.g == "a").astype(object).mask(CLEAN.g == "c")),
+        ("I(~flag)", (CLEAN.x <= 20).astype(object).mask(CLEAN.index < 2)),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_computed_grouping(code, column):
-    data = CLEAN.assign(n=CLEAN.index)
+    data = CLEAN.assign(n=CLEAN.index, text=(CLEAN.index % 2).astype(str))
+    data["blank"] = CLEAN.g.replace("c", " ")
+    data["flag"] = (CLEAN.x > 20).astype(object).mask(CLEAN.index < 2)
     assert_same(means(f"y1 ~ {code}", data), run(unequal, CLEAN.assign(g=column)))
     results = sc.StepDownMANOVA.from_formula(f"y1 + y2 + y3 ~ {code}", data).fit()
     assert_same(results, run(manova, CLEAN.assign(g=column), g="C(g)"))

@@ -136,6 +136,7 @@ LABELS = {
     "float32 doses": ([0.1, 2.5, 10.1], "float32"),
     "nullable float32 doses": ([0.1, 2.5, 10.1], "Float32"),
     "arrow float32 doses": ([0.1, 2.5, 10.1], "float32[pyarrow]"),
+    "float32 categories": ([0.1, 2.5, 10.1], pd.CategoricalDtype(np.float32([0.1, 2.5, 10.1]))),
     "dates": (DAYS, object),
     "arrow dates": (DAYS, pd.ArrowDtype(pa.date32())),
     "timestamps": (list(map(pd.Timestamp, DAYS)), "datetime64[ns]"),
@@ -151,7 +152,8 @@ LABELS = {
 @pytest.mark.parametrize("kind", LABELS)
 def test_labels_of_any_type_keep_their_type_and_order(kind):
     levels, dtype = LABELS[kind]
-    data = CLEAN.assign(g=pd.Series([levels[LEVELS.index(g)] for g in CLEAN.g], dtype=dtype))
+    column = pd.Series(np.float32(levels) if "float32" in kind else levels, dtype=dtype)
+    data = CLEAN.assign(g=column.array[[LEVELS.index(g) for g in CLEAN.g]])
     for model in GROUPED:
         g = "C(g)" if model is manova and data.g.dtype.kind in "if" else "g"
         assert_same(run(model, data, g=g, levels=levels), clean(model), labels=False)
@@ -249,13 +251,15 @@ def test_a_covariate_with_decimal_commas_is_not_taken_for_a_factor():
     [
         (pd.concat([CLEAN, CLEAN.y1], axis=1), "2 columns named 'y1'"),
         (CLEAN.rename(columns={"y1": "y1 "}), "no column 'y1'.*Did you mean 'y1 '"),
+        (CLEAN.rename(columns=str.upper), "no column 'y1'.*Did you mean 'Y1'"),
+        (pd.DataFrame({"g;y1;y2": ["a;1;2"]}), "no column 'y1'.*wrong sep="),
         (CLEAN.assign(y1=[[1.0]] * N), "'y1' holds lists"),
         (CLEAN.assign(y1=pd.to_timedelta(CLEAN.y1, "s")), "'y1' must hold numbers"),
         (CLEAN.assign(y1=CLEAN.y1 * 1e200), "'y1'.*other units"),
         (CLEAN.assign(y1=np.nan), "No row has a value for all of 'y1'|24 rows"),
         (CLEAN[:0], "no rows|falls short"),
     ],
-    ids=["twice", "stray space", "lists", "durations", "huge", "all missing", "empty"],
+    ids=["twice", "space", "case", "unsplit", "lists", "durations", "huge", "missing", "empty"],
 )
 def test_an_unusable_column_is_named(model, data, cause):
     with pytest.raises(ValueError, match=cause):

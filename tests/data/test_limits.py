@@ -81,7 +81,8 @@ def refused(cause, call, *arguments, **options):
 
 @pytest.mark.parametrize("model", GROUPED)
 def test_an_id_column_as_the_factor(long, model):
-    refused("'g' has at least.*2,000 groups.*ID", run, model, long.assign(g=long.index), g="C(g)")
+    data = long.assign(g=long.index)[:20_000]
+    refused("'g' has at least.*2,000 groups.*ID", run, model, data, g="C(g)")
 
 
 @pytest.mark.parametrize("model", [pilot, covariance, common_mean, unequal, manova])
@@ -102,6 +103,18 @@ def test_too_many_responses():
         refused("501 responses.*swapped", model, np.zeros((3, 501)))
         refused("1,000,000 columns.*swapped", model, np.broadcast_to(0.0, (3, 1_000_000)))
     refused("exog has 5,000 columns", sc.StepDownMANOVA, np.ones(3), np.zeros((3, 5000)))
+
+
+def test_the_largest_number_of_responses_works_in_a_formula():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(3, 500))).add_prefix("y")
+    model = sc.CorrelatedMeans.from_formula(f"{' + '.join(data)} ~ 1", data, corr=0.0)
+    pd.testing.assert_series_equal(model.fit().params, data.mean())
+
+
+def test_too_many_terms():
+    data = pd.DataFrame(np.ones((3, 13))).add_prefix("x")
+    with pytest.raises(ValueError, match="4,096 terms"):
+        sc.StepDownMANOVA.from_formula(f"x0 ~ {' * '.join(data.columns[1:])}", data)
 
 
 def test_too_many_summaries():

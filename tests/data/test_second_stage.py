@@ -4,6 +4,7 @@ import datetime
 import decimal
 import io
 import json
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -75,6 +76,7 @@ def test_labels_match_after_a_plan_file_and_a_csv_file(kind, tmp_path):
         ("doses", lambda dose: float(f"{dose:.15g}")),
         ("booleans", lambda flag: str(flag).upper()),
         ("booleans", int),
+        ("accents", lambda name: unicodedata.normalize("NFD", name)),
         ("dates", pd.Timestamp),
         ("dates", "{} 00:00:00".format),
         ("timestamps", pd.Timestamp.date),

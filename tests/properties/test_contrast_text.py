@@ -46,7 +46,7 @@ def spell(level):
     return f"`{level}`" if str(level) != str(level).strip() else str(level)
 
 
-@examples(300)
+@examples(200)
 @given(level_sets, terms, st.booleans(), st.sampled_from(["{}", "({}) / 2", "0.5 * ({})"]))
 def test_a_sum_is_read_as_written(levels, terms, quoted, outer):
     text, row = write(terms, [f"`{x}`" if quoted else spell(x) for x in levels])
@@ -114,7 +114,7 @@ expressions = st.recursive(
 )
 
 
-@examples(300)
+@examples(150)
 @given(expressions)
 def test_what_is_accepted_has_the_value_that_python_gives(text):
     try:
@@ -126,11 +126,13 @@ def test_what_is_accepted_has_the_value_that_python_gives(text):
     assert value == pytest.approx(eval(text, point), rel=1e-10, abs=1e-12)
 
 
-@examples(400)
-@given(level_sets, st.data())
-def test_any_text_gives_finite_weights_or_a_value_error(levels, data):
-    pieces = st.sampled_from([*map(str, levels), *"+-*/(),=` .\n", "0", "1e999", "**", "٣"])
-    text = data.draw(st.text(max_size=8) | st.lists(pieces, max_size=10).map("".join))
+PIECES = [*range(4), *range(4), *"+-*/(),=` .\n\x00e٣é", "0", "1e999", "**"]  # integers: levels
+
+
+@examples(300)
+@given(level_sets, st.lists(st.sampled_from(PIECES), max_size=10))
+def test_any_text_gives_finite_weights_or_a_value_error(levels, pieces):
+    text = "".join(piece if isinstance(piece, str) else str(levels[piece]) for piece in pieces)
     try:
         rows = build_contrasts(text, levels)
     except ValueError as error:

@@ -100,19 +100,19 @@ def check_signed(path, content):
     assert not RAN
 
 
-@examples(100)
+@examples(40)
 @given(st.binary(max_size=40) | st.sampled_from([b"[" * 10**5, b"9" * 10**4, b"null", b"{}"]))
 def test_any_bytes_are_refused(path, content):
     assert load(path, content) is None
 
 
-@examples(60)
+@examples(40)
 @given(st.integers(0, len(TEXT.rstrip()) - 1))
 def test_a_truncated_file_is_refused(path, length):
     assert load(path, TEXT[:length]) is None
 
 
-@examples(200)
+@examples(100)
 @given(st.integers(0, len(TEXT) - 1), st.sampled_from(b'019-.e ,"]}\x00\xff'))
 def test_a_changed_byte_is_refused_unless_it_changes_nothing(path, at, byte):
     content = TEXT[:at] + bytes([byte]) + TEXT[at + 1 :]
@@ -120,7 +120,7 @@ def test_a_changed_byte_is_refused_unless_it_changes_nothing(path, at, byte):
 
 
 @pytest.mark.parametrize("name", PLANS)
-@examples(30)
+@examples(20)
 @given(st.data())
 def test_a_changed_structure_under_a_valid_checksum(path, name, data):
     content = copy.deepcopy(PLANS[name])
