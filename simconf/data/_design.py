@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from ._coding import CodedBlock
+from ._coding import Coding
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,12 @@ class Design:
     centres: Array  # subtracted from the responses
     nobs: int
     n_dropped: int
-    exog_names: list[str]
-    coding: list[CodedBlock]
+    coding: Coding
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The coefficients, named as by statsmodels."""
+        return [name for block in self.coding.blocks for name in block.names]
 
     @property
     def endog(self) -> Array:
@@ -74,7 +78,7 @@ class Design:
     def exog(self) -> Array:
         """Return the columns named in `exog_names`."""
         columns = []
-        for block in self.coding:
+        for block in self.coding.blocks:
             term = self.terms[block.term]
             weights = np.ones((len(term.columns), 1))
             for name, matrix in block.matrices.items():

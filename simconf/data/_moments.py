@@ -34,7 +34,7 @@ def _batches(cell: Array, n_cells: int) -> Iterator[tuple[Array, Array]]:
     counts = np.bincount(cell, minlength=n_cells)
     order = np.argsort(cell.astype(np.min_scalar_type(n_cells)), kind="stable")
     starts = np.cumsum(counts) - counts
-    for size in np.unique(counts[counts > 0]):
+    for size in set(counts.tolist()) - {0}:
         which = np.flatnonzero(counts == size)
         yield which, order[starts[which, None] + np.arange(size)]
 
@@ -42,6 +42,8 @@ def _batches(cell: Array, n_cells: int) -> Iterator[tuple[Array, Array]]:
 def triangular_root(rows: Array) -> Array:
     """Return the square upper triangle R, its diagonal not negative, with R'R = rows' rows."""
     size, q = rows.shape[-2:]
+    if q == 1:
+        return np.sqrt(np.square(rows).sum(axis=-2, keepdims=True))
     root = np.zeros((*rows.shape[:-2], q, q))
     root[..., : min(size, q), :] = np.linalg.qr(rows, mode="r")
     return root * np.where(np.diagonal(root, axis1=-2, axis2=-1) < 0, -1.0, 1.0)[..., None]

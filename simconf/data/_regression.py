@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import Any
 
@@ -11,7 +10,7 @@ import pandas as pd
 
 from .._checks import MAX_DESIGN_COLUMNS, Array
 from ._cells import Cells, Request, find_cells, frame_for, reduce_rows
-from ._coding import CodedBlock, patsy_coding
+from ._coding import Coding
 from ._design import Design, DesignTerm
 from ._formula import Formula, Term, parse_formula
 from ._frames import is_dask, join_arrays
@@ -103,9 +102,6 @@ def _reduce(formula: Formula, data: Any, missing: str, intercept: str = "Interce
     ]
     root = builder.root()
     require_resolved(root, terms)
-    names, coding = patsy_coding(formula.terms, levels, widths)
-    if not formula.text:  # arrays keep the order and the name of their constant column
-        names, coding = _as_given(names, coding, terms)
     return Design(
         root,
         terms,
@@ -115,21 +111,8 @@ def _reduce(formula: Formula, data: Any, missing: str, intercept: str = "Interce
         builder.centres[: len(formula.responses)],
         int(cells.moments.counts.sum()),
         cells.n_dropped,
-        names,
-        coding,
+        Coding(formula.terms, levels, widths, None if formula.text else intercept),
     )
-
-
-def _as_given(
-    names: list[str], coding: list[CodedBlock], terms: list[DesignTerm]
-) -> tuple[list[str], list[CodedBlock]]:
-    remaining, blocks = iter(names), []
-    for block in coding:
-        width = math.prod(matrix.shape[1] for matrix in block.matrices.values())
-        own = list(itertools.islice(remaining, width))
-        blocks.append((own if block.matrices else [terms[block.term].name], block))
-    blocks.sort(key=lambda pair: pair[1].term)
-    return [name for own, _ in blocks for name in own], [block for _, block in blocks]
 
 
 class _Builder:

@@ -54,6 +54,11 @@ def test_arrays_equal_the_formula(form):
         assert_same(fit(*FORMS[form](Y.iloc[:, :p], G)), expected, labels=False)
 
 
+def test_a_design_matrix_keeps_the_names_and_order_of_its_columns():
+    model = sc.StepDownMANOVA(Y, CLEAN[["x"]].assign(const=1, g=G))
+    assert model.exog_names == ["x", "const", "g[T.b]", "g[T.c]"]
+
+
 def test_a_design_matrix_equals_the_formula():
     exog = np.column_stack([CLEAN.x, np.ones(len(CLEAN))])
     assert_same(sc.StepDownMANOVA(Y, exog).fit(), run(manova, CLEAN, g="x"), labels=False)

@@ -27,7 +27,9 @@ def client(tmp_path_factory):
     options = {"host": "127.0.0.1", "dashboard_address": None, "processes": True}
     folder = str(tmp_path_factory.mktemp("dask"))
     with (
-        dask.config.set({"temporary-directory": folder}),
+        dask.config.set(
+            {"temporary-directory": folder, "distributed.worker.profile.enabled": False}
+        ),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -40,10 +42,9 @@ def client(tmp_path_factory):
 
 
 def partitioned(frame):
-    """Cut ten partitions: two with only missing rows, two empty, and none with every level."""
-    cuts = [0, 0, 5, 10, 11, 30, 60, 60, 85, 110, len(frame)]
-    parts = [dask.delayed(frame.iloc[cuts[i] : cuts[i + 1]]) for i in range(len(cuts) - 1)]
-    return dd.from_delayed(parts, meta=frame[:0])
+    """Cut partitions of which one is empty, one has only missing rows, and all lack a level."""
+    cuts = [0, 0, 10, 30, 60, 110, len(frame)]
+    return dd.from_map(frame.take, list(map(range, cuts, cuts[1:])), meta=frame[:0])
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -58,7 +59,8 @@ def test_a_linear_model_equals_pandas(right):
     assert_same(run(manova, partitioned(ROWS), g=right), run(manova, DATA, g=right))
 
 
-def test_the_merge_is_stable_far_from_the_origin():
+def test_a_tree_of_merges_is_stable_far_from_the_origin(monkeypatch):
+    monkeypatch.setattr("simconf.data._cells._FAN_IN", 2)
     far = partitioned(ROWS.assign(y1=ROWS.y1 + 1e9, y2=ROWS.y2 - 1e9, x=ROWS.x + 1e9))
     assert_same(run(manova, far, g="g + x"), run(manova, DATA, g="g + x"))
 

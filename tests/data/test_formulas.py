@@ -186,6 +186,7 @@ def test_the_coefficients_are_those_of_statsmodels(right):
     ols = smf.ols(f"y1 ~ {right}", CLEAN).fit()
     model = sc.StepDownMANOVA.from_formula(f"y1 + y2 ~ {right}", CLEAN)
     assert model.exog_names == patsy.dmatrix(right, CLEAN).design_info.column_names
+    model = pickle.loads(pickle.dumps(model))
     for name in model.exog_names:
         first_step = model.fit().test({name: 1}).summary_frame().iloc[0]
         assert first_step.statistic == pytest.approx(ols.tvalues[name] ** 2, rel=1e-8)
