@@ -1,8 +1,9 @@
 """Compare with statsmodels: ``python -m tests.benchmarks.scale [small] [large] [growth]``.
 
-Every figure is a ratio to a peer measured in the same run. Times are the least process CPU time
-of several calls, with the critical values already cached. Memory is the peak that tracemalloc
-sees during one call, above the data themselves.
+Every figure is a ratio to a peer measured in the same run. Times are the least process CPU time of
+several calls, with the critical values already cached. OLS takes one response, so it fits only the
+first of several. Memory is the peak that tracemalloc sees during one call, above the data
+themselves.
 """
 
 import functools
@@ -108,7 +109,9 @@ def growth():
         frames = [long_frame(n, dtype) for n in (1_000_000, 10_000_000)]
         for name, model in LARGE.items():
             calls = [functools.partial(model, data) for data in frames]
-            one, ten = seconds(calls, 3)
+            # Ten short calls are timed together, as the least of single ones would be luckier.
+            ten_short, ten = seconds([lambda f=calls[0]: [f() for _ in range(10)], calls[1]], 3)
+            one = ten_short / 10
             memory = peak(calls[1]) / peak(calls[0])
             yield name, text, f"{ten / one:.1f}", f"{memory:.1f}", max(ten / one, memory) <= 12
 

@@ -59,9 +59,9 @@ def test_labels_match_after_a_plan_file_and_a_csv_file(kind, tmp_path):
     plan.save(tmp_path / "plan.json")
     loaded, rows = sc.TwoStagePlan.load(tmp_path / "plan.json"), filled(plan)
     expected = plan.fit(rows)
-    for read in READERS.values():
-        assert_same(loaded.fit(read(io.StringIO(rows.to_csv(index=False)))), expected)
-        assert_same(loaded.fit(read(io.StringIO(filled(loaded).to_csv(index=False)))), expected)
+    for text in {rows.to_csv(index=False), filled(loaded).to_csv(index=False)}:
+        for read in READERS.values():
+            assert_same(loaded.fit(read(io.StringIO(text))), expected)
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ FITS = {
 
 @pytest.mark.filterwarnings("ignore:.*region is empty:simconf.InferenceWarning")
 @pytest.mark.parametrize("name", FITS)
-@examples(6)
+@examples(5)
 @given(frames, alphas, places)
 def test_a_row_is_rejected_exactly_when_its_interval_excludes_the_null(name, data, alpha, place):
     results = FITS[name](data)

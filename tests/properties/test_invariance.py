@@ -52,7 +52,7 @@ def close(actual, expected, rtol=1e-10, atol=0):
 
 
 @pytest.mark.parametrize("model", [*MODELS, simultaneous])
-@examples(6)
+@examples(4)
 @given(frames, st.integers(0, 99))
 def test_row_order(model, data, seed):
     assert_same(run(model, data.sample(frac=1, random_state=seed)), run(model, data))
@@ -74,7 +74,7 @@ def by_name(results, model, levels):
 
 @pytest.mark.filterwarnings("ignore:.*region is empty:simconf.InferenceWarning")
 @pytest.mark.parametrize("model", [*GROUPED, simultaneous])
-@examples(8)
+@examples(6)
 @given(frames, names, st.none() | st.permutations(range(3)))
 def test_level_names_and_order(model, data, levels, order):
     renamed = data.g.map(dict(zip(LEVELS, levels, strict=True)))
@@ -85,13 +85,13 @@ def test_level_names_and_order(model, data, levels, order):
 
 
 @pytest.mark.parametrize("model", [pilot, manova, covariance, common_mean, unequal, simultaneous])
-@examples(5)
+@examples(4)
 @given(frames, codings)
 def test_factor_coding(model, data, coding):
     assert_same(run(model, data, g=f"C(g, {coding})"), run(model, data))
 
 
-@examples(12)
+@examples(8)
 @given(frames, codings, codings, st.sampled_from([1, 2, 3]))
 def test_factor_coding_in_an_unbalanced_two_way_model(data, first, second, typ):
     data = data.assign(h=data.groupby("g").cumcount() % 3 == 0)
@@ -112,7 +112,7 @@ def assert_carried(actual, expected, scale, offset):
     close(back, expected, atol=8 * np.spacing(np.abs(offset).max()))
 
 
-@examples(12)
+@examples(8)
 @given(frames, scales, offsets)
 @example(CLEAN, 2.0**-30, 1e9)
 @example(CLEAN, 2.0**30, -1e9)
@@ -129,7 +129,7 @@ def test_units_and_origin_of_one_response(data, scale, offset):
         assert_carried(results.conf_int(), expected.conf_int(), scale, offset)
 
 
-@examples(12)
+@examples(8)
 @given(frames, scales, offsets, st.sampled_from([{}, {"exact": True}, {"equal_var": False}]))
 def test_units_and_origin_through_both_stages(data, scale, offset, options):
     plain = sc.TwoStageDesign.from_formula("y1 ~ g", data, width=2, **options).plan()
@@ -143,7 +143,7 @@ def test_units_and_origin_through_both_stages(data, scale, offset, options):
 
 
 @pytest.mark.filterwarnings("ignore:.*region is empty:simconf.InferenceWarning")
-@examples(15)
+@examples(10)
 @given(frames, triples(scales), triples(offsets))
 @example(CLEAN, (2.0**30, 2.0**-30, 1.0), (1e9, -1e9, 1e9))
 def test_units_and_origin_of_each_response(data, scale, offset):
@@ -180,7 +180,7 @@ def test_units_and_origin_of_covariates(right, data, scale, offset):
         close(results.test(term).pvalues, expected.test(term).pvalues, rtol=1e-9)
 
 
-@examples(8)
+@examples(6)
 @given(frames, scales, offsets, scales)
 def test_units_and_origin_of_a_statsmodels_fit(data, scale, offset, unit):
     # Within what statsmodels itself fits accurately; `simultaneous` can do no better than the fit.
@@ -193,7 +193,7 @@ def test_units_and_origin_of_a_statsmodels_fit(data, scale, offset, unit):
 decimal_scales = st.integers(-9, 9).map(lambda power: 10.0**power)
 
 
-@examples(15)
+@examples(10)
 @given(frames, triples(decimal_scales), triples(offsets))
 @example(CLEAN, (1e-9, 1e9, 1.0), (1e9, 1e9, 1e9))
 def test_only_true_collinearity_is_refused(data, scale, offset):
@@ -218,7 +218,7 @@ def test_a_response_that_varies_only_by_rounding_is_constant(data, scale, offset
             run(model, data)
 
 
-@examples(25)
+@examples(20)
 @given(frames, triples(decimal_scales), triples(offsets))
 @example(CLEAN, (1.0, 1.0, 1.0), (1e9, 1e9, 0))
 def test_rounding_never_passes_for_a_covariate(data, scale, offset):

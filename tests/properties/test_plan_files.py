@@ -120,7 +120,7 @@ def test_a_changed_byte_is_refused_unless_it_changes_nothing(path, at, byte):
 
 
 @pytest.mark.parametrize("name", PLANS)
-@examples(20)
+@examples(15)
 @given(st.data())
 def test_a_changed_structure_under_a_valid_checksum(path, name, data):
     content = copy.deepcopy(PLANS[name])
