@@ -79,6 +79,10 @@ def _number(value: Any, name: str) -> float:
 
 def check_alpha(alpha: Any, name: str = "alpha") -> float:
     """Return an error rate strictly between 0 and 1."""
+    if name == "alpha" and isinstance(alpha, (str, list, dict)):  # as in conf_int("pairwise")
+        raise TypeError(
+            f"alpha must be a number, not {alpha!r}. Pass contrasts= or term= by keyword."
+        )
     rate = _number(alpha, name)
     if not 0 < rate < 1:
         hint = f" For {rate:g}% confidence, pass {1 - rate / 100:.6g}." if 50 <= rate < 100 else ""

@@ -38,6 +38,8 @@ def design_from_arrays(endog: Any, exog: Any, missing: str) -> Design:
     terms: list[Term] = [
         () if [i] == ones[:1] else (variables[i],) for i in range(p, len(variables))
     ]
+    if not ones and _find_factors(frame_for(frame, variables), variables[p:]):
+        terms.insert(0, ())  # a factor spans the constant anyway; this makes its term a comparison
     intercept = variables[ones[0]].name if ones else "Intercept"
     return _reduce(Formula("", variables[:p], terms or [()]), frame, missing, intercept)
 

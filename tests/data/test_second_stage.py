@@ -146,3 +146,11 @@ def test_a_plan_in_a_legacy_code_page_is_refused(saved):
     path.write_bytes(text.encode("cp1252"))
     with pytest.raises(ValueError, match="not UTF-8 or UTF-16"):
         sc.TwoStagePlan.load(path)
+
+
+def test_a_lazy_polars_frame_serves_as_the_second_stage():
+    light = sc.datasets.load_morley()
+    design = sc.TwoStageDesign.from_formula("Speed ~ Expt", light[light.Run <= 5], width=150)
+    later = light[light.Run > 5]
+    res = design.fit(pl.DataFrame(later.to_dict("list")).lazy())
+    pd.testing.assert_frame_equal(res.conf_int(), design.fit(later).conf_int())

@@ -170,6 +170,11 @@ def test_arrays_give_the_formulas_answer():
         pd.testing.assert_frame_equal(res.test(term).summary_frame(), expected)
 
 
+def test_an_array_of_labels_is_compared_between_its_levels():
+    res = sc.StepDownMANOVA(PENGUINS[RESPONSES], PENGUINS.island).fit()
+    pd.testing.assert_frame_equal(res.test().summary_frame(), fit("island").test().summary_frame())
+
+
 def test_an_empty_cell_gets_the_type_three_hypothesis_of_sas():
     """Source: derived by hand. In a 2 by 3 layout that lacks a2:b3, the rows can be compared only
     on the first two columns; the F is that of a cell-means fit."""

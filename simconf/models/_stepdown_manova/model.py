@@ -18,8 +18,9 @@ class StepDownMANOVA:
     endog : array_like
         The responses, the most important first.
     exog : array_like, optional
-        The design, with its own column of ones if one is wanted; each column is a term. Without
-        it the model is a mean alone.
+        The design, each column a term. Numeric columns need their own column of ones, as in
+        statsmodels; a column of labels is a factor, and brings an intercept. Without `exog` the
+        model is a mean alone.
     missing : {"drop", "raise"}
         What to do with rows that have missing values.
 

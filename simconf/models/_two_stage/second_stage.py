@@ -32,7 +32,8 @@ class SecondStage:
 
 def as_frame(layout: Layout, data: Any, groups: Any) -> Any:
     """Give bare arrays the names of the plan's columns. A table passes through."""
-    if groups is None and (data is None or hasattr(data, "columns") or isinstance(data, dict)):
+    is_table = isinstance(data, dict) or hasattr(type(data), "columns")
+    if groups is None and (data is None or is_table):
         return data
     frame, _ = join_arrays(data, groups, "groups", "group")
     names = list(dict.fromkeys(c for variable in layout.roles.variables for c in variable.columns))
