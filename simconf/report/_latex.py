@@ -1,5 +1,6 @@
 """LaTeX for the booktabs and longtable packages, fitted to the width of an article."""
 
+import math
 import re
 
 from ._latex_escape import escape
@@ -10,6 +11,7 @@ from ._strings import wrap
 _LINE = 80
 _GAP = 1.5
 _WRAPPED = 22
+_SHORT = 35  # lines of a table that is kept on one page
 _NUMBER = re.compile(r"(<?-?[\d.]+)(?:e\+?(-?)0*(\d+))?")
 _END = r" \tabularnewline"
 
@@ -26,7 +28,7 @@ def render(page: Page) -> str:
         columns = [Column("", names), Column("", values)]
         first = min(_size(columns[0]), _LINE / 2)
         sizes = [first, min(_size(columns[1]), _LINE - first - 2 * _GAP)]
-        lines += _longtable(page.title, columns, sizes)
+        lines += _table(page.title, columns, sizes)
     elif page.title:
         lines.append(rf"\begin{{center}}\bfseries {_text(page.title, _LINE / 2)}\end{{center}}")
     for grid in page.grids:
@@ -56,7 +58,7 @@ def _grid(grid: Grid) -> list[str]:
     stubs, columns = grid.stubs, grid.columns
     sizes = [_size(column) for column in stubs + columns]
     if sum(sizes) + _GAP * (len(sizes) - 1) <= _LINE:
-        return _longtable(grid.title, stubs + columns, sizes)
+        return _table(grid.title, stubs + columns, sizes)
     stub = join_stubs(stubs)
     sizes = [max(min(_size(c), _WRAPPED), _size(c, False) if c.numeric else 0) for c in columns]
     spans = [size + _GAP for size in sizes]
@@ -66,11 +68,11 @@ def _grid(grid: Grid) -> list[str]:
         room = min(_size(stub), _LINE - sum(spans[j] for j in panel))
         title = "" if lines else grid.title
         chosen = [stub, *(columns[j] for j in panel)]
-        lines += _longtable(title, chosen, [room, *(sizes[j] for j in panel)])
+        lines += _table(title, chosen, [room, *(sizes[j] for j in panel)])
     return lines
 
 
-def _longtable(title: str, columns: list[Column], sizes: list[float]) -> list[str]:
+def _table(title: str, columns: list[Column], sizes: list[float]) -> list[str]:
     wrapped = [size < _size(column) for column, size in zip(columns, sizes, strict=True)]
     spec = "".join(
         rf"p{{{size / _LINE:.3f}\linewidth}}" if wraps else "r" if column.numeric else "l"
@@ -88,15 +90,24 @@ def _longtable(title: str, columns: list[Column], sizes: list[float]) -> list[st
     head = [r"\toprule"]
     if any(column.header for column in columns):
         head += [set_row(tuple(column.header for column in columns), body=False), r"\midrule"]
-    lines = [rf"\begin{{longtable}}{{@{{}}{spec}@{{}}}}"]
+    body, heading = list(map(set_row, rows(columns))), []
     if title:
         # The title goes in a box of no width, so that it widens no column.
         box = rf"\parbox[b]{{\linewidth}}{{\centering\bfseries {_text(title, _LINE / 2)}}}"
         span = rf"\multicolumn{{{len(columns)}}}{{@{{}}c@{{}}}}{{\makebox[0pt]{{{box}}}}}"
-        lines += [span + _END, *head, r"\endfirsthead"]
+        heading = [span + _END]
+    printed = sum(
+        max(math.ceil(_measure(text) / size) for text, size in zip(row, sizes, strict=True))
+        for row in rows(columns)
+    )
+    if printed <= _SHORT:  # longtable's columns line up only on a second run of LaTeX
+        begin = rf"\begin{{center}}\begin{{tabular}}{{@{{}}{spec}@{{}}}}"
+        return [begin, *heading, *head, *body, r"\bottomrule", r"\end{tabular}\end{center}"]
+    lines = [rf"\begin{{longtable}}{{@{{}}{spec}@{{}}}}"]
+    lines += [*heading, *head, r"\endfirsthead"] if heading else []
     lines += [*head, r"\endhead", r"\bottomrule", r"\endfoot"]
     # longtable takes a table number even with no caption; give it back.
-    return [*lines, *map(set_row, rows(columns)), r"\end{longtable}\addtocounter{table}{-1}"]
+    return [*lines, *body, r"\end{longtable}\addtocounter{table}{-1}"]
 
 
 def _text(text: str, size: float) -> str:

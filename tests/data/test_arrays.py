@@ -50,7 +50,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_arrays_equal_the_formula(form):
     for model, (p, fit) in CONSTRUCTORS.items():
-        expected = run(model, CLEAN, g="g" if model is manova else "g")
+        expected = run(model, CLEAN)
         assert_same(fit(*FORMS[form](Y.iloc[:, :p], G)), expected, labels=False)
 
 

@@ -135,7 +135,14 @@ def test_control_characters_do_not_reach_the_display():
 def test_labels_stay_text_in_latex(label, expected):
     latex = everywhere(label).as_latex()
     assert latex.isascii()
-    assert latex.count(expected) == 11  # the table's header is repeated for later pages
+    assert latex.count(expected) == 9
+
+
+def test_latex_breaks_only_long_tables_across_pages():
+    latex = Summary("", tables=[Table(pd.DataFrame({"x": range(80)}), "Title")]).as_latex()
+    assert latex.count(r"\begin{longtable}") == latex.count(r"\endhead") == 1
+    assert latex.count("Title") == 1
+    assert r"\begin{tabular}" not in latex
 
 
 def test_latex_splits_wide_tables_and_sets_numbers_as_mathematics():
@@ -144,7 +151,7 @@ def test_latex_splits_wide_tables_and_sets_numbers_as_mathematics():
     assert r"$1.00{\times}10^{-250}$" in latex
     assert r"$\infty$" in latex
     wide = Summary("", tables=[Table(pd.DataFrame([np.arange(30) + 100.5]))]).as_latex()
-    assert wide.count(r"\begin{longtable}") == wide.count(r"\endhead") > 1
+    assert wide.count(r"\begin{tabular}") == wide.count(r"\end{tabular}") > 1
     assert re.findall(r"\$(.*?)\$", wide) == [str(100.5 + i) for i in range(30)]
 
 
