@@ -38,6 +38,10 @@ def widths(limits):
     return upper - lower
 
 
-def require_planned(found, planned):
-    """Coverage is no merit unless the width, diameter or volume is the one asked for."""
-    assert np.abs(np.divide(found, planned) - 1).max() < 1e-8, f"{found} is not {planned}"
+def require_planned(found, planned, condition=1.0):
+    """Coverage is no merit unless the width or volume is the one asked for.
+
+    A determinant loses digits in proportion to its matrix's `condition` number.
+    """
+    error = np.abs(np.divide(found, planned) - 1).max()
+    assert error < 1e-8 + 1e-14 * condition, f"{found} is not {planned}"

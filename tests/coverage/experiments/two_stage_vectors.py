@@ -47,7 +47,8 @@ def linear(rng):
 )
 def volume(rng):
     region = both_stages(rng, 4, family="region", volume=1000.0, exact=True).conf_region()
-    require_planned(region.volume, 1000.0)
+    axes = region.axes.to_numpy()
+    require_planned(region.volume, 1000.0, (axes[0] / axes[-1]) ** 2)
     return region.contains(MEAN)
 
 
