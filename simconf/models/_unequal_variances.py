@@ -19,6 +19,7 @@ from ..inference._results import Results
 from ..report import Table
 
 _PAIRWISE = ("games-howell", "dunnett-t3", "tamhane-t2")
+_FEW = 6  # rows a group, below which the coverage audit finds the pairwise methods liberal
 
 
 class UnequalVarianceMeans:
@@ -193,6 +194,11 @@ class UnequalVarianceResults(Results):
         elif self.method == "dunnett-t3":
             law = MaxModulus(pairs, df)
         notes = ["Each row has its own fractional degrees of freedom: see welch_df()."]
+        if (tiny := self._groups.counts < _FEW).any():
+            notes.append(
+                f"With fewer than {_FEW} rows, as in {listing(self._groups.index[tiny])}, coverage "
+                "can fall well short. method='spjotvoll' is exact at any size."
+            )
         return Pivot(law, f"all {pairs:,} pairs of means", "approximate", unit=unit, notes=notes)
 
     def header(self) -> list[tuple[str, Any]]:

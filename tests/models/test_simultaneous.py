@@ -385,3 +385,12 @@ def test_coverage_of_unbalanced_pairs_with_a_covariate():
     half = (res.conf_int()[1] - res.params).to_numpy()[:, None] * scale
     covered = (np.abs((means[later] - means[first]) @ y) <= half).all(axis=0)
     assert covered.mean() == pytest.approx(0.95, abs=0.0033)  # three standard errors
+
+
+def test_scheffe_keeps_its_rank_for_a_contrast_chosen_later():
+    """Source: Scheffé's constant for six means, from scipy's F."""
+    fit = smf.ols("weight ~ feed", sc.datasets.load_chickwts()).fit()
+    res = sc.simultaneous(fit, "pairwise", factor="feed", method="scheffe")
+    later = res.critical_value(contrasts="(casein + sunflower) / 2 - horsebean")
+    assert later == pytest.approx((5 * stats.f.isf(0.05, 5, 65)) ** 0.5)
+    assert res.critical_value(contrasts="casein") == pytest.approx(stats.t.isf(0.025, 65))

@@ -97,6 +97,11 @@ def test_groups_with_no_spread_spoil_only_their_own_rows(method):
     assert res.test("pairwise").pvalue <= frame.pvalue.min()
 
 
+def test_pairwise_methods_own_up_to_tiny_groups():
+    text = " ".join(str(sizes_only(3, 9).fit(method="dunnett-t3")).split())
+    assert "as in 0, coverage can fall well short" in text
+
+
 def test_letters_follow_the_pairwise_tests():
     letters = MODEL.fit(method="games-howell").letters()
     assert letters.to_dict() == {"casein": "b", "horsebean": "a", "meatmeal": "b"}

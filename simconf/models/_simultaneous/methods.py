@@ -17,9 +17,17 @@ METHODS = ("max-t", "scheffe", "bonferroni", "sidak")
 
 
 def choose_pivot(
-    method: str, factor: Array, model: FittedModel, alternative: str, notes: Sequence[str]
+    method: str,
+    factor: Array,
+    model: FittedModel,
+    alternative: str,
+    notes: Sequence[str],
+    first: Array | None,
 ) -> Pivot:
-    """Return the pivot of estimates whose covariance is `factor @ factor.T`."""
+    """Return the pivot of estimates whose covariance is `factor @ factor.T`.
+
+    `first` is the same for the rows of the original call, if these are later ones.
+    """
     count, family = len(factor), these_rows(len(factor))
     guarantee = "exact" if model.exact else "approximate"
     notes = [_assumption(model), *notes]
@@ -30,6 +38,13 @@ def choose_pivot(
         return max_t_pivot(factor, model.df, alternative, family, guarantee, notes)
     if method == "scheffe":
         rank = row_rank(factor)
+        # The first family's guarantee invites rows suggested by the data, so they keep its rank.
+        if (
+            first is not None
+            and len(first)
+            and row_rank(np.vstack([first, factor])) == row_rank(first)
+        ):
+            rank, family = row_rank(first), "the rows of the original call"
         family = f"all linear combinations of {family} (rank {rank})"
         return Pivot(scheffe(rank, model.df), family, guarantee, squared=True, notes=notes)
     if method == "sidak" and alternative != "two-sided" and _any_negative(factor):

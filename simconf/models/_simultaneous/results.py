@@ -30,7 +30,8 @@ class SimultaneousResults(MaxTResults):
     """Intervals and tests for linear functions of a fit, as `simultaneous` returns them.
 
     `contrasts` given to a method refer to what those of the call did: the marginal means, the
-    predictions or the coefficients. They are a new family, with its own critical value.
+    predictions or the coefficients. They are a new family, with its own critical value; but with
+    Scheffé's method, combinations of the call's rows keep the call's.
 
     Attributes
     ----------
@@ -119,12 +120,15 @@ class SimultaneousResults(MaxTResults):
         usable = estimable & (std_err > model.resolution * gross)
         notes = _unusable_notes(rows.labels, estimable, usable)
         remarks = np.where(usable, "", np.where(estimable, "no std_err", "not estimable"))
+        first = None
+        if self.method == "scheffe" and rows is not self._rows:
+            first = np.asarray(self._default_family.matrix)[self._default_family.usable]
         return Family(
             rows.labels,
             np.where(estimable, weights @ model.params + rows.matrix @ self._offset, np.nan),
             np.where(usable, std_err, np.nan),
             rows.null,
-            choose_pivot(self.method, factor[usable], model, self._alternative, notes),
+            choose_pivot(self.method, factor[usable], model, self._alternative, notes, first),
             self._alternative,
             factor,  # the rows' weights on independent standard errors
             np.ones(factor.shape[1]),
