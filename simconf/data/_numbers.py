@@ -15,6 +15,7 @@ from .._checks import Array
 _NUMERAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _WITH_COMMA = re.compile(r"[+-]?[\d.]*,[\d.,]+")
 _NUMPY_SCALARS = (np.number, np.bool_, np.str_)
+_PROBE = 1_000  # rows that show whether a long column repeats its objects
 _MOST_CODES = 12  # text numerals with no more distinct values than this, repeated, are labels
 
 
@@ -39,12 +40,25 @@ def row_label(column: pd.Series | pd.DataFrame, position: int) -> str:
     return f"row {column.index[position : position + 1].tolist()[0]!r}"
 
 
+def _factorize(array: Any) -> tuple[Array, Any]:
+    """Do as pandas does, but hash each object once where rows share them, as a file's labels do."""
+    if isinstance(array, np.ndarray) and array.dtype == object and len(array) > 10 * _PROBE:
+        addresses = np.frombuffer(array.tobytes(), dtype=np.intp)
+        if len(pd.unique(addresses[:: len(array) // _PROBE])) < _PROBE // 2:
+            shared, objects = pd.factorize(addresses)
+            examples = np.empty(len(objects), dtype=np.intp)
+            examples[shared] = np.arange(len(array))
+            codes, values = pd.factorize(array[examples])
+            return codes[shared], values
+    return pd.factorize(array)
+
+
 def distinct(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
     """Return each row's position among the distinct values (-1 if missing), and those values."""
     is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind not in "mM"
     array = np.asarray(column, column.dtype.newbyteorder("=")) if is_plain else column.array
     try:
-        codes, values = pd.factorize(array)
+        codes, values = _factorize(array)
     except (TypeError, NotImplementedError):
         raise ValueError(f"Column {name!r} holds lists or the like, not single values.") from None
     dtype = getattr(values, "categories", values).dtype

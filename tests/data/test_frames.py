@@ -309,3 +309,16 @@ def test_the_frame_is_left_alone_and_not_kept(model):
     pd.testing.assert_frame_equal(data, CLEAN)
     data.iloc[:, :4] = 0.0
     assert_same(results, clean(model))
+
+
+def test_a_long_text_column_is_read_by_value_not_by_object():
+    """Source: pandas' groupby. Equal labels are held by several objects, and some are missing."""
+    objects = np.array(["".join(letters) for letters in ["ab", "cd", ("a", "b")]] + [None], object)
+    rng = np.random.default_rng(0)
+    labels, y = (
+        pd.Series(objects[rng.integers(4, size=30_000)], dtype=object),
+        rng.normal(size=30_000),
+    )
+    res = sc.UnequalVarianceMeans(y, labels).fit()
+    assert res.params.to_dict() == pytest.approx(pd.Series(y).groupby(labels).mean().to_dict())
+    assert res.n_dropped == labels.isna().sum()
