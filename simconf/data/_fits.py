@@ -65,7 +65,12 @@ class FittedModel:
 
 def is_fit(fit: Any) -> bool:
     """Tell a results object from bare estimates, whose attributes may be their labels."""
-    return not isinstance(fit, (pd.Series, pd.DataFrame)) and hasattr(fit, "params")
+    return not isinstance(fit, (pd.Series, pd.DataFrame)) and hasattr(_unwrapped(fit), "params")
+
+
+def _unwrapped(fit: Any) -> Any:
+    """Skip the wrapper that builds a pandas object at every access; any fit reads the same."""
+    return getattr(fit, "_results", fit)
 
 
 def read_estimates(params: Any, cov: Any, df: Any) -> FittedModel:
@@ -101,6 +106,7 @@ def read_estimates(params: Any, cov: Any, df: Any) -> FittedModel:
 
 def read_fit(fit: Any, cov: Any, df: Any) -> FittedModel:
     """Read a statsmodels fit, leaving out variance and dispersion parameters."""
+    fit = _unwrapped(fit)
     model = getattr(fit, "model", fit)
     name, kinds = type(model).__name__, {kind.__name__ for kind in type(model).__mro__}
     if kinds & _OTHER_PREDICTORS or not kinds & _ONE_PREDICTOR or np.ndim(fit.params) != 1:

@@ -71,9 +71,19 @@ def run_dunnett(data):
         result = stats.dunnett(*treatments, control=control)
         return result.confidence_interval(), result.pvalue
 
-    seconds, (interval, pvalues) = timed(call, 5)
+    seconds, (interval, pvalues) = timed(call, 1)
     fit = smf.ols("y ~ g", data).fit()
     return seconds, (interval.high[0] - interval.low[0]) / 2 / fit.bse.iloc[1], pvalues
+
+
+def control_runs(data, turns=15):
+    """Take turns with scipy, since both are short enough for the machine's speed to drift."""
+    pairs = [
+        (run_simconf(data, "y ~ g", "control", True, 3), run_dunnett(data)) for _ in range(turns)
+    ]
+    return [
+        (np.median([run[0] for run in runs]), *runs[0][1:]) for runs in zip(*pairs, strict=True)
+    ]
 
 
 def exact_pairs(data, with_pvalues, points=2**22):
@@ -172,7 +182,7 @@ def main():
         groups: run_simconf(data[groups], "y ~ g + x", "pairwise", groups == 10, repeats)
         for groups, repeats in ((10, 7), (20, 5), (50, 3))
     }
-    control = run_simconf(data[10], "y ~ g", "control", True, 15)
+    control, dunnett = control_runs(data[10])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
     theirs = {groups: run_multcomp(data[groups], groups == 10) for groups in (10, 20)}
@@ -197,8 +207,8 @@ def main():
     ]
     work, errors = "All pairs of 50 groups, intervals", [describe_errors(ours[50], exact[50]), ""]
     rows.append(row(work, "multcomp on 20 groups", ours[50][0], theirs[20][0], "1", errors))
-    work, peer = "Nine treatments and a control, intervals and p-values", run_dunnett(data[10])
-    rows.append(family_row(work, "dunnett", control, peer, "20", exact_control(data[10])))
+    work = "Nine treatments and a control, intervals and p-values"
+    rows.append(family_row(work, "dunnett", control, dunnett, "20", exact_control(data[10])))
     rows.append(bivariate_row())
     for cells in [header, ["---"] * len(header), *rows]:
         print("| " + " | ".join(cells) + " |")
