@@ -66,7 +66,8 @@ def _raw_cov(fit: Any, kinds: set[str], space: RowSpace) -> Array:
             "categories; for empty cells, refit with one factor that names the cells."
         )
     try:
-        return np.asarray(fit.cov_params(), dtype=float)
+        # A wrapped fit's method only adds labels to this, which takes longer than all the rest.
+        return np.asarray(getattr(fit, "_results", fit).cov_params(), dtype=float)
     except ValueError:
         raise _unusable("statsmodels did not compute one") from None
 

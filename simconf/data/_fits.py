@@ -65,12 +65,9 @@ class FittedModel:
 
 def is_fit(fit: Any) -> bool:
     """Tell a results object from bare estimates, whose attributes may be their labels."""
-    return not isinstance(fit, (pd.Series, pd.DataFrame)) and hasattr(_unwrapped(fit), "params")
-
-
-def _unwrapped(fit: Any) -> Any:
-    """Skip the wrapper that builds a pandas object at every access; any fit reads the same."""
-    return getattr(fit, "_results", fit)
+    if isinstance(fit, (pd.Series, pd.DataFrame)):
+        return False
+    return hasattr(getattr(fit, "_results", fit), "params")
 
 
 def read_estimates(params: Any, cov: Any, df: Any) -> FittedModel:
@@ -106,10 +103,10 @@ def read_estimates(params: Any, cov: Any, df: Any) -> FittedModel:
 
 def read_fit(fit: Any, cov: Any, df: Any) -> FittedModel:
     """Read a statsmodels fit, leaving out variance and dispersion parameters."""
-    fit = _unwrapped(fit)
     model = getattr(fit, "model", fit)
     name, kinds = type(model).__name__, {kind.__name__ for kind in type(model).__mro__}
-    if kinds & _OTHER_PREDICTORS or not kinds & _ONE_PREDICTOR or np.ndim(fit.params) != 1:
+    every = np.asarray(fit.params)
+    if kinds & _OTHER_PREDICTORS or not kinds & _ONE_PREDICTOR or every.ndim != 1:
         raise TypeError(
             f"{name} fits are not supported: simultaneous() reads models with one response and one "
             f"linear predictor. For any other, {_BARE}."
@@ -119,7 +116,7 @@ def read_fit(fit: Any, cov: Any, df: Any) -> FittedModel:
     n, p = model.exog.shape
     names = list(model.exog_names[:p])
     _check_names(names)
-    params = finite_array(np.asarray(fit.params)[:p], f"The {name} fit's params")
+    params = finite_array(every[:p], f"The {name} fit's params")
     cov_type = getattr(fit, "cov_type", None) if cov is None else "supplied"
     df = _degrees_of_freedom(fit) if df is None else check_positive(df, "df", infinite=True)
     exact = "GLSAR" not in kinds and bool(kinds & {"WLS", "GLS"}) and cov_type == "nonrobust"
@@ -133,7 +130,7 @@ def read_fit(fit: Any, cov: Any, df: Any) -> FittedModel:
     if cov is None:
         cov, noise = own_cov(fit, kinds, space)
     else:
-        cov = supplied_cov(cov, names, len(fit.params))
+        cov = supplied_cov(cov, names, len(every))
     formula, response = getattr(model, "formula", None), model.endog_names
     response = response if isinstance(response, str) else ", ".join(map(str, response))
     link = _link(model, kinds)
