@@ -92,6 +92,11 @@ def check_alpha(alpha: Any, name: str = "alpha") -> float:
     return rate
 
 
+def alpha_or_default(alpha: Any, default: float = 0.05) -> float:
+    """Return the error rate that a method was given, or else `default`."""
+    return default if alpha is None else check_alpha(alpha)
+
+
 def check_positive(value: Any, name: str, *, infinite: bool = False) -> float:
     """Return a positive number, finite unless `infinite` allows otherwise."""
     number = _number(value, name)

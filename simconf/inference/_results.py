@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import ALTERNATIVES, check_alpha, check_choice
+from .._checks import ALTERNATIVES, alpha_or_default, check_alpha, check_choice
 from ..data._align import align_matrix, align_vector
+from ..data._labels import label_index
 from ..report import Summary, Table
 from ._contrasts import Contrasts, build_contrasts
 from ._displays import letters_of_pairs, plot_family
@@ -144,7 +145,7 @@ class Results(Reportable, ABC):
         return self._default_family if rows is self._rows else self._make_family(rows)
 
     def _level(self, alpha: float | None) -> float:
-        return self._alpha if alpha is None else check_alpha(alpha)
+        return alpha_or_default(alpha, self._alpha)
 
     def _footer(self) -> list[str]:
         return [*self.notes(), *dropped_note(self.n_dropped)]
@@ -327,7 +328,7 @@ class Results(Reportable, ABC):
         return self._letters(family.rejects(self._level(alpha)))
 
     def _letters(self, rejects: Any) -> pd.Series:
-        index = pd.Index(self._levels, name=self._level_name, tupleize_cols=False)
+        index = label_index(self._levels, self._level_name)
         return letters_of_pairs(rejects, self._estimates, index)
 
     def plot(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, check_alpha
+from .._checks import Array, alpha_or_default, check_alpha
 from ..data._align import align_items
 from ..report import Summary, Table, step_plot
 from ._laws import share_of
@@ -36,8 +36,7 @@ class StepLevels:
 def step_levels(steps: Sequence[Any], alpha: float | None, step_alpha: Any) -> StepLevels:
     """Split `alpha` equally, or combine the levels in `step_alpha`, by Roy's (19)."""
     if step_alpha is None:
-        overall = 0.05 if alpha is None else check_alpha(alpha)
-        return StepLevels(overall, np.full(len(steps), 1 / len(steps)))
+        return StepLevels(alpha_or_default(alpha), np.full(len(steps), 1 / len(steps)))
     levels = [check_alpha(a, "step_alpha") for a in align_items(step_alpha, steps, "step_alpha")]
     logs = np.log1p(-np.array(levels))
     overall = float(-np.expm1(logs.sum()))

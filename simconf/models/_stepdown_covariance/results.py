@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import check_alpha, check_choice, check_flag
+from ..._checks import alpha_or_default, check_choice, check_flag
 from ...inference._reporting import Reportable, dropped_note, groups_header
 from ...inference._steps import StepDownTest, StepLevels, Steps
 from ...report import Summary, Table
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 def _checked(alpha: float | None, method: str) -> float:
     check_choice(method, "method", METHODS)
-    return 0.05 if alpha is None else check_alpha(alpha)
+    return alpha_or_default(alpha)
 
 
 class StepDownCovarianceResults(Reportable):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import Array, check_alpha, check_choice, check_flag
+from ..._checks import Array, alpha_or_default, check_choice, check_flag
 from ...inference._reporting import Reportable, dropped_note
 from ...report import Summary, Table, curve_plot
 from .files import read_json, write_json
@@ -90,7 +90,7 @@ class TwoStagePlan(Reportable):
         -------
         float
         """
-        return self._rule.constant(self.alpha if alpha is None else check_alpha(alpha))
+        return self._rule.constant(alpha_or_default(alpha, self.alpha))
 
     def schedule(self) -> pd.DataFrame:
         """List the runs still to make, with blank responses: fill them in and pass it to `fit`.
