@@ -12,9 +12,8 @@ from types import FrameType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from .distributions._checks import Array
 
 MAX_GROUPS = 2_000
 MAX_RESPONSES = 500

@@ -9,13 +9,10 @@ import numpy as np
 from scipy import linalg
 
 from .._checks import Array, listing
-from ._design import DesignTerm
 from ._moments import triangular_root
 
 _ROUNDING = 4 * float(np.finfo(float).eps)
 _COLLINEAR = 1e-7  # share of a response's spread that must be its own; R's lm uses the same
-_EXACT = 1e-11  # unit columns nearer than this to dependence are dependent, and the fit sees it
-_RESOLVED = 100  # times its rounding error that a covariate's own spread must be
 
 
 def rounding_noise(magnitude: Array, df: Any) -> Array:
@@ -43,32 +40,6 @@ def require_full_rank(root: Array, noise: Array, responses: Sequence[Any], where
             raise ValueError(
                 f"The responses are collinear{where}: {name!r} is a linear function of "
                 f"{listing(others)}. Leave one of them out."
-            )
-
-
-def require_resolved(root: Array, terms: Sequence[DesignTerm]) -> None:
-    """Refuse a covariate that only rounding error, far from its origin, sets apart from the rest.
-
-    The fit would take that error for information, and spend a degree of freedom on it.
-    """
-    if not any(term.covariates for term in terms):
-        return
-    norms = np.linalg.norm(root, axis=0)
-    noise, owners = np.zeros(len(norms)), {0: ""}
-    for term in terms:
-        noise[term.columns] = rounding_noise(term.centres, norms[term.indicators] ** 2)
-        owners |= dict.fromkeys(term.columns.tolist(), term.name)
-    used = [column for column in owners if norms[column] > 0]
-    blur = _RESOLVED * noise[used] / norms[used]
-    if blur.max() <= _EXACT:
-        return
-    _, values, vectors = np.linalg.svd(root[:, used] / norms[used], full_matrices=False)
-    for value, shares in zip(values[::-1], np.abs(vectors[::-1]) * blur, strict=True):
-        if _EXACT < value <= np.linalg.norm(shares):
-            names = dict.fromkeys(owners[used[i]] for i in np.flatnonzero(shares > value / 100))
-            raise ValueError(
-                f"Up to rounding error, the terms {listing(names)} are constant or collinear with "
-                "others. Leave one out, or subtract a typical value from each covariate."
             )
 
 

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
+
+NORMAL_DF = 1e12  # a t with more degrees of freedom is normal to within 2e-13
 
 
 def as_floats(value: ArrayLike, name: str) -> Array:
@@ -32,11 +34,11 @@ def check_df(value: ArrayLike, name: str = "df") -> Array:
     return df
 
 
-def check_count(value: Any, name: str, minimum: int) -> int:
-    """Return `value` as an int, if it is one whole number of at least `minimum`."""
-    number = as_floats(value, name)
+def check_k(value: Any, minimum: int) -> int:
+    """Return a number of variables, which like any parameter may come as an array of one."""
+    number = as_floats(value, "k")
     if number.ndim or not float(number).is_integer() or float(number) < minimum:
-        raise ValueError(f"{name} must be an integer of at least {minimum}, got {value!r}")
+        raise ValueError(f"k must be an integer of at least {minimum}, got {value!r}")
     return int(number)
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from ._base import Mask
 from ._cache import cached
-from ._checks import Array
+from ._checks import NORMAL_DF, Array
 from ._gamma import contour, log_peak, lower_gamma
 from ._piecewise import gauss_nodes, tabulate
 
@@ -18,7 +18,6 @@ _LOG_ODDS = np.array([-36, -25, -16, -10, -6, -3, -1, 1, 3, 6, 11, 18, 28, 42.0]
 _SCORES = np.array([-10, -8, -6, -4.5, -3, -1.5, 0, 1.5, 3, 4.5, 6, 8, 10.5])
 _ORDER = 8
 _BLOCK = 128  # rows at a time, so that the work arrays stay in the processor's cache
-_NORMAL_DF = 1e12  # beyond this, s differs from 1 by less than the quadrature can see
 
 
 class _Scale(NamedTuple):
@@ -32,7 +31,7 @@ class _Scale(NamedTuple):
 
 
 def _scale(df: Array | float) -> _Scale:
-    a = np.minimum(df, _NORMAL_DF) / 2
+    a = np.minimum(df, NORMAL_DF) / 2
     # With a < 1 the density bends where a s**2 is near 1, well to the right of its mode.
     shape = np.maximum(a, 1)
     centre = np.log(shape / a) / 2
@@ -87,9 +86,9 @@ class Mixture:
             i = slice(start, start + _BLOCK)
             if df.ndim:
                 small[i] = self._integrate(y[i, None], above[i, None], _scale(df[i, None]))
-            elif df <= _NORMAL_DF:
+            elif df <= NORMAL_DF:
                 small[i] = self._integrate(y[i, None], above[i, None], _one_scale(float(df)))
-        if (normal := df > _NORMAL_DF).any():
+        if (normal := df > NORMAL_DF).any():
             small = np.where(normal, special.expit(-np.abs(self.log_odds(y))), small)
             above = np.where(normal, self.log_odds(y) > 0, above)
         return np.where(above == upper, small, 1 - small)

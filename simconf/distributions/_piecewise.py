@@ -27,7 +27,7 @@ _TO_POWERS = np.array(
 )
 
 
-class Table(NamedTuple):
+class Piecewise(NamedTuple):
     """A function as polynomial pieces, continued beyond its `edges` by straight lines."""
 
     curve: Callable[[Array], Array]
@@ -45,7 +45,7 @@ def tabulate(
     edges: Array,
     tolerance: Callable[[Array], Array],
     floor: float = -np.inf,
-) -> Table:
+) -> Piecewise:
     """Interpolate `function`, halving the panels between `edges` until each is accurate.
 
     `tolerance` maps sampled values, one row a panel, to the error allowed on each panel.
@@ -74,7 +74,7 @@ def tabulate(
     return _join(points[order], values[order], converged)
 
 
-def _join(points: Array, values: Array, converged: bool) -> Table:
+def _join(points: Array, values: Array, converged: bool) -> Piecewise:
     edges = np.append(points[:, 0], points[-1, -1])
     # Two products, not one: going through the Chebyshev basis keeps rounding errors small.
     pieces = ((values - values[:, :1]) @ _TO_CHEBYSHEV) @ _TO_POWERS
@@ -87,7 +87,7 @@ def _join(points: Array, values: Array, converged: bool) -> Table:
     coefficients[-2:, -1] = last, values[-1, -1]
     curve = PPoly.construct_fast(coefficients, np.r_[edges[0] - 1, edges, edges[-1] + 1])
     flat = [np.append(a[:, :-1], a[-1, -1]) for a in (points, values)]
-    return Table(curve, edges, flat[0], flat[1], (first, last), converged)
+    return Piecewise(curve, edges, flat[0], flat[1], (first, last), converged)
 
 
 def subdivide(edges: Array, width: float | Array) -> Array:

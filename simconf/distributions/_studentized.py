@@ -8,7 +8,7 @@ from scipy import special
 
 from ._base import Distribution, Mask
 from ._cache import cached
-from ._checks import Array, check_count, check_df, show
+from ._checks import Array, check_df, check_k, show
 from ._mixing import Mixture
 
 
@@ -18,7 +18,7 @@ class _Studentized(Distribution):
     _min_k: int
 
     def __init__(self, k: int, df: ArrayLike) -> None:
-        self._k, self._df = check_count(k, "k", self._min_k), check_df(df)
+        self._k, self._df = check_k(k, self._min_k), check_df(df)
         self._key = None if self._df.ndim else (self._k, float(self._df))
 
     @property

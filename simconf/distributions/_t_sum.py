@@ -15,13 +15,12 @@ from scipy import special
 
 from ._base import Mask
 from ._cache import cached
-from ._checks import Array, as_floats, check_df, require
+from ._checks import NORMAL_DF, Array, as_floats, check_df, require
 from ._convolution import f_law, sum_law
 from ._piecewise import gauss_nodes, subdivide
 from ._roots import find_roots
 from ._weighted_sum import WeightedSum
 
-_NORMAL_DF = 1e10  # a t with more is normal to within 2e-11
 _BLOCK = 64  # points at a time, so that the work arrays stay in the processor's cache
 _LOG_RANGE = 3000  # no ratio of two floats has a square beyond exp of this
 
@@ -128,8 +127,8 @@ def _standardize(key: bytes) -> tuple[_NormalMixture, float]:
 
 @cached(256)
 def _tabulate(terms: tuple[tuple[float, float], ...]) -> _NormalMixture:
-    log_fixed = np.logaddexp.reduce([-np.inf] + [2 * w for df, w in terms if df > _NORMAL_DF])
-    counts = Counter(term for term in terms if term[0] <= _NORMAL_DF)
+    log_fixed = np.logaddexp.reduce([-np.inf] + [2 * w for df, w in terms if df > NORMAL_DF])
+    counts = Counter(term for term in terms if term[0] <= NORMAL_DF)
     if not counts:
         return _NormalMixture(np.array([log_fixed / 2]), np.ones(1))
     law = sum_law((f_law(np.inf, df).scaled(2 * w), n) for (df, w), n in counts.items())

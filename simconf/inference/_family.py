@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._checks import Array, check_choice
 from ..data._align import align_vector
-from ._laws import Law
+from ..distributions._classical import Law
 from ._linear import row_norms, spread_factor, wald_statistic
 
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._checks import Array, alpha_or_default, check_alpha
 from ..data._align import align_items
+from ..distributions._classical import share_of
 from ..report import Summary, Table, step_plot
-from ._laws import share_of
 from ._reporting import Reportable
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ import pandas as pd
 from .._checks import Array, check_choice, listing, warn
 from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
 from ..distributions import FSum, MaxModulus, StudentizedRange
+from ..distributions._classical import Law, Sidak, StudentT, Tails, matched_f
 from ..inference._contrasts import Contrasts
 from ..inference._family import Family, Pivot
-from ..inference._laws import Law, ScaledF, Sidak, StudentT, Tails
 from ..inference._reporting import groups_header
 from ..inference._results import Results
 from ..report import Table
@@ -99,16 +99,6 @@ class UnequalVarianceMeans:
         return UnequalVarianceResults(self, method)
 
 
-def _approximate_law(groups: Groups) -> Law:
-    """Match two cumulants to a F(k, b): (2) to (4), with the first sum in (3) squared."""
-    groups.require_size(6, "for method='spjotvoll-approx' (method='spjotvoll' needs only 2)")
-    n, k = groups.counts.astype(float), len(groups.counts)
-    first = ((n - 1) / (n - 3)).sum()
-    second = ((n - 1) ** 2 * (n - 2) / ((n - 3) ** 2 * (n - 5))).sum()
-    b = ((k - 2) * first**2 + 4 * k * second) / (k * second - first**2)
-    return ScaledF(k, b, (1 - 2 / b) * first)
-
-
 class UnequalVarianceResults(Results):
     """A fitted `UnequalVarianceMeans`.
 
@@ -137,7 +127,8 @@ class UnequalVarianceResults(Results):
         if method == "spjotvoll":
             self._law: Law = FSum(1, groups.counts - 1.0)
         elif method == "spjotvoll-approx":
-            self._law = _approximate_law(groups)
+            groups.require_size(6, f"for method={method!r} (method='spjotvoll' needs only 2)")
+            self._law = matched_f(1, groups.counts - 1.0)
         super().__init__(
             model,
             pd.Series(groups.means[:, 0], index=groups.index),

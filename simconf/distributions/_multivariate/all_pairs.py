@@ -10,13 +10,13 @@ from .._base import Mask
 from .._checks import Array
 from .._piecewise import gauss_nodes, gauss_rule
 from .._studentized import StudentizedRange
-from .law import Law, Share
+from .law import MaxLaw, Share
 
 _ORDER = 10
 _REACH = 14.0  # past this, two comparisons are never large together
 
 
-class RangeLaw(Law):
+class RangeLaw(MaxLaw):
     """The two-sided law, which is that of the studentized range over sqrt(2)."""
 
     def __init__(self, groups: int, df: float) -> None:

@@ -1,4 +1,4 @@
-"""Histograms of the angle between a random direction and the nearest row of a factor.
+"""Histograms of the angle between a random direction and the nearest row of a root.
 
 A spherical t vector is a radius times a uniform direction, so the largest statistic is that radius
 times the cosine of this angle. The radius has a known law, and only the angle has to be sampled.

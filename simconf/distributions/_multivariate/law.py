@@ -26,7 +26,7 @@ _FLOOR = 1e-13  # added to G, to hide its rounding error from the logarithm
 _ROOT_2PI = np.sqrt(2 * np.pi)
 
 
-class Law:
+class MaxLaw:
     """The law of the largest of `size` distinct statistics; used as it is when there is one."""
 
     #: The text of a warning, if a tolerance was missed.
@@ -58,7 +58,7 @@ class Law:
         raise NotImplementedError
 
 
-class DensityLaw(Law):
+class DensityLaw(MaxLaw):
     """The law that a share G determines."""
 
     def __init__(

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._base import Distribution, Mask
-from .._checks import Array, as_floats
-from .factor import check_correlation, check_factor, scalar_df
-from .law import Law
+from .._checks import NORMAL_DF, Array, as_floats
+from .law import MaxLaw
+from .rows import check_correlation, check_root, scalar_df
 from .step_down import nested_tails
 from .structure import general_law, shared_law
 
@@ -53,11 +53,11 @@ class MaxT(Distribution):
 
     def __init__(self, corr: ArrayLike, df: float, alternative: str = "two-sided") -> None:
         self._set_options(df, alternative)
-        self._factor = check_correlation(corr, self.max_size)[1]
+        self._root = check_correlation(corr, self.max_size)[1]
 
     @classmethod
     def from_factor(cls, factor: ArrayLike, df: float, alternative: str = "two-sided") -> MaxT:
-        """Build the law from a factor of the covariance matrix, which need not then be formed.
+        """Build the law from a root of the covariance matrix, which need not then be formed.
 
         Parameters
         ----------
@@ -73,7 +73,7 @@ class MaxT(Distribution):
         """
         self = cls.__new__(cls)
         self._set_options(df, alternative)
-        self._factor = check_factor(factor, cls.max_size)
+        self._root = check_root(factor, cls.max_size)
         return self
 
     @property
@@ -151,14 +151,14 @@ class MaxT(Distribution):
             The adjusted p-values, in row order.
         """
         x = as_floats(statistics, "statistics")
-        if x.shape != (size := len(self._factor),):
+        if x.shape != (size := len(self._root),):
             raise ValueError(f"statistics must have shape ({size},), got {x.shape}")
         missing = np.isnan(x)
         x[missing] = -np.inf
         order = np.argsort(x, kind="stable")
         single = self._checked(self._probability(x[order], True))
         exact = self.structure not in ("all-pairs", "general")
-        rows = self._factor[order]
+        rows = self._root[order]
         tails = nested_tails(rows[:-1], x[order[:-1]], self._df, self._two_sided, exact)
         tails = np.maximum.accumulate(np.append(tails, single[-1])[::-1])[::-1]
         adjusted = np.empty(size)
@@ -166,7 +166,7 @@ class MaxT(Distribution):
         return np.where(missing, np.nan, adjusted)
 
     def __repr__(self) -> str:
-        size = len(self._factor)
+        size = len(self._root)
         return f"MaxT(<{size} statistics>, df={self._df:g}, alternative={self._alternative!r})"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -180,12 +180,12 @@ class MaxT(Distribution):
         self._lower = 0.0 if self._two_sided else -np.inf
 
     @cached_property
-    def _law(self) -> Law:
-        return shared_law(self._factor, self._df, self._two_sided)
+    def _law(self) -> MaxLaw:
+        return shared_law(self._root, self._df, self._two_sided)
 
     def _force_general(self) -> MaxT:
         """Ignore any structure, so that the sampled law can be checked against a known answer."""
-        self._law = general_law(self._factor, self._df, self._two_sided)
+        self._law = general_law(self._root, self._df, self._two_sided)
         return self
 
     def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
@@ -195,7 +195,7 @@ class MaxT(Distribution):
         # Šidák's quantile for somewhat fewer statistics, in place of the correlation.
         single = -np.expm1(np.where(upper, np.log1p(-p), np.log(p)) / self._law.size**0.9)
         single = np.clip(single / (1 + self._two_sided), 1e-100, 1 - 1e-9 - self._two_sided / 2)
-        return np.clip(-special.stdtrit(min(self._df, 1e10), single), -1e100, 1e100)
+        return np.clip(-special.stdtrit(min(self._df, NORMAL_DF), single), -1e100, 1e100)
 
     def _shortfall(self) -> str | None:
         return self._law.shortfall

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from .._checks import Array, as_floats, broadcast
 from .._warnings import AccuracyWarning
 from . import low_dimension
-from .factor import check_correlation, scalar_df
 from .john import john_series
+from .rows import check_correlation, scalar_df
 from .separation import separate
 
 _METHODS = ("auto", "john")
@@ -55,7 +55,7 @@ class MultivariateT:
 
     def __init__(self, corr: ArrayLike, df: float) -> None:
         self._df = scalar_df(df)
-        self._corr, self._factor = check_correlation(corr, self.max_size)
+        self._corr, self._root = check_correlation(corr, self.max_size)
 
     @property
     def corr(self) -> Array:
@@ -184,7 +184,7 @@ class MultivariateT:
         for point, (a, b) in enumerate(zip(low, high, strict=True)):
             bounded = np.isfinite(a) | np.isfinite(b)
             if bounded.sum() > 3:
-                rows = self._factor[kept[bounded]]
+                rows = self._root[kept[bounded]]
                 results[point] = separate(a[bounded], b[bounded], rows, self._df, tol)
             else:
                 few = np.argsort(~bounded, kind="stable")[: max(bounded.sum(), 1)]

@@ -13,11 +13,11 @@ from scipy import special
 from .._checks import Array
 from . import sobol
 from .angles import Angles
-from .factor import generic, leading_sign
+from .rows import generic, leading_sign
 
 
 class Rays:
-    """The rays from every one of a factor's distinct rows; a point is one ray from each."""
+    """The rays from every one of a root's distinct rows; a point is one ray from each."""
 
     def __init__(self, rows: Array, two_sided: bool, angles: Angles) -> None:
         size, rank = rows.shape

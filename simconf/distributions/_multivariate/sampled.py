@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._checks import Array
+from .._checks import NORMAL_DF, Array
 from . import sobol
 from .angles import Angles
 from .law import DensityLaw
@@ -22,7 +22,7 @@ _COARSE = 8  # errors are worked out on one node in this many
 
 
 class SampledLaw(DensityLaw):
-    """The law for a factor of full column rank, from one weighted histogram of cosines."""
+    """The law for a root of full column rank, from one weighted histogram of cosines."""
 
     def __init__(self, rows: Array, df: float, two_sided: bool) -> None:
         sample = _Sample(rows, df, two_sided)
@@ -166,7 +166,7 @@ class _Sample:
         """Return the 95% point, then points of the body and tail; and the density at the first."""
         single = np.r_[0.45, 0.3, np.geomspace(0.15, 0.02 / self._size, 9)]
         single = np.r_[single, np.array([1e-3, 1e-5, 1e-8, 1e-11, 5e-13]) / self._size]
-        df = min(self._df, 1e10)
+        df = min(self._df, NORMAL_DF)
         x = np.minimum(-special.stdtrit(df, single / (1 + self._two_sided)), 1e100)
         low = np.array([0.3, 0.6] if self._two_sided else [-0.7, -0.2, 0.6])
         log_tail = np.log(masses @ sphere_sf(x[:11], nodes[:, None], self._rank, self._df) + 1e-300)

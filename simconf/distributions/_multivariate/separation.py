@@ -65,7 +65,7 @@ def _scale(uniform: Array, df: float) -> Array:
 
 
 def _stages(lower: Array, upper: Array, rows: Array) -> list[_Stage]:
-    """Triangularise the factor, taking next the variable least likely to be within its limits.
+    """Triangularise the root, taking next the variable least likely to be within its limits.
 
     A row that the variables so far determine becomes one more limit on the latest of them.
     """

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array
 from . import sobol
 from .angles import Angles, angle_of
-from .factor import principal_axes
+from .rows import principal_axes
 from .sphere import Directions
 from .structure import find_law
 from .student import bounds, normal_level, sphere_sf

@@ -8,19 +8,19 @@ from scipy.spatial import QhullError
 from .._cache import cached
 from .._checks import Array
 from .all_pairs import RangeLaw, find_pairs, is_ordered, ordered_share
-from .factor import canonical, distinct_rows, principal_axes, unit_rows
-from .law import DensityLaw, Law, Share, independent_share
+from .law import DensityLaw, MaxLaw, Share, independent_share
 from .low_rank import low_rank_share
 from .one_factor import find_loadings, one_factor_share
+from .rows import canonical, distinct_rows, principal_axes, unit_rows
 from .sampled import SampledLaw
 
-_MAX_KEY = 250_000  # entries of the largest factor whose law is shared between instances
+_MAX_KEY = 250_000  # entries of the largest root whose law is shared between instances
 
 
-def shared_law(rows: Array, df: float, two_sided: bool) -> Law:
+def shared_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
     """Return `find_law` through a cache.
 
-    The law is computed from the rounded factor, so what is in the cache cannot change an answer.
+    The law is computed from the rounded root, so what is in the cache cannot change an answer.
     """
     if rows.size > _MAX_KEY:
         return find_law(rows, df, two_sided)
@@ -28,12 +28,12 @@ def shared_law(rows: Array, df: float, two_sided: bool) -> Law:
 
 
 @cached(32)
-def _cached_law(data: bytes, size: int, df: float, two_sided: bool) -> Law:
+def _cached_law(data: bytes, size: int, df: float, two_sided: bool) -> MaxLaw:
     rows = np.frombuffer(data, dtype=np.int64).reshape(size, -1)
     return find_law(unit_rows(rows.astype(float)), df, two_sided)
 
 
-def find_law(rows: Array, df: float, two_sided: bool) -> Law:
+def find_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
     """Return an exact law for these unit rows if there is one, and a sampled law otherwise."""
     rows = distinct_rows(rows, two_sided)
     if not two_sided and 2 * len(lines := distinct_rows(rows, True)) == len(rows):
@@ -41,18 +41,18 @@ def find_law(rows: Array, df: float, two_sided: bool) -> Law:
     return _exact_law(rows, df, two_sided) or general_law(rows, df, two_sided)
 
 
-def general_law(rows: Array, df: float, two_sided: bool) -> Law:
+def general_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
     """Return the sampled law, whatever the structure."""
     return SampledLaw(canonical(rows, two_sided), df, two_sided)
 
 
-def _exact_law(rows: Array, df: float, two_sided: bool) -> Law | None:
-    def checked(structure: str, share: Share) -> Law | None:
+def _exact_law(rows: Array, df: float, two_sided: bool) -> MaxLaw | None:
+    def checked(structure: str, share: Share) -> MaxLaw | None:
         law = DensityLaw(structure, len(rows), df, two_sided, share)
         return law if law.converged else None
 
     if len(rows) == 1:
-        return Law("independent", 1, df, two_sided)
+        return MaxLaw("independent", 1, df, two_sided)
     if (loadings := find_loadings(rows)) is not None:
         if loadings.any():
             return checked("one-factor", one_factor_share(loadings, two_sided))
@@ -60,7 +60,7 @@ def _exact_law(rows: Array, df: float, two_sided: bool) -> Law | None:
     rows = distinct_rows(principal_axes(rows), two_sided)
     rank = rows.shape[1]
     if rank == 1:  # rows too close to tell apart, up to their signs
-        return Law("independent", 1, df, two_sided or len(rows) == 2)
+        return MaxLaw("independent", 1, df, two_sided or len(rows) == 2)
     if (pairs := find_pairs(rows)) is not None:
         if two_sided:
             return RangeLaw(rank + 1, df)

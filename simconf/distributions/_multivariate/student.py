@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._checks import Array
+from .._checks import NORMAL_DF, Array
 
-NORMAL_DF = 1e15  # past this the t and normal laws agree to rounding
+_FINE_DF = 1e9  # past this, df / (df + square) loses more digits than the normal limit does
 
 
 def t_cdf(x: Array, df: float) -> Array:
@@ -30,7 +30,7 @@ def sphere_sf(x: Array, cosine: Array, rank: int, df: float) -> Array:
     """Return P(cosine * radius > x) for the radius of a spherical t in `rank` dimensions."""
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         square = np.where(cosine == 0, np.inf, (x / cosine) ** 2)
-    if df > 1e9:  # where df / (df + square) begins to lose digits
+    if df > _FINE_DF:
         beyond = special.chdtrc(rank, square)
     else:
         beyond = special.betainc(df / 2, rank / 2, df / (df + square))

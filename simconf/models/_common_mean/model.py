@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..._checks import check_choice
 from ...data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
 from .percentile import choose_weights
 from .results import CommonMeanResults
-
-if TYPE_CHECKING:
-    pass
 
 
 class CommonMeanModel:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +10,7 @@ from ..._checks import Array, check_choice, listing
 from ...data._align import align_vector
 from ...data._groups import Groups
 from ...distributions import FSum
-from ...inference._laws import Law, ScaledF
-
-if TYPE_CHECKING:
-    pass
+from ...distributions._classical import Law, matched_f
 
 
 def choose_weights(groups: Groups, weights: Any) -> tuple[Array, str]:
@@ -40,19 +37,9 @@ def choose_weights(groups: Groups, weights: Any) -> tuple[Array, str]:
     return precision / precision.sum(), "The weights are inverse to the variance of each T² (2.8)."
 
 
-def exact_law(groups: Groups, weights: Array) -> Law:
-    """Return the law in Theorem 2.1."""
+def percentile_law(groups: Groups, weights: Array, method: str) -> Law:
+    """Return the law in Theorem 2.1, or its approximation (2.10)."""
     p, m = len(groups.responses), groups.counts - 1.0
-    return FSum(p, m - p + 1, weights * p * m / (m - p + 1))
-
-
-def approximate_law(groups: Groups, weights: Array) -> Law:
-    """Match two moments to d F(kp, v), as in (2.10)."""
-    p, m = len(groups.responses), groups.counts - 1.0
-    groups.require_size(p + 5, "for method='approx' (method='exact' needs fewer)")
-    terms, dfn = weights * m / (m - p - 1), len(m) * p
-    first = p * terms.sum()
-    second = p * (p + 2) * (terms**2 * (m - p - 1) / (m - p - 3)).sum() + first**2
-    second -= p**2 * (terms**2).sum()
-    dfd = (4 * second * dfn - 2 * first**2 * (dfn + 2)) / (second * dfn - first**2 * (dfn + 2))
-    return ScaledF(dfn, dfd, first * (dfd - 2) / dfd)
+    if method == "approx":
+        groups.require_size(p + 5, "for method='approx' (method='exact' needs fewer)")
+    return (FSum if method == "exact" else matched_f)(p, m - p + 1, weights * p * m / (m - p + 1))

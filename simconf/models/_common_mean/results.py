@@ -11,16 +11,16 @@ from scipy import linalg
 
 from ..._checks import Array, warn
 from ...data._moments import triangular_root
+from ...distributions._classical import hotelling
 from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
 from ...inference._family import Family, Pivot
 from ...inference._joint import JointTest
-from ...inference._laws import hotelling
 from ...inference._reporting import groups_header
 from ...inference._results import Results
 from ...report import Table, ellipse_plot
 from .homogeneity import HomogeneityTest
-from .percentile import approximate_law, exact_law
+from .percentile import percentile_law
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +46,7 @@ class CommonMeanResults(Results):
     def __init__(self, model: CommonMeanModel, method: str, weights: Array, why: str) -> None:
         groups = self._groups = model._groups
         self.method, self._weights, self._weights_note = method, weights, why
-        self._law = (exact_law if method == "exact" else approximate_law)(groups, weights)
+        self._law = percentile_law(groups, weights, method)
         # (1.3) minimises (2.1), so it is least squares on whitened means, and Q is the residual.
         k, p = groups.means.shape
         scale = np.sqrt(weights * groups.counts * (groups.counts - 1.0))

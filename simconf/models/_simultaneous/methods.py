@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._checks import Array
 from ...data._fits import FittedModel
+from ...distributions._classical import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
 from ...inference._family import Pivot
-from ...inference._laws import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
 from ...inference._linear import row_norms, row_rank
 from ...inference._max_t import max_t_pivot, these_rows
 

@@ -14,11 +14,11 @@ from ...data._align import align_matrix
 from ...data._groups import Groups
 from ...data._moments import triangular_root
 from ...data._spread import covariance_root
+from ...distributions._unbiased import ChiSquare, VarianceRatio
 from ...inference._steps import StepLevels, Steps, step_levels
 from .constants import chi_square_cuts, ratio_cuts, slope_constants
 from .labels import row_labels
 from .regressions import explained_squares, residual_squares, step_df
-from .unbiased import ChiSquare, VarianceRatio
 
 _SINGULAR = 1e-7  # share of a response's spread that must be its own, as for the data
 

@@ -10,13 +10,13 @@ from scipy import special
 
 from ..._checks import Array
 from ...data._groups import Groups
-from ...inference._laws import share_of
+from ...distributions._classical import share_of
+from ...distributions._step_integral import either_misses
+from ...distributions._unbiased import ChiSquare
 from .bounds import Bounds
 from .constants import chi_square_cuts, joint_levels, slope_constants
 from .hypotheses import null_root
-from .integral import either_misses
 from .regressions import Regressions
-from .unbiased import ChiSquare
 
 
 class OwnBounds(Bounds):

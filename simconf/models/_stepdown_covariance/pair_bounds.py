@@ -22,12 +22,12 @@ from scipy import special
 
 from ..._checks import Array
 from ...data._groups import Groups
+from ...distributions._classical import share_of
 from ...distributions._roots import find_roots
 from ...distributions._tails import safe_log
-from ...inference._laws import share_of
+from ...distributions._unbiased import VarianceRatio, normal_log_drop
 from .bounds import Bounds
 from .constants import ratio_cuts, slope_constants
-from .unbiased import VarianceRatio, normal_log_drop
 
 
 class PairBounds(Bounds):

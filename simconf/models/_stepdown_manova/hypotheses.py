@@ -13,10 +13,10 @@ import numpy as np
 
 from ..._checks import Array, expected, listing, warn
 from ...data._cells import find_cells
-from ...data._design import DesignTerm
 from ...data._labels import label_text
 from ...inference._contrasts import FAMILIES, Contrasts, build_contrasts, check_size, describe
 from ...inference._linear import row_norms, row_rank
+from .design import DesignTerm
 from .space import FittedSpace, match_weights
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..._checks import check_choice
-from ...data._regression import design_from_arrays, design_from_formula
+from .reduction import design_from_arrays, design_from_formula
 from .results import StepDownMANOVAResults
 from .space import FittedSpace
 

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import linalg
 
 from ..._checks import listing
+from ...distributions._classical import scheffe
 from ...inference._displays import plot_family
 from ...inference._family import Family
-from ...inference._laws import scheffe
 from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
 from ...inference._reporting import Reportable
 from ...inference._steps import StepDownTest, StepLevels, step_levels, step_promise

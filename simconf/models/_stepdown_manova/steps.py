@@ -12,8 +12,8 @@ from ..._checks import Array
 from ...data._align import align_items, align_vector, positions
 from ...data._labels import label_index
 from ...data._moments import triangular_root
+from ...distributions._classical import ScaledF, Sidak, scheffe
 from ...inference._family import Family, Pivot
-from ...inference._laws import ScaledF, Sidak, scheffe
 from ...inference._steps import StepLevels, Steps
 from .hypotheses import Effects, Hypothesis
 from .space import FittedSpace

@@ -9,8 +9,8 @@ from scipy import optimize
 
 from ..._checks import Array, listing
 from ...distributions import FSum, MaxModulus, MaxT, StudentizedRange, TSum
+from ...distributions._classical import Law, StudentT, Tails, hotelling, scheffe
 from ...inference._contrasts import Contrasts
-from ...inference._laws import Law, StudentT, Tails, hotelling, scheffe
 from ...inference._linear import row_norms, spread_factor
 from .goal import Goal
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Array
+from ...distributions._classical import Law
 from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import log_ball_volume
 from ...inference._family import Pivot
-from ...inference._laws import Law
 from ...inference._linear import row_norms, spread_factor
 from .families import SPACES, covered, family_law, implied_units, require_contrasts
 from .goal import GIVEN, Goal

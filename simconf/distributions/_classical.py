@@ -9,7 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
-from ..distributions._tails import beta_logit
+from ._checks import Array
+from ._tails import beta_logit
 
 
 class Law(Protocol):
@@ -59,6 +60,18 @@ def scheffe(rank: Any, df: Any) -> ScaledF:
 def hotelling(p: int, df: float) -> ScaledF:
     """Return the law of T² for p responses and a covariance matrix on `df` degrees of freedom."""
     return ScaledF(p, df - p + 1, p if math.isinf(df) else p * df / (df - p + 1))
+
+
+def matched_f(dfn: int, dfd: Array, weights: Array | float = 1.0) -> ScaledF:
+    """Return the multiple of F(k dfn, v) with the mean and variance of a weighted sum of k F's.
+
+    This is Jordan and Krishnamoorthy's (2.10), and Spjøtvoll's (2) to (4) with the first sum in
+    his (3) squared. Every `dfd` must exceed 4.
+    """
+    means, total = weights * dfd / (dfd - 2), len(dfd) * dfn
+    spread = (means**2 * (dfn + dfd - 2) / (dfn * (dfd - 4))).sum() / means.sum() ** 2
+    v = (total - 2 + 4 * total * spread) / (total * spread - 1)
+    return ScaledF(total, v, means.sum() * (v - 2) / v)
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import MAX_DESIGN_COLUMNS, Array
-from ._cells import Cells, Request, find_cells, frame_for, reduce_rows
-from ._coding import Coding
-from ._design import Design, DesignTerm
-from ._formula import Formula, Term, parse_formula
-from ._frames import is_dask, join_arrays
-from ._moments import triangular_root
-from ._numbers import dtype_holds_labels
-from ._spread import require_resolved
-from ._variables import Variable
+from ..._checks import MAX_DESIGN_COLUMNS, Array
+from ...data._cells import Cells, Request, find_cells, frame_for, reduce_rows
+from ...data._formula import Formula, Term, parse_formula
+from ...data._frames import is_dask, join_arrays
+from ...data._moments import triangular_root
+from ...data._numbers import dtype_holds_labels
+from ...data._variables import Variable
+from .coding import Coding
+from .design import Design, DesignTerm, require_resolved
 
 _PREVIEW = 10_000  # rows that decide whether a text column holds labels or numbers
 _BLOCK = 1 << 22  # entries factorised at once

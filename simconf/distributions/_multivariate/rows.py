@@ -1,4 +1,4 @@
-"""Correlation matrices as factors: one unit row a variable, with corr = rows @ rows.T."""
+"""Correlation matrices as roots: one unit row a variable, with corr = rows @ rows.T."""
 
 from __future__ import annotations
 
@@ -20,19 +20,19 @@ def scalar_df(df: float) -> float:
     return float(value)
 
 
-def check_size(size: int, limit: int) -> None:
+def _check_dimension(size: int, limit: int) -> None:
     """Refuse a family of more than `limit` variables."""
     if size > limit:
         raise ValueError(f"at most {limit:,} variables or comparisons are supported, got {size:,}")
 
 
 def check_correlation(corr: ArrayLike, limit: int) -> tuple[Array, Array]:
-    """Return a clean copy of a correlation matrix and its factor, or raise a ValueError."""
-    check_size(max(getattr(corr, "shape", ()), default=0), limit)
+    """Return a clean copy of a correlation matrix and its root, or raise a ValueError."""
+    _check_dimension(max(getattr(corr, "shape", ()), default=0), limit)
     matrix = as_floats(corr, "corr")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise ValueError(f"corr must be a non-empty square matrix, got shape {matrix.shape}")
-    check_size(len(matrix), limit)
+    _check_dimension(len(matrix), limit)
     require(np.isfinite(matrix), matrix, "every entry of corr", "finite")
     diagonal = np.diag(matrix)
     require(np.abs(diagonal - 1) <= _ROUNDING, diagonal, "the diagonal of corr", "1")
@@ -57,12 +57,12 @@ def check_correlation(corr: ArrayLike, limit: int) -> tuple[Array, Array]:
     raise ValueError("corr must be positive semidefinite, but it has a negative eigenvalue")
 
 
-def check_factor(factor: ArrayLike, limit: int) -> Array:
-    """Return a factor with its rows scaled to length one, or raise a ValueError."""
+def check_root(factor: ArrayLike, limit: int) -> Array:
+    """Return a root with its rows scaled to length one, or raise a ValueError."""
     rows = as_floats(factor, "factor")
     if rows.ndim != 2 or not rows.size:
         raise ValueError(f"factor must be a non-empty matrix, got shape {rows.shape}")
-    check_size(len(rows), limit)
+    _check_dimension(len(rows), limit)
     require(np.isfinite(rows), rows, "every entry of factor", "finite")
     largest = np.abs(rows).max(axis=1, keepdims=True)
     if not largest.all():
