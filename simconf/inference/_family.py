@@ -14,7 +14,7 @@ import pandas as pd
 from .._checks import Array, check_choice
 from ..data._align import align_vector
 from ..distributions._classical import Law
-from ._linear import row_norms, spread_factor, wald_statistic
+from ._linear import row_norms, spread_of, wald_statistic
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Family:
     @functools.cached_property
     def _factor(self) -> Array | None:
         cov = self.cov if self.pivot.metric is None else self.pivot.metric
-        return None if self.matrix is None or cov is None else spread_factor(self.matrix, cov)
+        return None if self.matrix is None or cov is None else spread_of(self.matrix, cov)
 
     @functools.cached_property
     def unit(self) -> Array:

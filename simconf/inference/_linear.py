@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array
 
 
-def spread_factor(matrix: Array, cov: Array) -> Array:
+def spread_of(matrix: Array, cov: Array) -> Array:
     """Return A with AA' = matrix @ cov @ matrix'. A 1-D `cov` holds independent variances."""
     if cov.ndim == 1:
         return matrix * np.sqrt(cov)

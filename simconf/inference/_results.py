@@ -17,7 +17,7 @@ from ._contrasts import Contrasts, build_contrasts
 from ._displays import letters_of_pairs, plot_family
 from ._family import Family, Pivot
 from ._joint import JointTest
-from ._linear import row_norms, spread_factor
+from ._linear import row_norms, spread_of
 from ._reporting import Reportable, dropped_note
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ class Results(Reportable, ABC):
         return Family(
             rows.labels.rename(self._level_name) if named else rows.labels,
             estimate,
-            row_norms(spread_factor(rows.matrix, self._cov)),
+            row_norms(spread_of(rows.matrix, self._cov)),
             rows.null,
             self.pivot(rows),
             self._alternative,
@@ -170,7 +170,7 @@ class Results(Reportable, ABC):
         DataFrame
         """
         family = self._default_family
-        factor = spread_factor(self._rows.matrix, self._cov)
+        factor = spread_of(self._rows.matrix, self._cov)
         factor *= (family.shown_std_err / family.std_err.clip(np.finfo(float).tiny))[:, None]
         return pd.DataFrame(factor @ factor.T, family.labels.copy(), family.labels.copy())
 

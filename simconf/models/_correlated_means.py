@@ -16,7 +16,7 @@ from ..data._align import align_matrix, align_vector
 from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
 from ..inference._contrasts import Contrasts
 from ..inference._family import Pivot
-from ..inference._linear import spread_factor
+from ..inference._linear import spread_of
 from ..inference._max_t import MaxTResults, max_t_pivot, these_rows
 from ..inference._reporting import groups_header
 
@@ -186,7 +186,7 @@ class CorrelatedMeansResults(MaxTResults):
 
     def pivot(self, contrasts: Contrasts) -> Pivot:
         """Name the multivariate t of (31), with the rows' own correlations."""
-        factor = spread_factor(contrasts.matrix, self._cov)
+        factor = spread_of(contrasts.matrix, self._cov)
         return max_t_pivot(factor, self.df_resid, self._alternative, these_rows(len(factor)))
 
     def pred_int(

@@ -16,7 +16,7 @@ from ...data._labels import label_index, label_text
 from ...inference._contrasts import FAMILIES, Contrasts, build_contrasts, check_size
 from ...inference._displays import letters_of_pairs
 from ...inference._family import Family, Pivot
-from ...inference._linear import row_norms, spread_factor
+from ...inference._linear import row_norms, spread_of
 from ...inference._max_t import MaxTResults, check_max_t_size
 from ...report import band_plot
 from .methods import choose_pivot
@@ -58,7 +58,7 @@ class SimultaneousResults(MaxTResults):
         ratio: bool,
     ) -> None:
         self.model, self.method, self._targets, self._ratio = model, method, targets, ratio
-        self._root = spread_factor(np.eye(len(model.names)), model.cov)
+        self._root = spread_of(np.eye(len(model.names)), model.cov)
         self._offset = np.zeros(len(targets.matrix)) if targets.offset is None else targets.offset
         self._leaks = model.space.leaks(targets.matrix, targets.kind != "coefficients")
         index = targets.within_groups(targets.levels)

@@ -11,28 +11,15 @@ from ..._checks import Array, check_alpha, check_flag, check_positive, expected,
 from ...data._align import align_items
 from ...data._labels import LevelFinder
 from ...inference._contrasts import Contrasts, build_contrasts
+from .families import AIMS, Aim, Given
 from .layout import Layout
-
-NAMED = ("means", "pairwise", "linear", "contrasts", "control", "effects", "region")
-GIVEN = "given"  # a finite set of the user's own functions
-
-# The default family comes first.
-_FAMILIES = {
-    "one-way": ("means", "pairwise", "linear", "contrasts", "control", GIVEN),
-    "blocks": ("pairwise", "contrasts", "control", GIVEN),
-    "crossed": ("contrasts", "pairwise", "means", "linear", "control", GIVEN),
-    "factorial": ("effects",),
-    "several responses": ("linear", "region", GIVEN),
-    "equal_var=False": ("linear", GIVEN),
-}
-_ROWS = {"pairwise": "pairwise", "contrasts": "pairwise", "control": "control"}
 
 
 @dataclass(frozen=True)
 class Goal:
     """A family, its rows as reported by default, and the precision wanted."""
 
-    family: str
+    aim: Aim
     rows: Contrasts
     width: Array | None  # one number, or one a group
     volume: float | None
@@ -62,68 +49,69 @@ def make_goal(
         )
     setting = layout.roles.kind if equal_var else "equal_var=False"
     setting = "several responses" if layout.is_multivariate else setting
-    family = _choose_family(family, contrasts, setting)
+    aim = _choose_aim(family, contrasts, setting)
+    spec = contrasts if aim.rows is None else aim.rows
     if control is not None:
-        if "control" not in (family, contrasts if isinstance(contrasts, str) else None):
+        if not (isinstance(spec, str) and spec == "control"):
             raise ValueError("control= names the reference level, and needs family='control'.")
         levels = layout.parameters.tolist()
         control = levels[LevelFinder(levels).find(control, "control=")]
-    spec = contrasts if family == GIVEN else _ROWS.get(family, "means")
     rows = build_contrasts(spec, layout.parameters.tolist(), control)
-    if family == GIVEN and len(rows) > 1 and setting not in ("one-way", "blocks", "crossed"):
+    if aim.one_row_only and len(rows) > 1:
         raise ValueError(
             f"With {setting}, contrasts must be one linear function, not {len(rows)}. "
             "family='linear' covers any number."
         )
     if setting == "blocks":
         rows.require(rows.sums_to_zero, "block effects cancel only when the weights sum to zero.")
-    if exact and layout.is_multivariate and family == "linear":
+    if exact and not aim.can_be_exact:
         raise ValueError(
             "No choice of weights makes family='linear' exact for several responses (Healy, "
             "section 7). Use exact=False, or family='region'."
         )
-    if volume is not None and (family != "region" or width is not None):
+    if volume is not None and (not aim.sized_as_region or width is not None):
         raise ValueError("volume= is for family='region', in place of width=.")
     if volume is None and width is None:
         raise ValueError("Give width=, the full width of the intervals wanted.")
     return Goal(
-        family,
+        aim,
         rows,
-        None if width is None else _widths(width, layout, family),
+        None if width is None else _widths(width, layout, aim),
         None if volume is None else check_positive(volume, "volume"),
         check_alpha(alpha),
         equal_var,
         exact,
-        control if family == "control" else None,
+        control if aim.rows else None,
     )
 
 
-def _choose_family(family: Any, contrasts: Any, setting: str) -> str:
-    allowed = _FAMILIES[setting]
+def _choose_aim(family: Any, contrasts: Any, setting: str) -> Aim:
+    allowed = AIMS[setting]
     if contrasts is not None:
         if family is not None:
             raise ValueError("Give family= or contrasts= (your own finite set), not both.")
-        return GIVEN
+        return allowed[Given.name]
     if family is None:
-        return allowed[0]
-    if not isinstance(family, str) or family not in NAMED:
+        return next(iter(allowed.values()))
+    named = {name: aim for aims in AIMS.values() for name, aim in aims.items() if aim.rows}
+    if not isinstance(family, str) or family not in named:
         raise ValueError(
-            f"Unknown family={family!r}. {expected(family, NAMED)} For linear functions of your "
+            f"Unknown family={family!r}. {expected(family, named)} For linear functions of your "
             "own, pass contrasts=."
         )
     if family not in allowed:
         where = f"a {setting} layout" if setting in ("one-way", "crossed") else setting
         raise ValueError(
             f"family={family!r} does not go with {where}. Choose from "
-            f"{listing(name for name in allowed if name != GIVEN)}, or pass contrasts=."
+            f"{listing(name for name in allowed if name in named)}, or pass contrasts=."
         )
-    return family
+    return allowed[family]
 
 
-def _widths(width: Any, layout: Layout, family: str) -> Array:
+def _widths(width: Any, layout: Layout, aim: Aim) -> Array:
     if isinstance(width, str) or not np.iterable(width):
         return np.array(check_positive(width, "width"))
-    if family != "means" or layout.is_replicated:
+    if not aim.widths_by_group or layout.is_replicated:
         raise ValueError(
             "width must be one number here. It may differ by group only for family='means' in a "
             "one-way layout."

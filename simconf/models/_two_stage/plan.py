@@ -56,7 +56,7 @@ class TwoStagePlan(Reportable):
     @property
     def family(self) -> str:
         """The name of the family; "given" for the user's own contrasts."""
-        return self._rule.goal.family
+        return self._rule.goal.aim.name
 
     @property
     def widths(self) -> pd.Series:

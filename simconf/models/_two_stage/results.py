@@ -81,7 +81,7 @@ class TwoStageResults(Results):
         Ellipsoid
         """
         rule = self._rule
-        if not rule.layout.is_multivariate or rule.goal.family not in ("linear", "region"):
+        if not rule.goal.aim.has_region:
             raise ValueError(
                 "conf_region() needs a plan for several responses with family='region' or 'linear'."
             )

@@ -12,9 +12,8 @@ from ...distributions._classical import Law
 from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import log_ball_volume
 from ...inference._family import Pivot
-from ...inference._linear import row_norms, spread_factor
-from .families import SPACES, covered, family_law, implied_units, require_contrasts
-from .goal import GIVEN, Goal
+from ...inference._linear import row_norms, spread_of
+from .goal import Goal
 from .layout import Layout
 from .pilot import Pilot
 
@@ -32,12 +31,13 @@ class Rule:
     @functools.cached_property
     def law(self) -> Law:
         """The law of the pivot."""
-        return family_law(self.goal, self.pilot.df, self.layout.is_multivariate)
+        planned = self.goal.rows.matrix
+        return self.goal.aim.law(planned.shape[1], self.pilot.df, planned)
 
     def constant(self, alpha: float) -> float:
         """Return the paper's l / (2 sqrt(c))."""
         point = float(self.law.isf(alpha))
-        return point**0.5 if self.goal.family in SPACES else point
+        return point**0.5 if self.goal.aim.squared else point
 
     def cov(self, sizes: Array) -> Array:
         """Return the estimated covariance of the parameters with `sizes` runs in the cells."""
@@ -55,13 +55,7 @@ class Rule:
             p = len(variance)
             log_size = log_ball_volume(p) + np.linalg.slogdet(variance)[1] / 2 - np.log(goal.volume)
             return ones * constant**2 * np.exp(2 * log_size / p)
-        if not goal.equal_var:
-            spread = variance
-        elif goal.family not in ("control", GIVEN):
-            cov = self.cov(ones)
-            spread = np.linalg.eigvalsh(cov)[-1] if cov.ndim == 2 else cov[0]
-        else:
-            spread = implied_units(goal, goal.rows, self.cov(ones)).max() ** 2
+        spread = goal.aim.spread(self.cov(ones), goal.rows)
         if not (self.layout.is_replicated or self.layout.is_multivariate):
             ones = ones * goal.rows.matrix.any(axis=0)  # a group with no weight needs no runs
         assert goal.width is not None
@@ -84,35 +78,30 @@ class Rule:
         A fixed width treats each mean as resting on just the runs needed. It rests on no fewer, so
         the intervals and their p-values are valid at every alpha, not only the plan's.
         """
-        goal = self.goal
-        require_contrasts(goal, rows)
-        as_needed = fixed_width and (goal.exact or goal.family != "region")
-        cov = self.cov(self.need if as_needed else sizes)
-        if as_needed and cov.ndim == 2 and goal.family == "linear":  # Problem IV's sphere
-            cov = np.full(len(cov), np.linalg.eigvalsh(cov)[-1])
-        is_exact = goal.exact if as_needed else self._is_exact_with(sizes)
+        goal, aim = self.goal, self.goal.aim
+        if aim.contrasts_only:
+            rows.require(
+                rows.sums_to_zero,
+                f"family={aim.name!r} covers only functions whose weights sum to zero. Without "
+                "blocks, a plan with family='linear' covers all.",
+            )
+        as_needed = fixed_width and (goal.exact or not aim.sized_as_region)
+        cov = aim.fixed_metric(self.cov(self.need)) if as_needed else self.cov(sizes)
+        is_exact = goal.exact if as_needed else aim.is_exact_with(sizes[self.need > 0], goal.rows)
         what = "means of the responses" if self.layout.is_multivariate else "means"
-        name, guarantee = covered(goal, what), "exact" if is_exact else "conservative"
-        if goal.family in SPACES:
+        name, guarantee = aim.covered(len(goal.rows), what), "exact" if is_exact else "conservative"
+        if aim.squared:
             return Pivot(self.law, name, guarantee, squared=True, metric=cov)
-        own = rows is goal.rows or (rows.family == "pairwise" == goal.family)
+        own = rows is goal.rows or rows.family == "pairwise" == aim.rows
         notes = [] if own else ["The rows shown get the intervals that this family implies."]
-        unit = implied_units(goal, rows, cov)
-        return Pivot(self.law, name, guarantee, unit=unit, notes=notes)
-
-    def _is_exact_with(self, sizes: Array) -> bool:
-        if self.goal.family in ("means", "effects", *SPACES):
-            return True
-        return self.goal.equal_var and (
-            len(self.goal.rows) == 1 or np.ptp(sizes[self.need > 0]) == 0
-        )
+        return Pivot(self.law, name, guarantee, unit=aim.units(rows, cov, goal.rows), notes=notes)
 
     def widths(self, sizes: Array) -> Array:
         """Return the full width that each default row will have."""
         rows = self.goal.rows
         pivot = self.pivot(rows, sizes, True)
         metric = pivot.metric
-        unit = pivot.unit if metric is None else row_norms(spread_factor(rows.matrix, metric))
+        unit = pivot.unit if metric is None else row_norms(spread_of(rows.matrix, metric))
         return 2 * pivot.constant(self.goal.alpha) * unit
 
     def new_row_weight(self, counts: Array, fixed_width: bool) -> Array:

@@ -16,16 +16,14 @@ from ..._checks import (
     check_flag,
     check_positive,
 )
-from ...inference._contrasts import build_contrasts
 from ...report import curve_plot
-from .families import SPACES, equal_variance_law
+from .families import AIMS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_TERMS = 1_000_000
-_FAMILIES = ("means", "pairwise", "linear", "contrasts", "control")
 
 
 class SampleSize:
@@ -60,8 +58,9 @@ class SampleSize:
         alpha: float = 0.05,
         exact: bool = False,
     ) -> None:
-        check_choice(family, "family", _FAMILIES)
-        k = check_count(k, f"k for family={family!r}", 1 if family in ("means", "linear") else 2)
+        check_choice(family, "family", [name for name, aim in AIMS["one-way"].items() if aim.rows])
+        aim = AIMS["one-way"][family]
+        k = check_count(k, f"k for family={family!r}", 1 if aim.rows == "means" else 2)
         if k > MAX_GROUPS:
             raise ValueError(f"k is {k:,}; the limit is {MAX_GROUPS:,} groups.")
         sigma, width = check_positive(sigma, "sigma"), check_positive(width, "width")
@@ -69,9 +68,8 @@ class SampleSize:
         self._options |= {"alpha": check_alpha(alpha), "exact": check_flag(exact, "exact")}
         self._n_pilot = check_count(n_pilot, "n_pilot", 2)
         self._least, self._df = self._n_pilot + exact, k * (self._n_pilot - 1)
-        matrix = build_contrasts("control", range(k)).matrix if family == "control" else None
-        point = equal_variance_law(family, k, self._df, matrix).isf(alpha)
-        squared = point if family in SPACES else point**2 * (2 if family == "control" else 1)
+        point = aim.law(k, np.array(self._df)).isf(alpha)
+        squared = (point if aim.squared else point**2) * aim.spread(np.ones(k))
         # N = max(least, ceil(scale * chi-square(df))).
         self._scale = squared * (2 * sigma / width) ** 2 / self._df
 

@@ -16,7 +16,8 @@ from ..._checks import Array, check_choice, check_count, finite_array, listing
 from ...data._labels import label_index
 from ...data._variables import TRANSFORMS, Variable
 from ...inference._contrasts import Contrasts, build_contrasts
-from .goal import GIVEN, Goal, make_goal
+from .families import Given
+from .goal import Goal, make_goal
 from .layout import KINDS, Layout, Roles
 from .pilot import Pilot, checked_variance
 from .rule import Rule
@@ -51,11 +52,11 @@ def _encode_goal(goal: Goal) -> dict[str, Any]:
             "weights": goal.rows.matrix.tolist(),
             "null": goal.rows.null.tolist(),
         }
-        if goal.family == GIVEN
+        if goal.aim.rows is None
         else None
     )
     return {
-        "family": goal.family,
+        "family": goal.aim.name,
         "width": None if goal.width is None else goal.width.tolist(),
         "volume": goal.volume,
         "alpha": goal.alpha,
@@ -172,7 +173,7 @@ def _decode_layout(stored: Any) -> Layout:
 
 def _decode_goal(stored: Any, layout: Layout) -> Goal:
     rows = None
-    if stored["family"] == GIVEN:
+    if stored["family"] == Given.name:
         given = stored["contrasts"]
         labels = label_index(decode_label(label) for label in given["labels"])
         matrix = _array(given["weights"], (len(labels), len(layout.parameters)), "weights")

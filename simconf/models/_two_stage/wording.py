@@ -14,7 +14,7 @@ def goal_header(rule: Rule) -> list[tuple[str, Any]]:
     header: list[tuple[str, Any]] = [("Dep. Variable", ", ".join(v.name for v in roles.responses))]
     if roles.factors:
         header += [("Layout", roles.kind), ("Groups", rule.layout.cells.name)]
-    header.append(("Family", goal.family))
+    header.append(("Family", goal.aim.name))
     if goal.width is None:
         header.append(("Planned volume", goal.volume))
     else:
@@ -27,18 +27,11 @@ def goal_header(rule: Rule) -> list[tuple[str, Any]]:
 def width_note(rule: Rule) -> str:
     """Say what the planned width applies to."""
     goal = rule.goal
-    if goal.family == "region":
+    if goal.aim.sized_as_region:
         size = "largest diameter" if goal.volume is None else "volume"
         note = f"The region's {size} is {'exactly' if goal.exact else 'at most'} as planned."
-    elif goal.family in ("linear", "contrasts"):
-        note = (
-            "The planned width is that of a function whose squared weights sum to one. Others are "
-            "in proportion: a difference of two means gets 1.414 times as much."
-        )
-    elif goal.family == "given" and len(goal.rows) > 1:
-        note = "The planned width is that of the widest planned function; the others are narrower."
     else:
-        note = "The family's own intervals have exactly the planned width."
+        note = goal.aim.width_note(len(goal.rows))
     if goal.exact:
         note += " The means are Stein's weighted ones, in which the pilot counts for less."
     return note
