@@ -8,8 +8,9 @@ from ._checks import InferenceWarning
 from .distributions import AccuracyWarning
 from .inference._contrasts import Contrasts
 from .inference._ellipsoid import Ellipsoid
-from .inference._family import Pivot
+from .inference._estimates import Estimates
 from .inference._joint import JointTest
+from .inference._pivot import Pivot
 from .inference._results import Results
 from .inference._steps import StepDownTest
 from .models._common_mean.homogeneity import HomogeneityTest
@@ -40,6 +41,7 @@ __all__ = [
     "CorrelatedMeans",
     "CorrelatedMeansResults",
     "Ellipsoid",
+    "Estimates",
     "HomogeneityTest",
     "InferenceWarning",
     "JointTest",

@@ -11,7 +11,7 @@ import tokenize
 import types
 import unicodedata
 from collections import ChainMap
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +53,10 @@ class Formula:
         return list(dict.fromkeys(variable for term in self.terms for variable in term))
 
 
+def _quoted(text: str) -> str:
+    return re.sub(r"`([^`]+)`", lambda match: f"Q({match[1]!r})", text)
+
+
 def _split(text: str) -> tuple[list[str], list[list[str]]]:
     """Return the code of each response, and of each variable of each right-hand term."""
     if not isinstance(text, str):
@@ -62,9 +66,8 @@ def _split(text: str) -> tuple[list[str], list[list[str]]]:
 
 @functools.lru_cache(maxsize=256)
 def _split_text(text: str) -> tuple[list[str], list[list[str]]]:
-    quoted = re.sub(r"`([^`]+)`", lambda match: f"Q({match[1]!r})", text)
     try:
-        tree = patsy.parse_formula.parse_formula(quoted)
+        tree = patsy.parse_formula.parse_formula(_quoted(text))
         *pending, right = tree.args
         tree.args = [right]
         terms = patsy.ModelDesc.from_formula(tree).rhs_termlist
@@ -119,8 +122,23 @@ def parse_formula(text: str, data: Any) -> Formula:
     return Formula(text, [variables[code] for code in left], terms)
 
 
+def parse_expression(code: str) -> ast.expr | None:
+    """Parse a formula's expression, with names in backticks; None if it is not Python."""
+    try:
+        return ast.parse(_quoted(code), mode="eval").body
+    except (SyntaxError, ValueError):
+        return None
+
+
+def columns_in(code: str, available: Sequence[Hashable]) -> list[Hashable]:
+    """List those of the `available` columns that an expression uses."""
+    if code in available or (tree := parse_expression(code)) is None:
+        return [code] if code in available else []
+    return list(_Resolver(list(available), _BUILTINS).columns_in(tree))
+
+
 def response_columns(text: str) -> list[str]:
-    """List the columns that the left side names, for a formula that comes with no data."""
+    """List the columns that the left side may name, for a formula that comes with no data."""
     names: list[str] = []
     for code in _split(text)[0]:
         if "(" not in code:
@@ -178,7 +196,7 @@ class _Resolver:
             transforms, inner = known + transforms, inner.args[0]
         column = self._column(inner)
         if column is None and isinstance(inner, (ast.Name, ast.Attribute)):
-            if not self._columns_in(inner):
+            if not self.columns_in(inner):
                 require_column(ast.unparse(inner), self.columns)
         elif column is not None:
             name = text if transforms else str(column)
@@ -186,7 +204,7 @@ class _Resolver:
         return self._expression(node, text, code)
 
     def _expression(self, node: ast.expr, text: str, code: str) -> Variable:
-        columns = self._columns_in(node)
+        columns = self.columns_in(node)
         if not columns:
             raise ValueError(f"{text!r} in the formula uses no column of the data. {_QUOTING}")
         nodes = list(ast.walk(node))
@@ -229,7 +247,7 @@ class _Resolver:
             require_column(name, self.columns)
         return name
 
-    def _columns_in(self, node: ast.AST) -> tuple[Hashable, ...]:
+    def columns_in(self, node: ast.AST) -> tuple[Hashable, ...]:
         column = self._column(node)
         if column is not None:
             return (column,)
@@ -238,7 +256,7 @@ class _Resolver:
         children = list(ast.iter_child_nodes(node))
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             children.remove(node.func)  # I(...) is the function even if a column is called I
-        return tuple(dict.fromkeys(name for child in children for name in self._columns_in(child)))
+        return tuple(dict.fromkeys(name for child in children for name in self.columns_in(child)))
 
     def _in_module(self, node: ast.AST) -> bool:
         """Tell np.log, which is NumPy's even if a column is called np."""

@@ -43,25 +43,34 @@ def require_full_rank(root: Array, noise: Array, responses: Sequence[Any], where
             )
 
 
+def spread_root(
+    cov: Array, labels: Sequence[Any] = (), name: str | None = None, slack: float = 1e-10
+) -> Array:
+    """Return A with AA' = cov, whatever the units. Given its `name`, refuse an invalid matrix.
+
+    Eigenvalues of the correlations down to `-slack` count as rounding error.
+    """
+    variances = np.diagonal(cov)
+    if name and (variances < 0).any():
+        raise ValueError(f"{name} has a negative variance for {labels[int(variances.argmin())]!r}.")
+    scale = np.sqrt(np.where(variances > 0, variances, 1.0))
+    corr = cov / np.outer(scale, scale)
+    if name and not np.allclose(corr, corr.T, rtol=0, atol=1e-8):
+        raise ValueError(f"{name} must be symmetric.")
+    values, vectors = np.linalg.eigh((corr + corr.T) / 2)
+    if name and values[0] < -slack:
+        involved = listing(labels[i] for i in np.flatnonzero(np.abs(vectors[:, 0]) > 1e-6).tolist())
+        raise ValueError(
+            f"{name} is not positive definite in {involved}. Check for a correlation beyond 1, or "
+            "figures rounded too coarsely."
+        )
+    kept = values >= 1e-15 * len(values) * values[-1]
+    return np.sqrt(variances)[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+
+
 def covariance_root(cov: Array, responses: Sequence[Any], name: str) -> Array:
     """Return the upper triangular root of a covariance matrix that the user supplied.
 
     A singular matrix gets zeros on the diagonal, for `require_full_rank` to explain.
     """
-    variances = np.diagonal(cov)
-    if (variances < 0).any():
-        raise ValueError(
-            f"{name} has a negative variance for {responses[int(variances.argmin())]!r}."
-        )
-    scale = np.sqrt(np.where(variances > 0, variances, 1.0))
-    corr = cov / np.outer(scale, scale)
-    if not np.allclose(corr, corr.T, rtol=0, atol=1e-8):
-        raise ValueError(f"{name} must be symmetric.")
-    values, vectors = np.linalg.eigh((corr + corr.T) / 2)
-    if values[0] < -1e-10:
-        raise ValueError(
-            f"{name} is not a covariance matrix: it is not positive definite. Check for a "
-            "correlation beyond 1, or figures rounded too coarsely."
-        )
-    values[values < 1e-15 * len(values) * values[-1]] = 0
-    return triangular_root(np.sqrt(values)[:, None] * vectors.T) * np.sqrt(variances)
+    return triangular_root(spread_root(cov, responses, name).T)

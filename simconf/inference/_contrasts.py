@@ -13,6 +13,7 @@ from .._checks import MAX_COMPARISONS, MAX_ENTRIES, Array, finite_array, listing
 from ..data._frames import as_pandas
 from ..data._labels import LevelFinder, label_index, label_text
 from ._constraints import parse_constraints
+from ._linear import sums_to_zero
 
 FAMILIES = ("means", "pairwise", "control", "sequential", "grand_mean")
 _NAMED_ROWS = (pd.Series, Mapping)
@@ -45,7 +46,7 @@ class Contrasts:
     @property
     def sums_to_zero(self) -> Array:
         """Which rows are contrasts in the strict sense."""
-        return np.abs(self.matrix.sum(axis=1)) <= 1e-10 * np.abs(self.matrix).sum(axis=1)
+        return sums_to_zero(self.matrix)
 
     @property
     def is_pair(self) -> Array:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from .._checks import Array
 from ..report import Summary, Table
-from ._family import Family
 from ._reporting import Reportable
+from ._wald import WaldFamily
 
 
 class JointTest(Reportable):
@@ -28,7 +28,7 @@ class JointTest(Reportable):
 
     def __init__(
         self,
-        family: Family,
+        family: WaldFamily,
         alpha: float,
         title: str,
         notes: Sequence[str] = (),
@@ -42,8 +42,8 @@ class JointTest(Reportable):
     @property
     def pvalues(self) -> pd.Series:
         """The adjusted p-value of each row."""
-        values = self._family.pvalues if self._step_down is None else self._step_down
-        return pd.Series(values, index=self._family.labels.copy(), name="pvalue", copy=True)
+        values = self._family.tests[1] if self._step_down is None else self._step_down
+        return self._family.series(values, "pvalue")
 
     def summary_frame(self) -> pd.DataFrame:
         """Tabulate the rows.

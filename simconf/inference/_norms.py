@@ -44,14 +44,14 @@ def choose_subsets(subsets: Any, labels: Sequence[Any]) -> list[tuple[str, list[
     return chosen
 
 
-def norm_bound(estimate: Array, factor: Array, multiplier: float) -> tuple[float, float, float]:
+def norm_bound(estimate: Array, root: Array, multiplier: float) -> tuple[float, float, float]:
     """Return the length of `estimate`, and bounds on the true length.
 
-    `factor @ factor.T` is the covariance of `estimate`, so the largest singular value of `factor`
+    `root @ root.T` is the covariance of `estimate`, so the largest singular value of `root`
     is the root of Roy's largest latent root.
     """
     if np.isnan(estimate).any():
         return np.nan, np.nan, np.nan
     length = float(np.linalg.norm(estimate))
-    reach = multiplier * float(np.linalg.norm(factor, 2))
+    reach = multiplier * float(np.linalg.norm(root, 2))
     return length, max(length - reach, 0.0), length + reach

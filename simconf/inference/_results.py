@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
@@ -9,16 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import ALTERNATIVES, alpha_or_default, check_alpha, check_choice
+from .._checks import ALTERNATIVES, alpha_or_default, check_alpha, check_choice, check_flag, warn
 from ..data._align import align_matrix, align_vector
 from ..data._labels import label_index
+from ..data._spread import spread_root
 from ..report import Summary, Table
-from ._contrasts import Contrasts, build_contrasts
+from ._contrasts import Contrasts, build_contrasts, check_size
 from ._displays import letters_of_pairs, plot_family
-from ._family import Family, Pivot
+from ._estimates import Estimates
+from ._family import Family
 from ._joint import JointTest
-from ._linear import row_norms, spread_of
+from ._pivot import Pivot
 from ._reporting import Reportable, dropped_note
+from ._wald import WaldFamily
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,16 +38,16 @@ class Results(Reportable, ABC):
     ----------
     model : object
         The model that was fitted.
-    estimates : Series
+    estimates : Series or Estimates
         The labelled parameters that `contrasts` refer to.
     cov : array_like
-        Their covariance matrix, or a vector of variances if they are independent.
+        For a Series: its covariance matrix, or a vector of variances if they are independent.
     nobs : int
         The number of observations used.
     df_resid : float
         The residual degrees of freedom.
-    contrasts : optional
-        The rows to report when a method is given none, in any form of the contrasts grammar.
+    contrasts, control, value : optional
+        The rows to report when a method is given none, and their null values, as in `test`.
     alternative : {"two-sided", "larger", "smaller"}
         Which side the tests and intervals look at.
     alpha : float
@@ -55,29 +59,37 @@ class Results(Reportable, ABC):
     title = "Simultaneous Inference Results"
     """The heading of the summary."""
 
-    _ratio = False
-
     def __init__(
         self,
         model: Any,
-        estimates: pd.Series,
-        cov: Any,
+        estimates: pd.Series | Estimates,
+        cov: Any = None,
         *,
         nobs: Any,
         df_resid: float,
         contrasts: Any = "means",
+        control: Any = None,
+        value: Any = None,
         alternative: str = "two-sided",
         alpha: float = 0.05,
         n_dropped: int = 0,
     ) -> None:
         check_choice(alternative, "alternative", ALTERNATIVES)
-        self.model, self.nobs, self.df_resid, self.n_dropped = model, nobs, df_resid, n_dropped
-        self._levels, self._level_name = estimates.index.tolist(), estimates.index.name
-        self._estimates = estimates.to_numpy(dtype=float, copy=True)
-        align = align_vector if np.ndim(cov) == 1 else align_matrix
-        self._cov = align(cov, self._levels, "cov")
-        self._alternative, self._alpha = alternative, check_alpha(alpha)
-        self._rows = self._build(contrasts, None)
+        self._describe(model, nobs, df_resid, alpha, n_dropped)
+        if not isinstance(estimates, Estimates):
+            labels = label_index(estimates.index, estimates.index.name)
+            if np.ndim(cov) == 1:
+                root = np.sqrt(align_vector(cov, labels.tolist(), "cov"))
+            else:
+                root = spread_root(align_matrix(cov, labels.tolist(), "cov"))
+            values = estimates.to_numpy(dtype=float, copy=True)
+            estimates = Estimates._of(labels, values, root, df_resid, exact=True)
+        self._estimates, self._alternative = estimates, alternative
+        self._rows, self._value = self._build(contrasts, control), copy.deepcopy(value)
+
+    def _describe(self, model: Any, nobs: Any, df: float, alpha: float, n_dropped: int) -> None:
+        self.model, self.nobs, self.df_resid, self.n_dropped = model, nobs, df, n_dropped
+        self._alpha = check_alpha(alpha)
 
     @abstractmethod
     def pivot(self, contrasts: Contrasts) -> Pivot:
@@ -112,39 +124,41 @@ class Results(Reportable, ABC):
         return []
 
     def _build(self, contrasts: Any, control: Any) -> Contrasts:
-        return build_contrasts(contrasts, self._levels, control)
+        """Read the rows, and repeat them within any groups."""
+        estimates, grid = self._estimates, self._estimates._grid
+        count, levels = 1 if grid.groups is None else len(grid.groups), grid.levels.tolist()
+        rows = build_contrasts(contrasts, levels, control)
+        if rows is contrasts and rows.matrix.shape[1] == count * len(levels):
+            return rows
+        own = grid.levels if rows.family == "means" else estimates._transform.labels(rows, levels)
+        check_size(count * len(rows), max(count * len(levels), len(estimates._coefficients)))
+        matrix = rows.matrix if count == 1 else np.kron(np.eye(count), rows.matrix)
+        return Contrasts(grid.within_groups(own), matrix, np.tile(rows.null, count), rows.family)
 
     def _resolve(self, contrasts: Any, control: Any) -> Contrasts:
         if contrasts is None and control is None:
             return self._rows
         return self._build(contrasts, control)
 
-    def _make_family(self, rows: Contrasts) -> Family:
-        # Summing about a common origin keeps the digits of contrasts between large means.
-        origin = np.where(rows.sums_to_zero, self._estimates[np.abs(rows.matrix).argmax(axis=1)], 0)
-        estimate = np.einsum("ij,ij->i", rows.matrix, self._estimates - origin[:, None])
-        named = rows.family == "means" and rows.labels.nlevels == 1
-        return Family(
-            rows.labels.rename(self._level_name) if named else rows.labels,
-            estimate,
-            row_norms(spread_of(rows.matrix, self._cov)),
-            rows.null,
-            self.pivot(rows),
-            self._alternative,
-            rows.matrix,
-            self._cov,
-            self._ratio,
-        )
+    def _make_family(self, rows: Contrasts) -> WaldFamily:
+        return WaldFamily.of(self._estimates, rows, self.pivot(rows), self._alternative)
 
     @functools.cached_property
-    def _default_family(self) -> Family:
+    def _default_family(self) -> WaldFamily:
         return self._make_family(self._rows)
 
-    def _family(self, contrasts: Any = None, control: Any = None) -> Family:
+    def _family(self, contrasts: Any = None, control: Any = None, value: Any = None) -> WaldFamily:
         rows = self._resolve(contrasts, control)
-        return self._default_family if rows is self._rows else self._make_family(rows)
+        if rows is not self._rows:
+            return self._make_family(rows).against(value)
+        return self._default_family.against(self._value if value is None else value)
 
-    def _level(self, alpha: float | None) -> float:
+    @functools.cached_property
+    def _reported(self) -> Family:
+        """The family that `params` and its like describe."""
+        return self._family()
+
+    def _alpha_or(self, alpha: float | None) -> float:
         return alpha_or_default(alpha, self._alpha)
 
     def _footer(self) -> list[str]:
@@ -153,14 +167,12 @@ class Results(Reportable, ABC):
     @property
     def params(self) -> pd.Series:
         """The estimates of the rows that `conf_int()` reports by default."""
-        family = self._default_family
-        return pd.Series(family.shown(family.estimate), index=family.labels.copy(), copy=True)
+        return self._reported.series(self._reported.transform.show(self._reported.estimate))
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors of `params`."""
-        family = self._default_family
-        return pd.Series(family.shown_std_err, index=family.labels.copy())
+        """The standard errors of `params`; for ratios, by the delta method."""
+        return self._reported.series(self._reported.shown_std_err)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the estimated covariance matrix of `params`.
@@ -169,10 +181,8 @@ class Results(Reportable, ABC):
         -------
         DataFrame
         """
-        family = self._default_family
-        factor = spread_of(self._rows.matrix, self._cov)
-        factor *= (family.shown_std_err / family.std_err.clip(np.finfo(float).tiny))[:, None]
-        return pd.DataFrame(factor @ factor.T, family.labels.copy(), family.labels.copy())
+        labels = self._reported.labels
+        return pd.DataFrame(self._reported.covariance(), labels.copy(), labels.copy())
 
     def critical_value(
         self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
@@ -190,8 +200,8 @@ class Results(Reportable, ABC):
             A Series only for methods that give each row its own degrees of freedom.
         """
         family = self._family(contrasts, control)
-        constant = family.pivot.constant(self._level(alpha))
-        return pd.Series(constant, index=family.labels) if np.ndim(constant) else float(constant)
+        constant = family.pivot.constant(self._alpha_or(alpha))
+        return family.series(constant) if np.ndim(constant) else float(constant)
 
     def conf_int(
         self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
@@ -213,7 +223,7 @@ class Results(Reportable, ABC):
         DataFrame
             Lower and upper limits, in columns 0 and 1.
         """
-        return self._family(contrasts, control).conf_int(self._level(alpha))
+        return self._family(contrasts, control).conf_int(self._alerted(alpha))
 
     def test(
         self,
@@ -222,10 +232,9 @@ class Results(Reportable, ABC):
         *,
         alpha: float | None = None,
         control: Any = None,
+        step_down: bool = False,
     ) -> JointTest:
         """Test rows against null values, jointly and one by one.
-
-        A row is rejected exactly when its interval excludes its null value.
 
         Parameters
         ----------
@@ -235,17 +244,30 @@ class Results(Reportable, ABC):
             The null value of every row, or of each. Zero by default; one for ratios.
         alpha, control
             As in `conf_int`.
+        step_down : bool
+            Give step-down p-values, if the method is max-t. They hold the same error rate and are
+            never larger, but no intervals agree with them. Otherwise a row is rejected exactly
+            when its interval excludes its null value.
 
         Returns
         -------
         JointTest
         """
-        family = self._family(contrasts, control).against(value)
-        return JointTest(family, self._level(alpha), self._test_title, self._footer())
+        family, alpha = self._family(contrasts, control, value), self._alpha_or(alpha)
+        stepped = family.step_down() if check_flag(step_down, "step_down") else None
+        title = f"{self.title.removesuffix(' Results')} Test"
+        return JointTest(family, alpha, title, [*self._alerts(alpha), *self._footer()], stepped)
 
-    @property
-    def _test_title(self) -> str:
-        return f"{self.title.removesuffix(' Results')} Test"
+    def _alerts(self, alpha: float) -> list[str]:
+        """Return what makes every interval at this level void, if anything does."""
+        return []
+
+    def _alerted(self, alpha: float | None) -> float:
+        """Resolve `alpha` for a table or plot, which has no footer, and so warn of any alerts."""
+        alpha = self._alpha_or(alpha)
+        for alert in self._alerts(alpha):
+            warn(alert)
+        return alpha
 
     def summary_frame(
         self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
@@ -262,13 +284,13 @@ class Results(Reportable, ABC):
         DataFrame
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
         """
-        return self._family(contrasts, control).frame(self._level(alpha))
+        return self._family(contrasts, control).frame(self._alerted(alpha))
 
-    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
+    def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
         """Return further tables and notes that depend on the rows or on alpha."""
         return [], []
 
-    def _shown_constant(self, family: Family, alpha: float) -> Any:
+    def _shown_constant(self, family: WaldFamily, alpha: float) -> Any:
         constant = family.pivot.constant(alpha)
         return "by row" if np.ndim(constant) else float(constant)
 
@@ -286,7 +308,7 @@ class Results(Reportable, ABC):
         -------
         Summary
         """
-        family, alpha = self._family(contrasts, control), self._level(alpha)
+        family, alpha = self._family(contrasts, control), self._alpha_or(alpha)
         frame = family.annotated(family.frame(alpha))
         info = [
             *self.header(),
@@ -296,7 +318,7 @@ class Results(Reportable, ABC):
             ("Critical value", self._shown_constant(family, alpha)),
         ]
         tables, details = self._details(family, alpha)
-        notes = [*family.pivot.footer(alpha), *details, *self._footer()]
+        notes = [*family.pivot.footer(alpha), *details, *self._alerts(alpha), *self._footer()]
         return Summary(self.title, info, [Table(frame), *tables], notes)
 
     def letters(self, alpha: float | None = None) -> pd.Series:
@@ -317,19 +339,21 @@ class Results(Reportable, ABC):
         """
         if self._alternative != "two-sided":
             raise ValueError("letters() needs alternative='two-sided'.")
-        family = (
-            self._default_family if self._rows.family == "pairwise" else self._family("pairwise")
-        )
+        rows = self._rows if self._rows.family == "pairwise" else self._build("pairwise", None)
+        family = self._default_family if rows is self._rows else self._make_family(rows)
         if not family.usable.all():
             raise ValueError(
                 f"letters() needs a test of every pair, but {family.labels[~family.usable][0]!r} "
                 "has none. Leave out the groups concerned."
             )
-        return self._letters(family.rejects(self._level(alpha)))
-
-    def _letters(self, rejects: Any) -> pd.Series:
-        index = label_index(self._levels, self._level_name)
-        return letters_of_pairs(rejects, self._estimates, index)
+        ranks = (
+            self._estimates._with(_gaps=())._values().reshape(-1, len(self._estimates._grid.levels))
+        )
+        blocks = zip(
+            family.rejects(self._alerted(alpha)).reshape(len(ranks), -1), ranks, strict=True
+        )
+        letters = [letter for block in blocks for letter in letters_of_pairs(*block)]
+        return pd.Series(letters, self._estimates._labels, name="letters")
 
     def plot(
         self,
@@ -352,4 +376,4 @@ class Results(Reportable, ABC):
         -------
         Figure
         """
-        return plot_family(self._family(contrasts, control), self._level(alpha), ax)
+        return plot_family(self._family(contrasts, control), self._alerted(alpha), ax)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class StepLevels:
+class StepAlphas:
     """An overall level, and each step's share of log(1 - alpha)."""
 
     alpha: float
@@ -33,19 +33,19 @@ class StepLevels:
         return share_of(self.alpha, self.shares)
 
 
-def step_levels(steps: Sequence[Any], alpha: float | None, step_alpha: Any) -> StepLevels:
+def step_alphas(steps: Sequence[Any], alpha: float | None, step_alpha: Any) -> StepAlphas:
     """Split `alpha` equally, or combine the levels in `step_alpha`, by Roy's (19)."""
     if step_alpha is None:
-        return StepLevels(alpha_or_default(alpha), np.full(len(steps), 1 / len(steps)))
-    levels = [check_alpha(a, "step_alpha") for a in align_items(step_alpha, steps, "step_alpha")]
-    logs = np.log1p(-np.array(levels))
+        return StepAlphas(alpha_or_default(alpha), np.full(len(steps), 1 / len(steps)))
+    alphas = [check_alpha(a, "step_alpha") for a in align_items(step_alpha, steps, "step_alpha")]
+    logs = np.log1p(-np.array(alphas))
     overall = float(-np.expm1(logs.sum()))
     if alpha is not None and not np.isclose(check_alpha(alpha), overall, rtol=1e-9, atol=0):
         raise ValueError(
             f"step_alpha makes the overall level {overall:.6g}, but alpha is {alpha:g}. "
             "Give only one of them."
         )
-    return StepLevels(overall, logs / logs.sum())
+    return StepAlphas(overall, logs / logs.sum())
 
 
 @dataclass(frozen=True)
@@ -81,18 +81,18 @@ class StepDownTest(Reportable):
     def __init__(
         self,
         steps: Steps,
-        levels: StepLevels,
+        alphas: StepAlphas,
         title: str,
         info: Sequence[tuple[str, Any]] = (),
         notes: Sequence[str] = (),
         beside: dict[str, Array] | None = None,
     ) -> None:
-        self._steps, self._levels, self._beside = steps, levels, beside or {}
+        self._steps, self._alphas, self._beside = steps, alphas, beside or {}
         self._title, self._info, self._notes = title, list(info), list(notes)
-        self._adjusted = share_of(steps.pvalue, 1 / levels.shares)
-        self._rejects = steps.pvalue < levels.each
+        self._adjusted = share_of(steps.pvalue, 1 / alphas.shares)
+        self._rejects = steps.pvalue < alphas.each
         deciding = int(self._adjusted.argmin())
-        self.alpha = levels.alpha
+        self.alpha = alphas.alpha
         self.statistic = float(steps.statistic[deciding])
         self.pvalue = float(self._adjusted[deciding])
         self.reject = bool(self._rejects.any())
@@ -120,7 +120,7 @@ class StepDownTest(Reportable):
         """
         names = ("statistic", "df_num", "df_denom", "pvalue")
         columns = {name: getattr(self._steps, name) for name in names}
-        columns |= {"alpha": self._levels.each, "reject": self._rejects}
+        columns |= {"alpha": self._alphas.each, "reject": self._rejects}
         return pd.DataFrame(columns, index=self._steps.labels.copy())
 
     def _table(self, title: str | None = None) -> Table:
@@ -136,13 +136,11 @@ class StepDownTest(Reportable):
         -------
         Summary
         """
-        step = self.reject_step
-        where = ", ".join(map(str, step)) if isinstance(step, tuple) else step
         info = [
             *self._info,
             ("Overall level", self.alpha),
             ("Overall p-value", self.pvalue),
-            ("Rejects at", where if self.reject else "no step"),
+            ("Rejects at", self.reject_step if self.reject else "no step"),
         ]
         return Summary(self._title, info, [self._table()], [step_promise(self.alpha), *self._notes])
 

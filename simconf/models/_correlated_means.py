@@ -14,11 +14,12 @@ from scipy import linalg
 from .._checks import Array, listing
 from ..data._align import align_matrix, align_vector
 from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
+from ..data._spread import spread_root
 from ..inference._contrasts import Contrasts
-from ..inference._family import Pivot
-from ..inference._linear import spread_of
-from ..inference._max_t import MaxTResults, max_t_pivot, these_rows
+from ..inference._methods import max_t
+from ..inference._pivot import Pivot
 from ..inference._reporting import groups_header
+from ..inference._results import Results
 
 
 class CorrelatedMeans:
@@ -140,21 +141,15 @@ def _correlation_root(corr: Any, names: list[str]) -> Array:
             f"corr must have ones on its diagonal, but has {diagonal[worst]:g} for "
             f"{names[worst]!r}. Give unequal variances as variance_ratios=."
         )
-    if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-8):
-        raise ValueError("corr must be symmetric.")
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] > 1e-10:
+    axes = spread_root(matrix, names, "corr")
+    if axes.shape[1] == len(names) and np.linalg.norm(axes[:, 0]) > 1e-5:
         return np.linalg.cholesky(matrix)
-    involved = listing(names[i] for i in np.flatnonzero(np.abs(vectors[:, 0]) > 1e-6))
-    if values[0] < -1e-10:
-        raise ValueError(
-            f"corr is not a correlation matrix: it is not positive definite in {involved}. Check "
-            "for a correlation beyond 1, or figures rounded too coarsely."
-        )
+    flat = np.linalg.svd(axes)[0][:, -1]
+    involved = listing(names[i] for i in np.flatnonzero(np.abs(flat) > 1e-6))
     raise ValueError(f"corr is singular: it makes {involved} collinear. Leave one of them out.")
 
 
-class CorrelatedMeansResults(MaxTResults):
+class CorrelatedMeansResults(Results):
     """A fitted `CorrelatedMeans`.
 
     Attributes
@@ -186,8 +181,7 @@ class CorrelatedMeansResults(MaxTResults):
 
     def pivot(self, contrasts: Contrasts) -> Pivot:
         """Name the multivariate t of (31), with the rows' own correlations."""
-        factor = spread_of(contrasts.matrix, self._cov)
-        return max_t_pivot(factor, self.df_resid, self._alternative, these_rows(len(factor)))
+        return max_t(self._estimates._combine(contrasts.matrix), self._alternative)
 
     def pred_int(
         self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
@@ -206,7 +200,7 @@ class CorrelatedMeansResults(MaxTResults):
         """
         family = self._family(contrasts, control)
         wider = family.std_err * math.sqrt(self.nobs + 1)  # (33)
-        return dataclasses.replace(family, std_err=wider).conf_int(self._level(alpha))
+        return dataclasses.replace(family, std_err=wider).conf_int(self._alpha_or(alpha))
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses, the scale and the alternative."""

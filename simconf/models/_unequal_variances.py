@@ -13,9 +13,10 @@ from ..data._groups import Groups, groups_from_arrays, groups_from_formula, grou
 from ..distributions import FSum, MaxModulus, StudentizedRange
 from ..distributions._classical import Law, Sidak, StudentT, Tails, matched_f
 from ..inference._contrasts import Contrasts
-from ..inference._family import Family, Pivot
+from ..inference._pivot import Pivot
 from ..inference._reporting import groups_header
 from ..inference._results import Results
+from ..inference._wald import WaldFamily
 from ..report import Table
 
 _PAIRWISE = ("games-howell", "dunnett-t3", "tamhane-t2")
@@ -129,10 +130,11 @@ class UnequalVarianceResults(Results):
         elif method == "spjotvoll-approx":
             groups.require_size(6, f"for method={method!r} (method='spjotvoll' needs only 2)")
             self._law = matched_f(1, groups.counts - 1.0)
+        self._variances = np.where(flat, 0.0, groups.covs[:, 0, 0] / groups.counts)
         super().__init__(
             model,
             pd.Series(groups.means[:, 0], index=groups.index),
-            np.where(flat, 0.0, groups.covs[:, 0, 0] / groups.counts),
+            self._variances,
             nobs=groups.nobs,
             df_resid=groups.nobs - len(groups.labels),
             contrasts="pairwise" if method in _PAIRWISE else "means",
@@ -142,11 +144,11 @@ class UnequalVarianceResults(Results):
     @property
     def means(self) -> pd.Series:
         """The mean of each group."""
-        return pd.Series(self._estimates, index=self._groups.index, copy=True)
+        return self._estimates.params
 
     def _welch_df(self, rows: Contrasts) -> Array:
         """Return Satterthwaite's degrees of freedom; 1 in a row with no spread, which is unused."""
-        parts = rows.matrix**2 * self._cov
+        parts = rows.matrix**2 * self._variances
         total = parts.sum(axis=1, keepdims=True)
         inverse = (parts / np.where(total > 0, total, 1)) ** 2 @ (1 / (self._groups.counts - 1))
         return 1 / np.where(inverse > 0, inverse, 1)
@@ -164,7 +166,7 @@ class UnequalVarianceResults(Results):
         Series
         """
         rows = self._resolve(contrasts, control)
-        usable = rows.matrix**2 @ self._cov > 0
+        usable = rows.matrix**2 @ self._variances > 0
         return pd.Series(np.where(usable, self._welch_df(rows), np.nan), rows.labels, name="df")
 
     def pivot(self, contrasts: Contrasts) -> Pivot:
@@ -177,8 +179,8 @@ class UnequalVarianceResults(Results):
             contrasts.is_pair,
             f"method={self.method!r} covers only pairs. Use method='spjotvoll' for any function.",
         )
-        k, df = len(self._levels), self._welch_df(contrasts)
-        pairs, unit = k * (k - 1) // 2, np.sqrt(contrasts.matrix**2 @ self._cov)
+        k, df = len(self._variances), self._welch_df(contrasts)
+        pairs, unit = k * (k - 1) // 2, np.sqrt(contrasts.matrix**2 @ self._variances)
         law: Law = Sidak(Tails(StudentT(df)), 1 / pairs)
         if self.method == "games-howell":
             law, unit = StudentizedRange(k, df), unit / math.sqrt(2)
@@ -200,13 +202,10 @@ class UnequalVarianceResults(Results):
         """Name any group with no spread."""
         return self._flat_notes
 
-    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
+    def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
         groups = self._groups
-        columns = {
-            "nobs": groups.counts,
-            "mean": self._estimates,
-            "std": groups.covs[:, 0, 0] ** 0.5,
-        }
+        std = groups.covs[:, 0, 0] ** 0.5
+        columns = {"nobs": groups.counts, "mean": groups.means[:, 0], "std": std}
         return [Table(pd.DataFrame(columns, index=groups.index), "Groups")], []
 
 

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from ..data._labels import label_text
+
 # Control characters, surrogates and direction overrides would act on the display.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _LINE_BREAK = re.compile("\r\n|[\t\n\v\f\r\x85\u2028\u2029]")
@@ -12,7 +14,7 @@ def label(value: object) -> str:
     """Return any label as text; the levels of a tuple are joined by commas."""
     if isinstance(value, tuple):
         return ", ".join(filter(None, map(label, value)))
-    return "" if value is None else str(value)
+    return "" if value is None else label_text(value)
 
 
 def plain(value: object) -> str:

@@ -12,7 +12,7 @@ from scipy import special
 from .._base import Distribution, Mask
 from .._checks import NORMAL_DF, Array, as_floats
 from .law import MaxLaw
-from .rows import check_correlation, check_root, scalar_df
+from .rows import check_correlation, check_root, generic, scalar_df, unit_rows
 from .step_down import nested_tails
 from .structure import general_law, shared_law
 
@@ -182,6 +182,13 @@ class MaxT(Distribution):
     @cached_property
     def _law(self) -> MaxLaw:
         return shared_law(self._root, self._df, self._two_sided)
+
+    def _is_of(self, root: Array) -> bool:
+        """Tell whether estimates with this covariance root have the law's correlations."""
+        if len(root) != len(self._root):
+            return False
+        probe, rows = generic(len(root)), unit_rows(root)
+        return np.allclose(rows @ (probe @ rows), self._root @ (probe @ self._root), atol=1e-5)
 
     def _force_general(self) -> MaxT:
         """Ignore any structure, so that the sampled law can be checked against a known answer."""

@@ -38,9 +38,7 @@ class HomogeneityTest(Reportable):
     def pvalues(self) -> pd.Series:
         """The adjusted p-value of each source's own part of Q."""
         results = self._results
-        return pd.Series(
-            results._law.sf(results._parts), index=results._groups.index, name="pvalue"
-        )
+        return pd.Series(results._law.sf(results._parts), results._groups.index, name="pvalue")
 
     def summary_frame(self) -> pd.DataFrame:
         """Tabulate each source's part of Q.

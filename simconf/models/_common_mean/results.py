@@ -14,10 +14,11 @@ from ...data._moments import triangular_root
 from ...distributions._classical import hotelling
 from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
-from ...inference._family import Family, Pivot
 from ...inference._joint import JointTest
+from ...inference._pivot import Pivot
 from ...inference._reporting import groups_header
 from ...inference._results import Results
+from ...inference._wald import WaldFamily
 from ...report import Table, ellipse_plot
 from .homogeneity import HomogeneityTest
 from .percentile import percentile_law
@@ -33,7 +34,8 @@ class CommonMeanResults(Results):
     """A fitted `CommonMeanModel`. Its contrasts are linear functions of the responses' means.
 
     `bse` and `cov_params()` estimate the spread of the estimate with the weights taken as fixed.
-    Intervals do not come from them: they are the shadows of `conf_region()`.
+    Intervals do not come from them: they are the shadows of `conf_region()`, and NaN, with a
+    warning, if that is empty.
 
     Attributes
     ----------
@@ -99,25 +101,23 @@ class CommonMeanResults(Results):
         float
         """
         self._resolve(contrasts, control)
-        return float(self._law.isf(self._level(alpha)))
+        return float(self._law.isf(self._alpha_or(alpha)))
 
-    def _shown_constant(self, family: Family, alpha: float) -> float:
+    def _shown_constant(self, family: WaldFamily, alpha: float) -> float:
         return self.critical_value(alpha)
 
     def _region(self, alpha: float) -> Ellipsoid:
         slack = self.critical_value(alpha) - self._parts.sum()  # the paper's G
-        return Ellipsoid(self._estimates, self._root, slack, self._groups.responses)
+        return Ellipsoid(self._estimates._values(), self._root, slack, self._groups.responses)
 
-    def _disagreement(self, alpha: float) -> str:
-        return (
+    def _alerts(self, alpha: float) -> list[str]:
+        if not self._region(alpha).is_empty:
+            return []
+        return [
             f"The sources disagree: Q = {self._parts.sum():.4g} exceeds a = "
             f"{self.critical_value(alpha):.4g}, so the {100 * (1 - alpha):.6g}% region is empty "
             "and there are no intervals. See test_homogeneity() and source_regions()."
-        )
-
-    def _warn_if_empty(self, alpha: float | None) -> None:
-        if self._region(self._level(alpha)).is_empty:
-            warn(self._disagreement(self._level(alpha)))
+        ]
 
     def conf_region(self, alpha: float | None = None) -> Ellipsoid:
         """Return the confidence ellipsoid (2.3), which is empty if the sources disagree.
@@ -131,8 +131,7 @@ class CommonMeanResults(Results):
         -------
         Ellipsoid
         """
-        self._warn_if_empty(alpha)
-        return self._region(self._level(alpha))
+        return self._region(self._alerted(alpha))
 
     def source_regions(self, alpha: float | None = None) -> dict[Any, Ellipsoid]:
         """Return each source's own Hotelling region, for comparison. They do not hold together.
@@ -149,23 +148,11 @@ class CommonMeanResults(Results):
         """
         groups, regions = self._groups, {}
         for i, (label, n) in enumerate(zip(groups.labels, groups.counts.tolist(), strict=True)):
-            bound = hotelling(len(groups.responses), n - 1).isf(self._level(alpha)) / (n * (n - 1))
+            bound = hotelling(len(groups.responses), n - 1).isf(self._alpha_or(alpha)) / (
+                n * (n - 1)
+            )
             regions[label] = Ellipsoid(groups.means[i], groups.roots[i], bound, groups.responses)
         return regions
-
-    def conf_int(
-        self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
-    ) -> pd.DataFrame:
-        """Return joint intervals as `Results.conf_int` does; NaN, with a warning, if empty."""
-        self._warn_if_empty(alpha)
-        return super().conf_int(alpha, contrasts=contrasts, control=control)
-
-    def summary_frame(
-        self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
-    ) -> pd.DataFrame:
-        """Tabulate as `Results.summary_frame` does, with a warning if the region is empty."""
-        self._warn_if_empty(alpha)
-        return super().summary_frame(alpha, contrasts=contrasts, control=control)
 
     def test(
         self,
@@ -174,20 +161,14 @@ class CommonMeanResults(Results):
         *,
         alpha: float | None = None,
         control: Any = None,
+        step_down: bool = False,
     ) -> JointTest:
         """Test as `Results.test` does. For a given mean vector, write ``test(value=mean)``."""
-        family, alpha = self._family(contrasts, control).against(value), self._level(alpha)
-        weights, mean = np.asarray(family.matrix), self._estimates
+        weights, mean = self._resolve(contrasts, control).matrix, self._estimates._values()
         is_flat = value is None and np.ndim(contrasts) == 1 and len(weights) == 1 < len(mean)
         if is_flat and np.allclose(weights, mean, rtol=0.25, atol=0):
             warn("The first argument of test() holds weights. To test a mean, write test(value=).")
-        notes = [self._disagreement(alpha)] if self._region(alpha).is_empty else []
-        return JointTest(family, alpha, self._test_title, [*notes, *self._footer()])
-
-    def letters(self, alpha: float | None = None) -> pd.Series:
-        """Return letters as `Results.letters` does, with a warning if the region is empty."""
-        self._warn_if_empty(alpha)
-        return super().letters(alpha)
+        return super().test(contrasts, value, alpha=alpha, control=control, step_down=step_down)
 
     def test_homogeneity(self, *, alpha: float | None = None) -> HomogeneityTest:
         """Test that the sources have one mean vector.
@@ -203,7 +184,7 @@ class CommonMeanResults(Results):
         """
         if len(self._groups.labels) < 2:
             raise ValueError("test_homogeneity() needs at least two sources.")
-        return HomogeneityTest(self, self._level(alpha))
+        return HomogeneityTest(self, self._alpha_or(alpha))
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses, the sources and the method."""
@@ -213,7 +194,7 @@ class CommonMeanResults(Results):
         """Say how the sources were weighted."""
         return [self._weights_note]
 
-    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
+    def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
         columns = {"nobs": self._groups.counts, "weight": self._weights, "part of Q": self._parts}
         table = Table(pd.DataFrame(columns, index=self._groups.index), "Sources")
         q, a = self._parts.sum(), self.critical_value(alpha)
@@ -222,7 +203,7 @@ class CommonMeanResults(Results):
             f"Here disagreement takes Q = {q:.4g} of the critical value {a:.4g}; at all of it the "
             "region would be empty."
         )
-        return [table], [self._disagreement(alpha) if q > a else shrinks]
+        return [table], [] if q > a else [shrinks]
 
     def plot(
         self,
@@ -248,10 +229,9 @@ class CommonMeanResults(Results):
         -------
         Figure
         """
-        if responses is None and (contrasts is not None or len(self._levels) == 1):
-            self._warn_if_empty(alpha)
+        if responses is None and (contrasts is not None or len(self._root) == 1):
             return super().plot(ax, alpha=alpha, contrasts=contrasts, control=control)
-        pair, alpha = choose_pair(self._groups.responses, responses), self._level(alpha)
+        pair, alpha = choose_pair(self._groups.responses, responses), self._alpha_or(alpha)
         region = self._region(alpha)
         return ellipse_plot(
             None if region.is_empty else shadow(region, pair),

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._checks import ALTERNATIVES, check_choice, check_flag
-from ...data._fits import is_fit, read_estimates, read_fit
-from ...data._grid import coefficients, marginal_means, predictions
-from .methods import METHODS
+from ...adapters._read import read_fit
+from ...inference._methods import METHODS
+from ...inference._transforms import Exponential
+from ...marginal._means import marginal_means
+from ...marginal._predictions import predictions
 from .results import SimultaneousResults
 
 
@@ -90,7 +92,7 @@ def simultaneous(
     M - H  -4.10  13.54
     M - L -18.82  -1.18
     """
-    check_choice(method, "method", METHODS)
+    check_choice(method, "method", list(METHODS))
     check_choice(alternative, "alternative", ALTERNATIVES)
     if factor is not None and newdata is not None:
         raise ValueError("Pass factor= for marginal means or newdata= for predictions, not both.")
@@ -98,36 +100,28 @@ def simultaneous(
         raise ValueError("by= and at= shape marginal means, and need factor=.")
     if newdata is None and offset is not None:
         raise ValueError("offset= belongs to the rows of newdata=, and needs it.")
-    model = read_fit(fit, cov, df) if is_fit(fit) else read_estimates(fit, cov, df)
+    model, design = read_fit(fit, cov, df)
     if check_flag(ratio, "ratio") and model.exponentiated is None:
         raise ValueError(
             f"ratio=True needs a fit on a log or logit scale, but this {model.name} fit of "
             f"{model.response!r} has the {model.link} link. Refit with np.log(y) as the response "
             "or with a log link, or leave ratio out to get differences."
         )
+    estimates = model.estimates._with(_transform=Exponential()) if ratio else model.estimates
     if factor is None and newdata is None:
-        targets = coefficients(model.names)
-    elif model.name is None:
+        pass
+    elif design is None:
         raise ValueError(
             "factor= and newdata= need a fitted model. With bare estimates, contrasts refer to the "
             "estimates themselves."
         )
     elif factor is not None:
-        targets = marginal_means(fit.model, factor, by, at)
+        estimates = marginal_means(estimates, design(), factor, by, at)
     elif model.has_offset and offset is None:
         raise ValueError(
             "The fit has an offset or exposure, so predictions need one too: pass offset=, with "
             "np.log(exposure) for an exposure, or offset=0 for the rate at an exposure of 1."
         )
     else:
-        targets = predictions(fit.model, model.names, newdata, offset)
-    return SimultaneousResults(
-        model,
-        targets,
-        contrasts,
-        control=control,
-        method=method,
-        alternative=alternative,
-        value=value,
-        ratio=bool(ratio),
-    )
+        estimates = predictions(estimates, design(), newdata, offset)
+    return SimultaneousResults(model, estimates, contrasts, control, value, method, alternative)

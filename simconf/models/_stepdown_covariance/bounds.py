@@ -5,13 +5,15 @@ from __future__ import annotations
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import MAX_ENTRIES, Array
+from ..._checks import MAX_ENTRIES, Array, check_choice
 from ...data._groups import Groups
+from ...inference._family import Family
 from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
 from .labels import row_labels
 from .regressions import Regressions
@@ -61,7 +63,7 @@ class Bounds(ABC):
         """Return the statistics, and the smallest alpha at which `limits` exclude `null`."""
 
     @abstractmethod
-    def slope_factor(self, block: int, response: int) -> Array:
+    def slope_root(self, block: int, response: int) -> Array:
         """Return F, where F F' estimates the covariance matrix of a response's slopes."""
 
     @abstractmethod
@@ -97,8 +99,8 @@ class Bounds(ABC):
         for block in range(blocks):
             own = cov[block * size : (block + 1) * size, block * size : (block + 1) * size]
             for response in range(1, self.p):
-                factor, rows = self.slope_factor(block, response), self.fits.slopes(response)
-                own[rows, rows] = factor @ factor.T
+                root, rows = self.slope_root(block, response), self.fits.slopes(response)
+                own[rows, rows] = root @ root.T
         return cov
 
     def _subsets(self, subsets: Any) -> list[list[tuple[str, list[int]]]]:
@@ -121,12 +123,47 @@ class Bounds(ABC):
         for block, estimate in enumerate(self.estimate):
             for response in range(1, self.p):
                 slopes = estimate[self.fits.slopes(response)]
-                factors = self.ellipsoids(block, response, constants[:, block, response], method)
+                roots = self.ellipsoids(block, response, constants[:, block, response], method)
                 for _, members in chosen[response]:
-                    each = [norm_bound(slopes[members], f[members], 1.0) for f in factors]
+                    each = [norm_bound(slopes[members], f[members], 1.0) for f in roots]
                     rows.append(max(each, key=lambda bound: bound[2]))
         names = {name: i for i, name in enumerate(dict.fromkeys(name for name, _ in chosen[-1]))}
         codes = [(j, names[name]) for j, sets in enumerate(chosen) for name, _ in sets]
         step, kind = np.array(codes, dtype=int).reshape(-1, 2).T
         labels = row_labels(self.groups, step, kind, list(names), "subset", self.members)
         return pd.DataFrame(np.reshape(rows, (-1, 3)), index=labels, columns=NORM_COLUMNS)
+
+
+@dataclass(frozen=True)
+class BoundsFamily(Family):
+    """Roy's bounds by one method, with the blocks end to end."""
+
+    bounds: Bounds
+    method: str
+
+    @classmethod
+    def of(cls, bounds: Bounds, method: str, cov: Any = None) -> BoundsFamily:
+        """Make the family whose null values come from `cov`."""
+        check_choice(method, "method", METHODS)
+        estimate, std_err = bounds.estimate.ravel(), bounds.std_err.ravel()
+        return cls(bounds.labels, estimate, std_err, bounds.null(cov).ravel(), bounds, method)
+
+    def limits(self, alpha: float) -> tuple[Array, Array]:
+        lower, upper = self.bounds.limits(alpha, self.method)
+        return lower.ravel(), upper.ravel()
+
+    @functools.cached_property
+    def tests(self) -> tuple[Array, Array]:
+        null = self.null.reshape(self.bounds.estimate.shape)
+        statistic, pvalue = self.bounds.tests(null, self.method)
+        return statistic.ravel(), pvalue.ravel()
+
+    def covariance(self) -> Array:
+        return self.bounds.covariance()
+
+    @property
+    def guarantee(self) -> str:
+        # Past one slope, a response's intervals are only the shadows of its ellipsoid.
+        p, is_pair = self.bounds.p, len(self.bounds.groups.labels) == 2
+        is_exact = p == 1 or (p == 2 and self.method == "joint" and not is_pair)
+        return "exact" if is_exact else "conservative"

@@ -15,7 +15,7 @@ from ...data._groups import Groups
 from ...data._moments import triangular_root
 from ...data._spread import covariance_root
 from ...distributions._unbiased import ChiSquare, VarianceRatio
-from ...inference._steps import StepLevels, Steps, step_levels
+from ...inference._steps import StepAlphas, Steps, step_alphas
 from .constants import chi_square_cuts, ratio_cuts, slope_constants
 from .labels import row_labels
 from .regressions import explained_squares, residual_squares, step_df
@@ -35,8 +35,8 @@ def null_root(cov: Any, responses: Sequence[str]) -> Array:
     return root
 
 
-def _levels(labels: pd.MultiIndex, alpha: float | None, step_alpha: Any) -> StepLevels:
-    return step_levels(labels if step_alpha is None else labels.tolist(), alpha, step_alpha)
+def _alphas(labels: pd.MultiIndex, alpha: float | None, step_alpha: Any) -> StepAlphas:
+    return step_alphas(labels if step_alpha is None else labels.tolist(), alpha, step_alpha)
 
 
 class _Layout:
@@ -72,11 +72,11 @@ def _f_steps(explained: Array, residual: Array, size: Array, df: Array, level: A
 
 def given_matrix_steps(
     groups: Groups, cov: Any, alpha: float | None, step_alpha: Any
-) -> tuple[Steps, StepLevels]:
+) -> tuple[Steps, StepAlphas]:
     """Return the chi-square steps (34) of the hypothesis that every group has the matrix `cov`."""
     p, layout = len(groups.responses), _Layout(groups, groups.labels)
-    levels = _levels(layout.labels, alpha, step_alpha)
-    each, size = levels.each, layout.size
+    alphas = _alphas(layout.labels, alpha, step_alpha)
+    each, size = alphas.each, layout.size
     # In the units that make cov the identity, every null slope is 0 and every null variance is 1.
     root = null_root(cov, groups.responses)
     white = groups.roots @ linalg.solve_triangular(root, np.eye(p), check_finite=False)
@@ -88,12 +88,12 @@ def given_matrix_steps(
         [squares, df, np.inf, ChiSquare(df).pvalue(squares), *cuts],
         [distance, size, np.inf, special.chdtrc(size, distance), np.nan, cut],
     )
-    return steps, levels
+    return steps, alphas
 
 
 def equality_steps(
     groups: Groups, alpha: float | None, step_alpha: Any
-) -> tuple[Steps, StepLevels]:
+) -> tuple[Steps, StepAlphas]:
     """Return the F steps (50) of each group against the pool of those before it.
 
     Under the null, one comparison is independent of the sum of its two matrices, which is all
@@ -101,7 +101,7 @@ def equality_steps(
     """
     k, p = groups.means.shape
     layout = _Layout(groups, groups.labels[1:])
-    levels = _levels(layout.labels, alpha, step_alpha)
+    alphas = _alphas(layout.labels, alpha, step_alpha)
     before, between = np.empty((2, k - 1, p))
     pool = groups.roots[0]
     for i, root in enumerate(groups.roots[1:]):
@@ -113,19 +113,19 @@ def equality_steps(
     own, df = residual_squares(groups.roots[1:]), groups.counts - 1.0
     dfn, dfd = step_df(df[1:], p), step_df(np.cumsum(df)[:-1], p)
     ratio = ((own / dfn) / (before / dfd)).ravel()
-    each, law = levels.each, VarianceRatio(dfn.ravel(), dfd.ravel())
+    each, law = alphas.each, VarianceRatio(dfn.ravel(), dfd.ravel())
     cuts = ratio_cuts(each[layout.is_variance], law.dfn, law.dfd)
     explained, residual, total = (a[:, 1:].ravel() for a in (between, own + before, dfn + dfd))
     steps = layout.merge(
         [ratio, law.dfn, law.dfd, law.pvalue(ratio), *cuts],
         _f_steps(explained, residual, layout.size, total, each[~layout.is_variance]),
     )
-    return steps, levels
+    return steps, alphas
 
 
 def independence_steps(
     groups: Groups, pooled: bool, alpha: float | None, step_alpha: Any
-) -> tuple[Steps, StepLevels]:
+) -> tuple[Steps, StepAlphas]:
     """Return the F steps of the hypothesis that no response depends on those before it."""
     p, members = len(groups.responses), groups.labels
     roots, df = groups.roots, groups.counts - 1.0
@@ -133,10 +133,10 @@ def independence_steps(
         roots, df, members = triangular_root(roots.reshape(1, -1, p)), df.sum(keepdims=True), []
     response = np.arange(1, p)
     labels = row_labels(groups, response, 0 * response, ("regression",), "step", members)
-    levels = _levels(labels, alpha, step_alpha)
+    alphas = _alphas(labels, alpha, step_alpha)
     explained, residual, left = (
         a[:, 1:].ravel()
         for a in (explained_squares(roots), residual_squares(roots), step_df(df, p))
     )
     size = np.tile(response, len(df)).astype(float)
-    return Steps(labels, *_f_steps(explained, residual, size, left, levels.each)), levels
+    return Steps(labels, *_f_steps(explained, residual, size, left, alphas.each)), alphas

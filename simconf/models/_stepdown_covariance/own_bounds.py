@@ -92,9 +92,9 @@ class OwnBounds(Bounds):
             share = np.where(fits.is_variance, *self._separate_shares())
         return statistic, share_of(pvalue, 1 / share)
 
-    def slope_factor(self, block: int, response: int) -> Array:
-        return self.fits.slope_factor(block, response)
+    def slope_root(self, block: int, response: int) -> Array:
+        return self.fits.slope_root(block, response)
 
     def ellipsoids(self, block: int, response: int, constants: Array, method: str) -> list[Array]:
         multiplier = constants[2] * np.sqrt(self.fits.df[block, response])
-        return [multiplier * self.slope_factor(block, response)]
+        return [multiplier * self.slope_root(block, response)]

@@ -67,6 +67,6 @@ class Regressions:
         of_variances = variances * np.sqrt(2 / self.df[:, self.response])
         return np.where(self.is_variance, of_variances, np.sqrt(variances) * np.sqrt(diagonal))
 
-    def slope_factor(self, group: int, response: int) -> Array:
+    def slope_root(self, group: int, response: int) -> Array:
         """Return F, where F F' estimates the covariance matrix of a response's slopes."""
         return self.inverse[group, :response, :response] * np.sqrt(self.variances[group, response])

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from ..._checks import alpha_or_default, check_choice, check_flag
-from ...inference._reporting import Reportable, dropped_note, groups_header
-from ...inference._steps import StepDownTest, StepLevels, Steps
+from ..._checks import check_choice, check_flag
+from ...inference._reporting import groups_header
+from ...inference._step_results import StepResults
+from ...inference._steps import StepAlphas, StepDownTest, Steps
 from ...report import Summary, Table
-from . import notes
-from .bounds import METHODS, Bounds
+from . import wording
+from .bounds import METHODS, Bounds, BoundsFamily
 from .hypotheses import equality_steps, given_matrix_steps, independence_steps
 from .own_bounds import OwnBounds
 from .pair_bounds import PairBounds
@@ -25,12 +26,7 @@ if TYPE_CHECKING:
     from .model import StepDownCovariance
 
 
-def _checked(alpha: float | None, method: str) -> float:
-    check_choice(method, "method", METHODS)
-    return alpha_or_default(alpha)
-
-
-class StepDownCovarianceResults(Reportable):
+class StepDownCovarianceResults(StepResults):
     """A fitted `StepDownCovariance`.
 
     With one group, the parameters are each response's slopes on the responses before it and the
@@ -49,35 +45,21 @@ class StepDownCovarianceResults(Reportable):
         The number of rows left out for missing values.
     """
 
+    title = "Step-Down Covariance Results"
+
     def __init__(self, model: StepDownCovariance) -> None:
         groups = self._groups = model._groups
-        self.model, self.nobs, self.n_dropped = model, groups.nobs, groups.n_dropped
         self._k = len(groups.labels)
-        self.df_resid = self.nobs - self._k
+        self._describe(model, groups.nobs, groups.nobs - self._k, 0.05, groups.n_dropped)
         self._bounds: Bounds = PairBounds(groups) if self._k == 2 else OwnBounds(groups)
 
-    def _index(self) -> pd.MultiIndex:
-        return self._bounds.labels.copy()
+    @functools.cached_property
+    def _reported(self) -> BoundsFamily:
+        return BoundsFamily.of(self._bounds, "joint")
 
-    @property
-    def params(self) -> pd.Series:
-        """The estimates, by response and parameter, and by group if there are more than two."""
-        return pd.Series(self._bounds.estimate.flatten(), index=self._index())
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of `params` under normality; for ratios, by the delta method."""
-        return pd.Series(self._bounds.std_err.flatten(), index=self._index())
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the estimated covariance matrix of `params`.
-
-        Returns
-        -------
-        DataFrame
-            Zero off the diagonal, except among the slopes of one response.
-        """
-        return pd.DataFrame(self._bounds.covariance(), self._index(), self._index())
+    def _checked(self, alpha: float | None, method: str) -> float:
+        check_choice(method, "method", METHODS)
+        return self._alpha_or(alpha)
 
     def critical_value(self, alpha: float | None = None, *, method: str = "joint") -> pd.Series:
         """Return the constants behind `conf_int`, by step. A test has its own `cut_points`.
@@ -94,11 +76,11 @@ class StepDownCovarianceResults(Reportable):
             two groups. For each after the first, also the ``a`` of (33) or the ``e`` of (49),
             which multiplies the root of the residual sum of squares.
         """
-        return self._bounds.constant_table(_checked(alpha, method), method)
+        return self._bounds.constant_table(self._checked(alpha, method), method)
 
     def _stating_condition(self, frame: pd.DataFrame, method: str) -> pd.DataFrame:
         if self._k == 2 and method == "separate" and self._bounds.p > 1:
-            frame.attrs["condition"] = notes.CONDITION
+            frame.attrs["condition"] = wording.CONDITION
         return frame
 
     def conf_int(self, alpha: float | None = None, *, method: str = "joint") -> pd.DataFrame:
@@ -121,8 +103,7 @@ class StepDownCovarianceResults(Reportable):
         DataFrame
             Lower and upper limits, in columns 0 and 1.
         """
-        limits = self._bounds.limits(_checked(alpha, method), method)
-        frame = pd.DataFrame(np.reshape(limits, (2, -1)).T, index=self._index())
+        frame = BoundsFamily.of(self._bounds, method).conf_int(self._alpha_or(alpha))
         return self._stating_condition(frame, method)
 
     def norm_bounds(
@@ -149,7 +130,7 @@ class StepDownCovarianceResults(Reportable):
         DataFrame
             Columns ``norm, lower, upper``. With one response it has no rows.
         """
-        frame = self._bounds.norm_table(subsets, _checked(alpha, method), method)
+        frame = self._bounds.norm_table(subsets, self._checked(alpha, method), method)
         return self._stating_condition(frame, method)
 
     def summary_frame(
@@ -174,34 +155,23 @@ class StepDownCovarianceResults(Reportable):
         DataFrame
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
         """
-        bounds = self._bounds
-        lower, upper = bounds.limits(_checked(alpha, method), method)
-        null = bounds.null(cov)
-        statistic, pvalue = bounds.tests(null, method)
-        columns = {
-            "estimate": bounds.estimate,
-            "std_err": bounds.std_err,
-            "statistic": statistic,
-            "pvalue": pvalue,
-            "lower": lower,
-            "upper": upper,
-            "reject": (null < lower) | (null > upper),
-        }
-        flat = {name: values.flatten() for name, values in columns.items()}
-        return self._stating_condition(pd.DataFrame(flat, index=self._index()), method)
+        frame = BoundsFamily.of(self._bounds, method, cov).frame(self._alpha_or(alpha))
+        return self._stating_condition(frame, method)
 
-    def _header(self) -> list[tuple[str, Any]]:
+    def header(self) -> list[tuple[str, Any]]:
+        """Name the responses and the groups."""
         return [*groups_header(self._groups), ("No. Observations", self.nobs)]
 
-    def _closing_notes(self) -> list[str]:
-        return [notes.NORMALITY, *dropped_note(self.n_dropped)]
+    def notes(self) -> list[str]:
+        """Warn of non-normal data."""
+        return [wording.NORMALITY]
 
-    def _test(self, parts: tuple[Steps, StepLevels], what: str, own: list[str]) -> StepDownTest:
+    def _test(self, parts: tuple[Steps, StepAlphas], what: str, own: list[str]) -> StepDownTest:
         title = f"Step-Down Test of {what}"
-        return StepDownTest(*parts, title, self._header(), [*own, *self._closing_notes()])
+        return StepDownTest(*parts, title, self.header(), [*own, *self._footer()])
 
     def _test_notes(self, cov: Any) -> list[str]:
-        return notes.equality_notes(self._groups) if cov is None else [notes.CHI_SQUARE]
+        return wording.equality_notes(self._groups) if cov is None else [wording.CHI_SQUARE]
 
     def test(
         self, cov: Any = None, *, alpha: float | None = None, step_alpha: Any = None
@@ -260,7 +230,7 @@ class StepDownCovarianceResults(Reportable):
                 "test_independence() needs at least two responses, but there is only "
                 f"{self._groups.responses[0]!r}."
             )
-        own = [notes.POOLED if pooled else notes.UNPOOLED] if self._k > 1 else []
+        own = [wording.POOLED if pooled else wording.UNPOOLED] if self._k > 1 else []
         parts = independence_steps(self._groups, pooled, alpha, step_alpha)
         return self._test(parts, "Independence", own)
 
@@ -278,21 +248,21 @@ class StepDownCovarianceResults(Reportable):
         -------
         Summary
         """
-        groups, alpha = self._groups, _checked(alpha, method)
-        frame = self.summary_frame(alpha, method=method, cov=cov)
-        if cov is not None:
-            frame.insert(1, "null", self._bounds.null(cov).flatten())
+        groups, alpha = self._groups, self._checked(alpha, method)
+        family = BoundsFamily.of(self._bounds, method, cov)
+        frame = family.frame(alpha) if cov is None else family.annotated(family.frame(alpha))
         apart = method == "separate" and self._bounds.p > 1
         info = [
-            *self._header(),
+            *self.header(),
             ("Df Residuals", self.df_resid),
             ("Confidence per set" if apart else "Joint confidence", 1 - alpha),
         ]
         tables = [Table(frame)]
-        footer = [*notes.guarantee(groups, alpha, method), notes.rows_note(groups, cov is not None)]
+        footer = wording.guarantee(groups, alpha, method, family.guarantee)
+        footer.append(wording.rows_note(groups, cov is not None))
         if frame["pvalue"].notna().any():
             lead = "Rows that depart from their null value"
-            footer.append(notes.departures(lead, frame.index, frame["reject"].to_numpy()))
+            footer.append(wording.departures(lead, frame.index, frame["reject"].to_numpy()))
         if cov is not None or self._k > 1:
             test = self.test(cov, alpha=alpha)
             steps = test.summary_frame()
@@ -303,10 +273,9 @@ class StepDownCovarianceResults(Reportable):
                 f"The test has level exactly {alpha:.6g}. It takes a response's slopes together, "
                 "so it can differ from the rows. Steps that depart"
             )
-            footer.append(notes.departures(lead, steps.index, steps["reject"].to_numpy()))
+            footer.append(wording.departures(lead, steps.index, steps["reject"].to_numpy()))
             footer += self._test_notes(cov)
-        title = "Step-Down Covariance Results"
-        return Summary(title, info, tables, [*footer, *self._closing_notes()])
+        return Summary(self.title, info, tables, [*footer, *self._footer()])
 
     def plot(
         self, ax: Axes | None = None, *, alpha: float | None = None, cov: Any = None
@@ -327,6 +296,6 @@ class StepDownCovarianceResults(Reportable):
         -------
         Figure
         """
-        alpha = _checked(alpha, "joint")
+        alpha = self._alpha_or(alpha)
         title = f"{100 * (1 - alpha):.6g}% simultaneous confidence intervals"
         return plot_bounds(self._bounds, self.summary_frame(alpha, cov=cov), title, ax)

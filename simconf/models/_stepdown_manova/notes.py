@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ..._checks import listing
-from ...inference._reporting import dropped_note
 from .space import FittedSpace
 
 ADJUSTED = (
@@ -45,4 +44,4 @@ def design_notes(space: FittedSpace, typ: int) -> list[str]:
             f"The design is rank deficient ({space.rank} of {len(design.exog_names)} "
             "coefficients); each hypothesis keeps to what can be estimated."
         )
-    return [*notes, *dropped_note(design.n_dropped)]
+    return notes

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from ..._checks import listing
 from ...distributions._classical import scheffe
 from ...inference._displays import plot_family
-from ...inference._family import Family
 from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
-from ...inference._reporting import Reportable
-from ...inference._steps import StepDownTest, StepLevels, step_levels, step_promise
+from ...inference._step_results import StepResults
+from ...inference._steps import StepAlphas, StepDownTest, step_alphas, step_promise
+from ...inference._wald import WaldFamily
 from ...report import Summary, Table
 from .classical import MultivariateTests, four_criteria
 from .hypotheses import Hypothesis, TermHypothesis, WholeModel, find_term, matrix_hypothesis
@@ -35,11 +35,12 @@ def _null_entry(value: Any) -> list[tuple[str, Any]]:
     return [("Null value", text if len(text) <= 60 else "as given")]
 
 
-class StepDownMANOVAResults(Reportable):
+class StepDownMANOVAResults(StepResults):
     """A fitted `StepDownMANOVA`.
 
     Every method works on one hypothesis, its `term` argument. Left out, that is the model's only
-    term, or else all its terms but the intercept taken together.
+    term, or else all its terms but the intercept taken together. `params` are its
+    step-down effects, by response and effect; different steps are uncorrelated.
 
     Attributes
     ----------
@@ -53,11 +54,11 @@ class StepDownMANOVAResults(Reportable):
         The residual degrees of freedom of the first step; each later step has one fewer.
     """
 
+    title = "Step-Down MANOVA Results"
+
     def __init__(self, model: StepDownMANOVA, typ: int) -> None:
-        self.model, self.typ = model, typ
-        self._space, self._design = model._space, model._space.design
-        self.nobs, self.n_dropped = self._design.nobs, self._design.n_dropped
-        self.df_resid = self._space.df_resid
+        self.typ, self._space, self._design = typ, model._space, model._space.design
+        self._describe(model, self._design.nobs, self._space.df_resid, 0.05, self._design.n_dropped)
         self._known: dict[int, TermHypothesis] = {}
 
     def _term(self, position: int) -> TermHypothesis:
@@ -88,39 +89,19 @@ class StepDownMANOVAResults(Reportable):
             )
         return hypothesis
 
-    def _levels(self, alpha: float | None, step_alpha: Any = None) -> StepLevels:
-        return step_levels(self._design.responses, alpha, step_alpha)
+    def _alphas(self, alpha: float | None, step_alpha: Any = None) -> StepAlphas:
+        return step_alphas(self._design.responses, alpha, step_alpha)
 
-    def _family(
-        self, levels: StepLevels, term: Any = None, contrasts: Any = None, control: Any = None
-    ) -> Family:
+    def _effects(
+        self, alphas: StepAlphas, term: Any = None, contrasts: Any = None, control: Any = None
+    ) -> WaldFamily:
         hypothesis = self._hypothesis(term)
         effects = StepEffects(self._space, hypothesis.effects(contrasts, control))
-        return effects.family(hypothesis.rank, levels)
+        return effects.family(hypothesis.rank, alphas)
 
-    @property
-    def params(self) -> pd.Series:
-        """The step-down effects that `conf_int()` reports by default, by response and effect."""
-        family = self._family(self._levels(None))
-        return pd.Series(family.estimate, index=family.labels)
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of `params`, given the earlier responses."""
-        family = self._family(self._levels(None))
-        return pd.Series(family.std_err, index=family.labels)
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance matrix of `params`. Different steps are uncorrelated.
-
-        Returns
-        -------
-        DataFrame
-        """
-        effects = StepEffects(self._space, self._hypothesis(None).effects())
-        factors = map(effects.factor, range(len(self._design.responses)))
-        index = self.params.index
-        return pd.DataFrame(linalg.block_diag(*(a @ a.T for a in factors)), index, index)
+    @functools.cached_property
+    def _reported(self) -> WaldFamily:
+        return self._effects(self._alphas(None))
 
     def test(
         self,
@@ -149,14 +130,14 @@ class StepDownMANOVAResults(Reportable):
         -------
         StepDownTest
         """
-        hypothesis, levels = self._hypothesis(term), self._levels(alpha, step_alpha)
+        hypothesis, alphas = self._hypothesis(term), self._alphas(alpha, step_alpha)
         z = departures(self._space, hypothesis, value)
         return StepDownTest(
-            step_statistics(self._space, z, levels),
-            levels,
+            step_statistics(self._space, z, alphas),
+            alphas,
             "Step-Down MANOVA Test",
-            [("Hypothesis", hypothesis.name), *_null_entry(value), *self._header()],
-            [ADJUSTED, *self._notes()],
+            [("Hypothesis", hypothesis.name), *_null_entry(value), *self.header()],
+            [ADJUSTED, *self._footer()],
             {"univariate F": univariate_f(self._space, z)},
         )
 
@@ -203,8 +184,8 @@ class StepDownMANOVAResults(Reportable):
         DataFrame
             Lower and upper limits, in columns 0 and 1, by response and effect.
         """
-        levels = self._levels(alpha, step_alpha)
-        return self._family(levels, term, contrasts, control).conf_int(levels.alpha)
+        alphas = self._alphas(alpha, step_alpha)
+        return self._effects(alphas, term, contrasts, control).conf_int(alphas.alpha)
 
     def summary_frame(
         self,
@@ -227,8 +208,8 @@ class StepDownMANOVAResults(Reportable):
         DataFrame
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
         """
-        levels = self._levels(alpha, step_alpha)
-        return self._family(levels, term, contrasts, control).frame(levels.alpha)
+        alphas = self._alphas(alpha, step_alpha)
+        return self._effects(alphas, term, contrasts, control).frame(alphas.alpha)
 
     def norm_bounds(
         self,
@@ -257,14 +238,14 @@ class StepDownMANOVAResults(Reportable):
         DataFrame
             Columns ``norm, lower, upper``, by response and subset.
         """
-        hypothesis, levels = self._hypothesis(term), self._levels(alpha, step_alpha)
+        hypothesis, alphas = self._hypothesis(term), self._alphas(alpha, step_alpha)
         rows = hypothesis.effects(contrasts, control)
         chosen, effects = choose_subsets(subsets, rows.labels), StepEffects(self._space, rows)
-        multipliers = np.sqrt(scheffe(hypothesis.rank, step_df(self._space)).isf(levels.each))
+        multipliers = np.sqrt(scheffe(hypothesis.rank, step_df(self._space)).isf(alphas.each))
         bounds = [
-            norm_bound(effects.estimates[members, step], factor[members], multiplier)
+            norm_bound(effects.estimates[members, step], root[members], multiplier)
             for step, multiplier in enumerate(multipliers)
-            for factor in [effects.factor(step)]
+            for root in [effects.root(step)]
             for _, members in chosen
         ]
         labels = [self._design.responses, [name for name, _ in chosen]]
@@ -291,20 +272,22 @@ class StepDownMANOVAResults(Reportable):
                 z = departures(self._space, hypothesis)
                 roots = np.linalg.svd(whiten(self._space, z), compute_uv=False) ** 2
                 results[hypothesis.name] = {
-                    "stat": four_criteria(roots, len(names), hypothesis.rank, self.df_resid),
+                    "stat": four_criteria(roots, len(names), hypothesis.rank, self._space.df_resid),
                     "H": pd.DataFrame(z.T @ z, names, names),
                     "E": pd.DataFrame(root.T @ root, names, names),
                 }
-        return MultivariateTests(results, self._header(), self._notes())
+        return MultivariateTests(results, self.header(), self._footer())
 
-    def _header(self) -> list[tuple[str, Any]]:
+    def header(self) -> list[tuple[str, Any]]:
+        """Give the size of the fit, and the type of its hypotheses."""
         return [
             ("No. Observations", self.nobs),
             ("Df Residuals", self.df_resid),
             ("Hypothesis type", "I" * self.typ),
         ]
 
-    def _notes(self) -> list[str]:
+    def notes(self) -> list[str]:
+        """Explain whatever about the design could mislead."""
         return design_notes(self._space, self.typ)
 
     def summary(
@@ -327,7 +310,7 @@ class StepDownMANOVAResults(Reportable):
         -------
         Summary
         """
-        levels = self._levels(alpha, step_alpha)
+        alphas = self._alphas(alpha, step_alpha)
         one = not (term is None and contrasts is None and control is None)
         hypotheses = [self._hypothesis(term)] if one else self._main_terms()
         tests = {
@@ -339,20 +322,20 @@ class StepDownMANOVAResults(Reportable):
             ["pvalue", "reject", "at step"],
         )
         tables = [Table(overall), *(test._table(name) for name, test in tests.items())]
-        notes = [f"{step_promise(levels.alpha)} Each term is a test of its own.", ADJUSTED]
+        notes = [f"{step_promise(alphas.alpha)} Each term is a test of its own.", ADJUSTED]
         if one:
-            family = self._family(levels, hypotheses[0], contrasts, control)
-            tables.append(Table(family.frame(levels.alpha), "Step-down effects"))
-            notes.append(family.pivot.promise(levels.alpha))
+            family = self._effects(alphas, hypotheses[0], contrasts, control)
+            tables.append(Table(family.frame(alphas.alpha), "Step-down effects"))
+            notes.append(family.pivot.promise(alphas.alpha))
         if len(tests) < len(hypotheses):
             lost = listing(h.name for h in hypotheses if not h.rank)
             notes.append(f"Not testable, as the other terms account for all of it: {lost}.")
         info = [
             ("Dep. Variable", ", ".join(self._design.responses)),
-            *self._header(),
-            ("Overall level", levels.alpha),
+            *self.header(),
+            ("Overall level", alphas.alpha),
         ]
-        return Summary("Step-Down MANOVA Results", info, tables, [*notes, *self._notes()])
+        return Summary(self.title, info, tables, [*notes, *self._footer()])
 
     def plot(
         self,
@@ -379,5 +362,5 @@ class StepDownMANOVAResults(Reportable):
         """
         if contrasts is None and control is None:
             return self.test(term, alpha=alpha, step_alpha=step_alpha).plot(ax)
-        levels = self._levels(alpha, step_alpha)
-        return plot_family(self._family(levels, term, contrasts, control), levels.alpha, ax)
+        alphas = self._alphas(alpha, step_alpha)
+        return plot_family(self._effects(alphas, term, contrasts, control), alphas.alpha, ax)

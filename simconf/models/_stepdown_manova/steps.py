@@ -1,7 +1,8 @@
-"""Roy's step-down statistics and effects, all from triangular factors: no step is refitted."""
+"""Roy's step-down statistics and effects, all from triangular roots: no step is refitted."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from ...data._align import align_items, align_vector, positions
 from ...data._labels import label_index
 from ...data._moments import triangular_root
 from ...distributions._classical import ScaledF, Sidak, scheffe
-from ...inference._family import Family, Pivot
-from ...inference._steps import StepLevels, Steps
+from ...inference._pivot import Pivot
+from ...inference._steps import StepAlphas, Steps
+from ...inference._wald import WaldFamily
 from .hypotheses import Effects, Hypothesis
 from .space import FittedSpace
 
@@ -52,7 +54,7 @@ def departures(space: FittedSpace, hypothesis: Hypothesis, value: Any = None) ->
     return estimates - solution
 
 
-def step_statistics(space: FittedSpace, z: Array, levels: StepLevels) -> Steps:
+def step_statistics(space: FittedSpace, z: Array, alphas: StepAlphas) -> Steps:
     """Compute (22), from how much adding H to E inflates the diagonal of its root."""
     (t, p), df = z.shape, step_df(space)
     inflation = np.diagonal(triangular_root(np.vstack([whiten(space, z), np.eye(p)]))) ** 2
@@ -64,7 +66,7 @@ def step_statistics(space: FittedSpace, z: Array, levels: StepLevels) -> Steps:
         df,
         law.sf(statistic),
         np.full(p, np.nan),
-        law.isf(levels.each),
+        law.isf(alphas.each),
     )
 
 
@@ -82,21 +84,33 @@ class StepEffects:
         self._sigma = np.diagonal(space.error_root) / np.sqrt(step_df(space))
         self.estimates = self._whitened * np.diagonal(space.error_root)  # effects by steps
 
-    def factor(self, step: int) -> Array:
+    def root(self, step: int) -> Array:
         """Return A with AA' the estimated covariance of a step's effects: C_i s_i² / df."""
         return self._sigma[step] * np.hstack([self._effects.functions, self._whitened[:, :step]])
 
-    def family(self, rank: int, levels: StepLevels) -> Family:
+    def family(self, rank: int, alphas: StepAlphas) -> WaldFamily:
         """Give every effect at every step its Scheffé interval, which is (21) for a single one."""
         squares, rows = self._whitened**2, len(self._whitened)
         earlier = np.cumsum(np.hstack([np.zeros((rows, 1)), squares[:, :-1]]), axis=1)
         std_err = self._sigma * np.sqrt((self._effects.functions**2).sum(axis=1)[:, None] + earlier)
-        law = Sidak(scheffe(rank, step_df(self._space).repeat(rows)), levels.shares.repeat(rows))
+        law = Sidak(scheffe(rank, step_df(self._space).repeat(rows)), alphas.shares.repeat(rows))
         labels = [self._space.design.responses, label_index(self._effects.labels)]
-        return Family(
+        return _StepFamily(
             pd.MultiIndex.from_product(labels, names=["response", "effect"]),
             self.estimates.T.ravel(),
             std_err.T.ravel(),
             np.zeros(std_err.size),
             Pivot(law, "all step-down effects within the hypothesis", squared=True),
+            effects=self,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _StepFamily(WaldFamily):
+    """Its covariance matrix has a block for each step, and is formed only when asked for."""
+
+    effects: StepEffects
+
+    def covariance(self) -> Array:
+        roots = map(self.effects.root, range(self.effects.estimates.shape[1]))
+        return linalg.block_diag(*(root @ root.T for root in roots))

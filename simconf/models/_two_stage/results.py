@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data._spread import covariance_root
+from ...data._moments import triangular_root
 from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import Ellipsoid
-from ...inference._family import Family, Pivot
+from ...inference._pivot import Pivot
 from ...inference._results import Results
+from ...inference._wald import WaldFamily
 from ...report import Table
 from .rule import Rule
 from .second_stage import SecondStage
@@ -53,7 +54,7 @@ class TwoStageResults(Results):
     @property
     def means(self) -> pd.Series:
         """The estimates that contrasts refer to: the means, or a factorial's effects."""
-        means = pd.Series(self._estimates, index=self._rule.layout.parameters.copy(), copy=True)
+        means = self._estimates.params
         return means if self._sizes.all() else means.where(self._sizes > 0)
 
     @property
@@ -85,8 +86,8 @@ class TwoStageResults(Results):
             raise ValueError(
                 "conf_region() needs a plan for several responses with family='region' or 'linear'."
             )
-        root = covariance_root(self._cov, self._levels, "variance")
-        return Ellipsoid(self._estimates, root, rule.law.isf(self._level(alpha)), self._levels)
+        means, root = self.means, triangular_root(self._estimates._root.T)
+        return Ellipsoid(means.to_numpy(), root, rule.law.isf(self._alpha_or(alpha)), means.index)
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses, the layout and the goal."""
@@ -96,7 +97,7 @@ class TwoStageResults(Results):
         """Say where the variance comes from."""
         return design_notes(self._rule)
 
-    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
+    def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
         rule = self._rule
         runs = {"pilot": rule.pilot.counts, "second stage": self._sizes - rule.pilot.counts}
         tables = [Table(pd.DataFrame(runs, index=rule.layout.cells), "Runs")]

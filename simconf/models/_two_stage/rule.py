@@ -11,8 +11,8 @@ from ..._checks import Array
 from ...distributions._classical import Law
 from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import log_ball_volume
-from ...inference._family import Pivot
 from ...inference._linear import row_norms, spread_of
+from ...inference._pivot import Pivot
 from .goal import Goal
 from .layout import Layout
 from .pilot import Pilot

@@ -29,7 +29,7 @@ UNPOOLED = "Each group has its own steps, so the groups need not have a common c
 _NAMED = 12
 
 
-def guarantee(groups: Groups, alpha: float, method: str) -> list[str]:
+def guarantee(groups: Groups, alpha: float, method: str, kind: str) -> list[str]:
     """Say which intervals hold together, and with what probability."""
     k, p = groups.means.shape
     confidence = f"{1 - alpha:.12g}"
@@ -49,7 +49,7 @@ def guarantee(groups: Groups, alpha: float, method: str) -> list[str]:
             f"at least {max(1 - 2 * alpha, 0):.12g}. P-values are adjusted within their own set.",
             *([CONDITION] if k == 2 else []),
         ]
-    kind, how = ("exact", "exactly") if p == 2 and k != 2 else ("conservative", "at least")
+    how = "exactly" if kind == "exact" else "at least"
     free = " They do not assume equal variances." if k == 2 else ""
     return [
         f"Guarantee ({kind}): the intervals for all {variances} and {slopes}"

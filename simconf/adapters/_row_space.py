@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
-from ._moments import triangular_root
+from ..data._moments import triangular_root
+from ..inference._estimates import Gap
 
 _EPS = float(np.finfo(float).eps)
 
@@ -20,24 +21,19 @@ class RowSpace:
     sizes: Array
     condition: float = 1.0  # of the unscaled design, within its row space
 
-    @classmethod
-    def whole(cls, size: int) -> RowSpace:
-        """Make the space in which everything can be estimated."""
-        return cls(np.zeros((size, 0)), np.ones(size))
-
     @property
     def defeats_pinv(self) -> bool:
         """Whether a pseudo-inverse of the unscaled design discards a real direction."""
         return self.condition * max(1e-15, len(self.sizes) * _EPS) > 0.5
 
-    def leaks(self, rows: Array, computed: bool) -> tuple[Array, Array]:
-        """Return each row's product with the null vectors, and how much of it may be rounding.
-
-        `computed` rows carry rounding error in proportion to the design's columns, even in
-        entries that should be zero.
-        """
-        gross = np.maximum(np.abs(rows), self.sizes) if computed else np.abs(rows)
-        return rows @ self.null, 1e-8 * gross @ np.abs(self.null)
+    def gaps(self) -> tuple[Gap, ...]:
+        """Return the null vectors as `Estimates` hold them."""
+        reason = (
+            "Not estimable, because of empty cells or collinear columns, and left out of the "
+            "family: {}."
+        )
+        gap = Gap("not estimable", reason, self.null, 1e-8 * np.abs(self.null), self.sizes)
+        return (gap,) if self.null.size else ()
 
 
 def row_space(design: Array) -> RowSpace:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,9 +11,10 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._checks import Array, listing, user_frame
-from ._frames import column_names, select
-from ._labels import level_order, tidy_levels
+from ..._checks import Array, listing, user_frame
+from ...data._formula import columns_in
+from ...data._frames import column_names, select
+from ...data._labels import level_order, tidy_levels
 
 _PROBES = 64
 # Cuts at one of these can move without moving any probe across them.
@@ -39,21 +39,13 @@ class Column:
         return taken.reset_index(drop=True)
 
 
-def parse_expression(code: str) -> ast.expr | None:
-    """Parse a formula's expression, with names in backticks; None if it is not Python."""
-    try:
-        return ast.parse(re.sub("`(.*?)`", lambda m: f"Q({m[1]!r})", code), mode="eval").body
-    except (SyntaxError, ValueError):
-        return None
-
-
 def formula_spec(model: Any) -> Any:
     """Return patsy's DesignInfo or formulaic's ModelSpec; None for a fit made from arrays."""
     spec = getattr(model.data, "model_spec", None)
     return getattr(model.data, "design_info", None) if spec is None else spec
 
 
-class FitFormula:
+class FitDesign:
     """The right side of a fit's formula.
 
     `columns` holds the data it uses, and `terms` the coefficients that depend on each set of them.
@@ -61,12 +53,15 @@ class FitFormula:
 
     def __init__(self, model: Any) -> None:
         self._spec, self._exog = formula_spec(model), model.exog
+        self.has_formula = self._spec is not None
+        if not self.has_formula:
+            return
         names = list(model.exog_names[: model.exog.shape[1]])
         frame = model.data.frame
         frame = pd.DataFrame(frame) if isinstance(frame, np.ndarray) else frame
         self.available = column_names(frame)
         terms, categories = _describe(self._spec)
-        uses = {code: _columns_in(code, self.available) for codes, _ in terms for code in codes}
+        uses = {code: columns_in(code, self.available) for codes, _ in terms for code in codes}
         for code, used in uses.items():
             if not used:
                 raise ValueError(
@@ -169,21 +164,6 @@ def _evaluate(spec: Any, frame: pd.DataFrame) -> Array:
     context = {**caller.f_globals, **caller.f_locals}
     matrix = spec.get_model_matrix(frame, context=context, na_action="ignore")
     return np.asarray(matrix, dtype=float)
-
-
-def _columns_in(code: str, available: Sequence[Hashable]) -> list[Hashable]:
-    tree = parse_expression(code)
-    if code in available or tree is None:
-        return [code] if code in available else []
-    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    functions = {call.func for call in calls}
-    names: list[Any] = [
-        node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in functions
-    ]
-    for call in calls:
-        if getattr(call.func, "id", "") == "Q" and isinstance(call.args[0], ast.Constant):
-            names.append(call.args[0].value)
-    return [name for name in dict.fromkeys(names) if name in available]
 
 
 def _rows_used(model: Any, size: int) -> Any:

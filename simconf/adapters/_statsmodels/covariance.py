@@ -7,26 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, listing
-from ._align import align_matrix
-from ._row_space import RowSpace
-from ._spread import covariance_root
+from ..._checks import Array, listing
+from ...data._align import align_matrix
+from ...data._spread import spread_root
+from .._row_space import RowSpace
 
 
-def supplied_cov(cov: Any, names: list[Any], total: int = 0) -> Array:
+def supplied_root(cov: Any, names: list[Any], total: int = 0) -> Array:
     """Check `cov=`, which may cover all of a fit's `total` parameters and not only `names`."""
     if total > len(names) and np.shape(cov) == (total, total):
         if isinstance(cov, pd.DataFrame):
             cov = cov.loc[cov.index.isin(names), cov.columns.isin(names)]
         else:
             cov = np.asarray(cov)[: len(names), : len(names)]
-    matrix = align_matrix(cov, names, "cov")
-    covariance_root(matrix, names, "cov")
-    return matrix
+    return spread_root(align_matrix(cov, names, "cov"), names, "cov")
 
 
-def own_cov(fit: Any, kinds: set[str], space: RowSpace) -> tuple[Array, float]:
-    """Return the fit's covariance matrix, and the rounding error in its correlations.
+def own_root(fit: Any, kinds: set[str], space: RowSpace, names: list[Any]) -> tuple[Array, float]:
+    """Return a root of the fit's covariance, and the rounding error in its correlations.
 
     A sandwich estimate loses many digits to uncentred covariates; its asymmetry shows how many.
     """
@@ -38,9 +36,10 @@ def own_cov(fit: Any, kinds: set[str], space: RowSpace) -> tuple[Array, float]:
     scale = np.sqrt(np.where(variances > 0, variances, 1.0))
     corr = cov / np.outer(scale, scale)
     noise = float(np.abs(corr - corr.T).max())
-    if np.linalg.eigvalsh(corr + corr.T)[0] < -min(1e-9 + 10 * p * noise, 1e-3):
-        raise _unusable("it is not positive semi-definite")
-    return (cov + cov.T) / 2, noise
+    try:
+        return spread_root((cov + cov.T) / 2, names, "it", min(5e-10 + 5 * p * noise, 5e-4)), noise
+    except ValueError:
+        raise _unusable("it is not positive semi-definite") from None
 
 
 def _unusable(reason: str) -> ValueError:

@@ -1,57 +1,30 @@
-"""What contrasts refer to: coefficients, marginal means or predictions, as rows of weights."""
+"""Marginal means: the fit's predictions, averaged over a grid."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._checks import MAX_ENTRIES, MAX_GROUPS, Array, expected, finite_array, listing
-from ._fit_formula import FitFormula, formula_spec
-from ._frames import column_names, select
-from ._labels import LevelFinder, label_index, label_text
-
-MAX_PREDICTIONS = 5_000
+from ..adapters._statsmodels.formula import FitDesign
+from ..data._labels import LevelFinder, label_index, label_text
+from ..inference._estimates import Estimates, Grid
 
 
-@dataclass(frozen=True)
-class Targets:
-    """Linear functions of a fit's coefficients. Each of any `groups` has all the `levels`."""
-
-    kind: str  # "coefficients", "marginal means" or "predictions"
-    matrix: Array
-    levels: pd.Index
-    groups: pd.Index | None = None
-    table: pd.DataFrame | None = None  # the values of the data's columns in each row
-    offset: Array | None = None
-    notes: Sequence[str] = ()
-
-    def within_groups(self, labels: pd.Index) -> pd.Index:
-        """Repeat `labels` for each group."""
-        if self.groups is None:
-            return labels.copy()
-        groups, labels = self.groups, label_index(labels, labels.name or "contrast")
-        return pd.MultiIndex.from_product([groups, labels])
-
-
-def coefficients(names: Sequence[Any]) -> Targets:
-    """Take the coefficients as they are."""
-    return Targets("coefficients", np.eye(len(names)), label_index(names))
-
-
-def marginal_means(model: Any, factor: Any, by: Any, at: Any) -> Targets:
+def marginal_means(
+    estimates: Estimates, design: FitDesign, factor: Any, by: Any, at: Any
+) -> Estimates:
     """Average the design equally over all but `factor` and `by`, with covariates at their means."""
-    if formula_spec(model) is None:
+    if not design.has_formula:
         raise ValueError(
             "factor= needs a fit made from a formula. Refit with statsmodels.formula.api, or give "
             "contrasts of the coefficients."
         )
-    design = FitFormula(model)
     settings = _chosen_settings(design, at)
     factors = _factors(design, factor, "factor", settings)
     groups = [] if by is None else _factors(design, by, "by", settings)
@@ -69,67 +42,21 @@ def marginal_means(model: Any, factor: Any, by: Any, at: Any) -> Targets:
             "columns, or fewer of their levels with at=."
         )
     values = {name: _shown(design, name, setting) for name, setting in settings.items()}
-    return Targets(
-        "marginal means",
-        _average(design, settings, kept),
+    grid = Grid(
         _cells(factors, values),
+        "marginal means",
         _cells(groups, values) if groups else None,
         pd.DataFrame(itertools.product(*(values[name] for name in kept)), columns=kept),
-        notes=[_averaging_note(design, factors, groups, values, at or {})],
+        [_averaging_note(design, factors, groups, values, at or {})],
     )
-
-
-def predictions(model: Any, names: Sequence[Any], newdata: Any, offset: Any) -> Targets:
-    """Code the rows of a new frame as the fit coded its own."""
-    from_formula = formula_spec(model) is not None
-    if isinstance(newdata, pd.DataFrame):
-        frame = newdata
-    elif from_formula or isinstance(newdata, Mapping) or hasattr(newdata, "columns"):
-        frame = select(newdata, column_names(newdata))
-    else:
-        array = np.atleast_2d(finite_array(newdata, "newdata"))
-        if array.ndim != 2 or array.shape[1] != len(names):
-            raise ValueError(
-                f"newdata must have {len(names)} columns, for {listing(names)}, but has shape "
-                f"{array.shape}."
-            )
-        frame = pd.DataFrame(array, columns=names)
-    if not 0 < len(frame) <= MAX_PREDICTIONS:
-        raise ValueError(f"newdata must have 1 to {MAX_PREDICTIONS:,} rows, not {len(frame):,}.")
-    if from_formula:
-        design = FitFormula(model)
-        data = _new_columns(frame, list(design.columns))
-        settings = {n: _read(design, n, data[n].tolist(), "newdata") for n in design.columns}
-        matrix = design.encode(settings, len(frame))
-    else:
-        matrix = finite_array(_new_columns(frame, names)[list(names)], "newdata")
-    shift = None if offset is None else _offset(offset, frame)
-    return Targets("predictions", matrix, frame.index.copy(), table=frame.copy(), offset=shift)
-
-
-def _new_columns(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
-    absent = [name for name in names if name not in column_names(frame)]
-    if absent:
-        raise ValueError(f"newdata lacks {listing(absent)}, which the fit uses.")
-    return select(frame, names)
-
-
-def _offset(offset: Any, frame: pd.DataFrame) -> Array:
-    if isinstance(offset, str):
-        offset = select(frame, [offset])[offset]
-    if isinstance(offset, pd.Series) and not offset.index.equals(frame.index):
-        raise ValueError("offset and newdata have different indexes. Pass a plain array.")
-    values = finite_array(offset, "offset")
-    if values.shape not in ((), (len(frame),)):
-        raise ValueError(f"offset must be one number, or one for each of {len(frame):,} rows.")
-    return values + np.zeros(len(frame))
+    return estimates._combine(_average(design, settings, kept), grid)
 
 
 def _as_list(value: Any) -> list[Any]:
     return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
-def _require(design: FitFormula, name: Any, argument: str) -> None:
+def _require(design: FitDesign, name: Any, argument: str) -> None:
     if not isinstance(name, Hashable) or name not in design.columns:
         raise ValueError(
             f"{argument}={name!r} is not a column on the right side of the fit's formula. "
@@ -138,7 +65,7 @@ def _require(design: FitFormula, name: Any, argument: str) -> None:
 
 
 def _factors(
-    design: FitFormula, given: Any, argument: str, chosen: Mapping[Any, Array]
+    design: FitDesign, given: Any, argument: str, chosen: Mapping[Any, Array]
 ) -> list[Any]:
     coded = {f"C({name})": name for name in design.columns}
     names = [coded.get(name, name) if isinstance(name, str) else name for name in _as_list(given)]
@@ -154,7 +81,7 @@ def _factors(
     return names
 
 
-def _chosen_settings(design: FitFormula, at: Any) -> dict[Hashable, Array]:
+def _chosen_settings(design: FitDesign, at: Any) -> dict[Hashable, Array]:
     if at is None:
         return {}
     if not isinstance(at, Mapping):
@@ -162,13 +89,13 @@ def _chosen_settings(design: FitFormula, at: Any) -> dict[Hashable, Array]:
     settings = {}
     for name, values in at.items():
         _require(design, name, "at")
-        setting = settings[name] = _read(design, name, _as_list(values), "at")
+        setting = settings[name] = read_settings(design, name, _as_list(values), "at")
         if not 0 < len(setting) == len(np.unique(setting)):
             raise ValueError(f"at must give {name!r} one or more values, each of them once.")
     return settings
 
 
-def _read(design: FitFormula, name: Hashable, values: list[Any], argument: str) -> Array:
+def read_settings(design: FitDesign, name: Hashable, values: list[Any], argument: str) -> Array:
     """Return the numbers of a factor's levels, or a covariate's values."""
     levels, where = design.columns[name].levels, f"{name!r} of {argument}"
     if levels is not None:
@@ -180,7 +107,7 @@ def _read(design: FitFormula, name: Hashable, values: list[Any], argument: str) 
     return numbers
 
 
-def _shown(design: FitFormula, name: Hashable, setting: Array) -> list[Any]:
+def _shown(design: FitDesign, name: Hashable, setting: Array) -> list[Any]:
     levels = design.columns[name].levels
     if levels is not None:
         return [levels[i] for i in setting]
@@ -195,7 +122,7 @@ def _cells(names: list[Any], values: Mapping[Any, list[Any]]) -> pd.Index:
     return label_index(map(label_text, cells), label_text(tuple(names)))
 
 
-def _average(design: FitFormula, settings: dict[Hashable, Array], kept: list[Any]) -> Array:
+def _average(design: FitDesign, settings: dict[Hashable, Array], kept: list[Any]) -> Array:
     """Average term by term: a term's columns vary only over the grid of its own variables."""
     order = [*kept, *(name for name in settings if name not in kept)]
     order = [name for name in order if len(settings[name]) > 1]
@@ -223,7 +150,7 @@ def _average(design: FitFormula, settings: dict[Hashable, Array], kept: list[Any
 
 
 def _averaging_note(
-    design: FitFormula,
+    design: FitDesign,
     factors: list[Any],
     groups: list[Any],
     values: Mapping[Any, list[Any]],

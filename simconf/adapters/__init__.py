@@ -1,0 +1,1 @@
+"""Fits to Estimates: the only code that knows another package's models."""

@@ -1,0 +1,204 @@
+"""Labelled estimates with their covariance: what every fit is reduced to."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import MAX_DESIGN_COLUMNS, Array, check_flag, check_positive, finite_array, listing
+from ..data._align import align_matrix, labels_of
+from ..data._labels import label_index
+from ..data._spread import spread_root
+from ._linear import row_norms, sums_to_zero
+from ._transforms import IDENTITY, Transform
+
+RESOLUTION = 3e-6  # of a covariance matrix that was computed elsewhere, in double precision
+
+
+@dataclass(frozen=True)
+class Grid:
+    """What contrasts refer to. Each of any `groups` has all the `levels`."""
+
+    levels: pd.Index
+    kind: str = "coefficients"  # or "marginal means", or "predictions"
+    groups: pd.Index | None = None
+    table: pd.DataFrame | None = None  # the values of the data's columns in each row
+    notes: Sequence[str] = ()
+
+    def within_groups(self, labels: pd.Index) -> pd.Index:
+        """Repeat `labels` for each group."""
+        if self.groups is None:
+            return labels.copy()
+        labels = label_index(labels, labels.name or "contrast")
+        return pd.MultiIndex.from_product([self.groups, labels])
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Directions about which the data say nothing. A row that leans on one has no estimate."""
+
+    remark: str  # beside such a row
+    reason: str  # in the footer
+    leaks: Array  # rows by directions,
+    rounding: Array  # and how much of each entry may be rounding error
+    sizes: Array  # of the design's columns, to which the rounding of a coded row is proportional
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Estimates:
+    """Estimates with their covariance: what `simultaneous` makes of any fit, and also accepts.
+
+    Parameters
+    ----------
+    params : Series, mapping or array_like
+        The estimates. Without names they take those of `cov`, or else x1, x2, ...
+    cov : DataFrame or array_like
+        Their covariance matrix, matched by name if it has names.
+    df : float
+        The degrees of freedom of `cov`.
+    exact : bool
+        Declare that the estimates are normal, and that `cov` is known but for one scale that is
+        estimated independently on `df` degrees of freedom. Otherwise results are approximate.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> estimates = sc.Estimates({"a": 1.2, "b": 2.0}, [[0.09, 0], [0, 0.09]], df=18, exact=True)
+    >>> sc.simultaneous(estimates, "pairwise").conf_int().round(2)
+              0     1
+    b - a -0.09  1.69
+    """
+
+    df: float
+    exact: bool
+    # The values are _weights @ _coefficients + _offset. No weights stands for the identity.
+    _coefficients: Array
+    _root: Array  # of the coefficients' covariance; a vector holds independent deviations
+    _grid: Grid
+    _weights: Array | None = None
+    _offset: Any = 0.0
+    _gaps: tuple[Gap, ...] = ()
+    _resolution: float = 0.0  # the share of its parts' sum below which a standard error is lost
+    _transform: Transform = IDENTITY
+
+    def __init__(self, params: Any, cov: Any, df: float = math.inf, exact: bool = False) -> None:
+        values = list(params.values()) if isinstance(params, Mapping) else params
+        values = finite_array(values, "params")
+        if values.ndim != 1 or not len(values):
+            raise ValueError(f"The estimates must be a non-empty vector, not {values.shape}.")
+        names = labels_of(params)
+        if names is None:
+            named = isinstance(cov, pd.DataFrame) and cov.shape[1] == len(values)
+            names = cov.columns.tolist() if named else [f"x{i + 1}" for i in range(len(values))]
+        check_names(names)
+        root = spread_root(align_matrix(cov, names, "cov"), names, "cov")
+        df, exact = check_positive(df, "df", infinite=True), check_flag(exact, "exact")
+        made = self._of(label_index(names), values, root, df, exact, _resolution=RESOLUTION)
+        vars(self).update(vars(made))
+
+    @classmethod
+    def _of(
+        cls, labels: pd.Index, values: Array, root: Array, df: float, exact: bool, **rest: Any
+    ) -> Estimates:
+        """Make estimates from parts that need no check."""
+        parts = {"_coefficients": values, "_root": root, "_grid": Grid(labels), **rest}
+        return cls.__new__(cls)._with(df=df, exact=exact, **parts)
+
+    def _with(self, **changes: Any) -> Estimates:
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
+
+    def _combine(self, matrix: Array, grid: Grid | None = None, offset: Any = 0.0) -> Estimates:
+        """Return `matrix @ self + offset`. With a `grid`, `matrix` holds rows of the design."""
+        weights = matrix
+        if self._weights is not None:
+            # What the rows share, such as the intercept, cancels exactly about a common origin.
+            total = np.where(sums_to_zero(matrix), 0, matrix.sum(axis=1))
+            weights = matrix @ (self._weights - self._weights[0]) + np.outer(
+                total, self._weights[0]
+            )
+        gaps = tuple(
+            dataclasses.replace(
+                gap,
+                leaks=matrix @ gap.leaks,
+                rounding=np.maximum(np.abs(matrix), gap.sizes if grid else 0) @ gap.rounding,
+            )
+            for gap in self._gaps
+        )
+        return self._with(
+            _weights=weights,
+            _offset=offset + (matrix @ self._offset if np.ndim(self._offset) else 0.0),
+            _gaps=gaps,
+            _grid=grid or Grid(pd.RangeIndex(len(matrix))),
+        )
+
+    @property
+    def _labels(self) -> pd.Index:
+        return self._grid.within_groups(self._grid.levels)
+
+    def _unknown(self) -> list[tuple[Gap, Any]]:
+        """Pair each gap with the rows that lean on it."""
+        return [(gap, (np.abs(gap.leaks) > gap.rounding).any(axis=1)) for gap in self._gaps]
+
+    def _values(self) -> Array:
+        """Return the estimates, NaN where there is none."""
+        values, weights = self._coefficients, self._weights
+        if weights is not None:
+            # Summing about a common origin keeps the digits of contrasts between large means.
+            origin = np.where(sums_to_zero(weights), values[np.abs(weights).argmax(axis=1)], 0)
+            values = np.einsum("ij,ij->i", weights, values - origin[:, None])
+        values = values + self._offset
+        for _, rows in self._unknown():
+            values[rows] = np.nan
+        return values
+
+    def _spread(self) -> Array:
+        """Return a root of the covariance matrix, with zeros in each row that has no interval."""
+        weights, root = self._weights, self._root
+        weights = np.eye(len(root)) if weights is None else weights
+        spread = weights * root if root.ndim == 1 else weights @ root
+        if self._resolution:
+            gross = np.abs(weights) @ row_norms(root)
+            spread[row_norms(spread) <= self._resolution * gross] = 0
+        for _, rows in self._unknown():
+            spread[rows] = 0
+        return spread
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates; NaN where the data do not determine one."""
+        return pd.Series(self._values(), index=self._labels)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """Their covariance matrix; NaN where `params` is."""
+        spread = np.where(np.isnan(self._values())[:, None], np.nan, self._spread())
+        return pd.DataFrame(spread @ spread.T, self._labels, self._labels)
+
+    @property
+    def guarantee(self) -> str:
+        """The most that may be promised of intervals made from these."""
+        return "exact" if self.exact else "approximate"
+
+    def __repr__(self) -> str:
+        return f"Estimates({listing(self._labels)}; df={self.df:g}, {self.guarantee})"
+
+
+def check_names(names: list[Any]) -> None:
+    """Refuse too many coefficients, or two of one name."""
+    if len(names) > MAX_DESIGN_COLUMNS:
+        raise ValueError(
+            f"There are {len(names):,} coefficients; the limit is {MAX_DESIGN_COLUMNS:,}. Pass "
+            "those of interest as bare estimates, with cov= and df=."
+        )
+    if len(set(names)) < len(names):
+        twice = [name for name in dict.fromkeys(names) if names.count(name) > 1]
+        raise ValueError(f"Several coefficients are named {listing(twice)}. Rename them.")

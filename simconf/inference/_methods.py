@@ -1,0 +1,78 @@
+"""The methods for a finite family: each makes a pivot from the estimates of its rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import Array
+from ..distributions import MaxT
+from ..distributions._classical import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
+from ._estimates import Estimates
+from ._linear import row_norms, row_rank
+from ._pivot import Pivot
+
+
+def _usable_root(rows: Estimates) -> Array:
+    root = rows._spread()
+    return root[root.any(axis=1)]
+
+
+def _these(count: int) -> str:
+    return {0: "no rows", 1: "this one row"}.get(count, f"these {count:,} rows")
+
+
+def _single(rows: Estimates, alternative: str) -> Law:
+    return Tails(StudentT(rows.df)) if alternative == "two-sided" else StudentT(rows.df)
+
+
+def max_t(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
+    """Return John's pivot, from the rows' own correlations."""
+    root = _usable_root(rows)
+    if len(root) > MaxT.max_size:
+        raise ValueError(
+            f"The family has {len(root):,} rows; the limit for max-t is {MaxT.max_size:,}. "
+            "Choose a smaller one, such as contrasts='control'."
+        )
+    law = MaxT.from_factor(root, rows.df, alternative) if len(root) else StudentT(rows.df)
+    return Pivot(law, _these(len(root)), rows.guarantee)
+
+
+def _scheffe(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
+    root = _usable_root(rows)
+    if not len(root):
+        return max_t(rows, alternative)
+    rank, what = row_rank(root), _these(len(root))
+    # The first family's guarantee invites rows suggested by the data, so they keep its rank.
+    earlier = root[:0] if first is None else _usable_root(first)
+    if len(earlier) and row_rank(np.vstack([earlier, root])) == row_rank(earlier):
+        rank, what = row_rank(earlier), "the rows of the original call"
+    what = f"all linear combinations of {what} (rank {rank})"
+    return Pivot(scheffe(rank, rows.df), what, rows.guarantee, squared=True)
+
+
+def _bound(rows: Estimates, law: Law, count: int) -> Pivot:
+    if rows.exact:
+        return Pivot(law, _these(count), "conservative")
+    note = "In large samples this method is conservative."
+    return Pivot(law, _these(count), rows.guarantee, notes=[note])
+
+
+def _bonferroni(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
+    count = len(_usable_root(rows))
+    return _bound(rows, Bonferroni(_single(rows, alternative), max(count, 1)), count)
+
+
+def _sidak(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
+    root = _usable_root(rows)
+    units = root / row_norms(root)[:, None]
+    blocks = range(0, len(units) * (alternative != "two-sided"), 256)
+    if any((units[i : i + 256] @ units.T).min() < -1e-9 for i in blocks):
+        raise ValueError(
+            "One-sided method='sidak' is not guaranteed when estimates are negatively correlated, "
+            "as some of these are. Use method='max-t' or 'bonferroni'."
+        )
+    return _bound(rows, Sidak(_single(rows, alternative), 1 / max(len(root), 1)), len(root))
+
+
+# `first` holds the rows of the original call, if these are later ones.
+METHODS = {"max-t": max_t, "scheffe": _scheffe, "bonferroni": _bonferroni, "sidak": _sidak}

@@ -1,0 +1,91 @@
+"""The law that makes a family's intervals hold together, and what it promises."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, check_choice
+from ..distributions import MaxT
+from ..distributions._classical import Law
+
+
+@dataclass(frozen=True)
+class Pivot:
+    """How a procedure turns estimates into intervals that hold together.
+
+    Parameters
+    ----------
+    law : distribution
+        The law of the largest standardised error in the family: anything with ``sf`` and ``isf``.
+        Its parameters may be arrays with one entry a row.
+    family : str
+        What is covered, to complete the words "the intervals for ...".
+    guarantee : {"exact", "conservative", "approximate"}
+        How the joint coverage of that family relates to 1 - alpha.
+    squared : bool
+        Whether `law` is that of the square, as in Scheffé's method. The family is then a whole
+        linear space, and a joint test looks at every combination of the rows.
+    unit : ndarray, optional
+        What the constant multiplies in each row, if not the standard error.
+    metric : ndarray, optional
+        A covariance matrix of the parameters from which to compute `unit`.
+    offset : float
+        The part of a squared pivot that is spent before any row is looked at.
+    notes : sequence of str
+        Further paragraphs for the summary's footer.
+    """
+
+    law: Law
+    family: str
+    guarantee: str = "exact"
+    _: dataclasses.KW_ONLY
+    squared: bool = False
+    unit: Array | None = None
+    metric: Array | None = None
+    offset: float = 0.0
+    notes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        check_choice(self.guarantee, "guarantee", ("exact", "conservative", "approximate"))
+
+    def constant(self, alpha: float) -> Any:
+        """Return the multiplier of `unit`; NaN if `offset` leaves nothing."""
+        point = self.law.isf(alpha)
+        if not self.squared:
+            return point
+        return np.sqrt(np.where(point >= self.offset, point - self.offset, np.nan))[()]
+
+    def statistics(self, errors: Any) -> Any:
+        """Put errors on the scale of `law`. One on the wrong side is no evidence when squared."""
+        return self.offset + np.maximum(errors, 0) ** 2 if self.squared else errors
+
+    def pvalues(self, errors: Any) -> Any:
+        """Return adjusted p-values for errors measured in `unit`."""
+        return self.law.sf(self.statistics(errors))
+
+    def promise(self, alpha: float) -> str:
+        """State the guarantee in a sentence."""
+        how = {"exact": "exactly", "conservative": "at least", "approximate": "about"}
+        subset = " The rows shown are among them." if self.squared else ""
+        return (
+            f"Guarantee ({self.guarantee}): the intervals for {self.family} hold together with "
+            f"probability {how[self.guarantee]} {1 - alpha:.12g}.{subset} P-values are adjusted "
+            "for the same family."
+        )
+
+    def footer(self, alpha: float) -> list[str]:
+        """Return the paragraphs for a summary, the guarantee first."""
+        notes, law = [self.promise(alpha), *self.notes], self.law
+        if isinstance(law, MaxT):  # its error is computed only when shown
+            error, chance = law.ppf_error(1 - alpha), law.sf_error(self.constant(alpha))
+            sampled = " These are 99.9% bounds, from a fixed quasi-random sample."
+            notes.append(
+                f"Integration error: at most {error:.2g} in the max-t critical value, and "
+                f"{chance:.2g} in p-values near {alpha:g}.{sampled * (law.structure == 'general')}"
+            )
+        return notes

@@ -1,0 +1,23 @@
+"""The base of results whose rows are the parameters of steps, not contrasts of levels."""
+
+from __future__ import annotations
+
+from typing import NoReturn
+
+from ._contrasts import Contrasts
+from ._results import Results
+
+
+class StepResults(Results):
+    """A subclass calls `_describe` in place of ``__init__``, and supplies `_reported`."""
+
+    def pivot(self, contrasts: Contrasts) -> NoReturn:
+        """Refuse: each step has a law of its own, whose constant `critical_value` gives."""
+        raise ValueError("Each step has a pivot of its own. See critical_value().")
+
+    def letters(self, alpha: float | None = None) -> NoReturn:
+        """Refuse: letters compare the groups on one response."""
+        raise ValueError(
+            "letters() compares groups on one response, and step-down rows are adjusted for the "
+            "responses before them. Use simultaneous(fit, factor=...).letters() on each."
+        )

@@ -1,0 +1,67 @@
+"""The scale on which a family is shown. Tests and limits are made before it is applied."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array
+from ..data._labels import label_index, label_text
+from ._contrasts import Contrasts
+
+
+class Transform:
+    """Show estimates as they are."""
+
+    axis_label, log_axis = "Estimate", False
+
+    def show(self, values: Array) -> Array:
+        """Put values on the scale that the user sees."""
+        return values
+
+    def slope(self, values: Array) -> Array:
+        """Return the derivative of `show`, for the delta method."""
+        return np.ones(len(values))
+
+    def read(self, shown: Array) -> Array:
+        """Undo `show`, for null values."""
+        return shown
+
+    def labels(self, rows: Contrasts, levels: Sequence[Any]) -> pd.Index:
+        """Label the rows as they are shown."""
+        return rows.labels
+
+
+class Exponential(Transform):
+    """Show differences of logarithms as ratios."""
+
+    axis_label, log_axis = "Ratio", True
+
+    def show(self, values: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.exp(values)
+
+    slope = show
+
+    def read(self, shown: Array) -> Array:
+        if not (shown > 0).all():
+            raise ValueError("value is a ratio here and must be positive; no effect is value=1.")
+        return np.log(shown)
+
+    def labels(self, rows: Contrasts, levels: Sequence[Any]) -> pd.Index:
+        """Turn each "b - a" into "b / a", and leave any other label as it was given."""
+        texts = [label_text(level) for level in levels]
+        if rows.family == "grand_mean":
+            return label_index(f"{text} / mean" for text in texts)
+        pairs = zip(rows.labels, rows.matrix.argmax(1), rows.matrix.argmin(1), strict=True)
+        labels = [
+            f"{texts[b]} / {texts[a]}" if label == f"{texts[b]} - {texts[a]}" else label
+            for label, b, a in pairs
+        ]
+        return label_index(labels, rows.labels.name)
+
+
+IDENTITY = Transform()

@@ -1,0 +1,1 @@
+"""Marginal means and predictions, as maps from Estimates to Estimates."""

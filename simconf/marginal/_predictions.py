@@ -1,0 +1,64 @@
+"""The linear predictor at new rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array, finite_array, listing
+from ..adapters._statsmodels.formula import FitDesign
+from ..data._frames import column_names, select
+from ..inference._estimates import Estimates, Grid
+from ._means import read_settings
+
+MAX_PREDICTIONS = 5_000
+
+
+def predictions(estimates: Estimates, design: FitDesign, newdata: Any, offset: Any) -> Estimates:
+    """Code the rows of a new frame as the fit coded its own."""
+    names = estimates._labels.tolist()
+    if isinstance(newdata, pd.DataFrame):
+        frame = newdata
+    elif design.has_formula or isinstance(newdata, Mapping) or hasattr(newdata, "columns"):
+        frame = select(newdata, column_names(newdata))
+    else:
+        array = np.atleast_2d(finite_array(newdata, "newdata"))
+        if array.ndim != 2 or array.shape[1] != len(names):
+            raise ValueError(
+                f"newdata must have {len(names)} columns, for {listing(names)}, but has shape "
+                f"{array.shape}."
+            )
+        frame = pd.DataFrame(array, columns=names)
+    if not 0 < len(frame) <= MAX_PREDICTIONS:
+        raise ValueError(f"newdata must have 1 to {MAX_PREDICTIONS:,} rows, not {len(frame):,}.")
+    if design.has_formula:
+        data = _new_columns(frame, list(design.columns))
+        settings = {
+            n: read_settings(design, n, data[n].tolist(), "newdata") for n in design.columns
+        }
+        matrix = design.encode(settings, len(frame))
+    else:
+        matrix = finite_array(_new_columns(frame, names)[list(names)], "newdata")
+    grid = Grid(frame.index.copy(), "predictions", table=frame.copy())
+    return estimates._combine(matrix, grid, 0.0 if offset is None else _offset(offset, frame))
+
+
+def _new_columns(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
+    absent = [name for name in names if name not in column_names(frame)]
+    if absent:
+        raise ValueError(f"newdata lacks {listing(absent)}, which the fit uses.")
+    return select(frame, names)
+
+
+def _offset(offset: Any, frame: pd.DataFrame) -> Array:
+    if isinstance(offset, str):
+        offset = select(frame, [offset])[offset]
+    if isinstance(offset, pd.Series) and not offset.index.equals(frame.index):
+        raise ValueError("offset and newdata have different indexes. Pass a plain array.")
+    values = finite_array(offset, "offset")
+    if values.shape not in ((), (len(frame),)):
+        raise ValueError(f"offset must be one number, or one for each of {len(frame):,} rows.")
+    return values + np.zeros(len(frame))
