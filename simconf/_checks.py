@@ -23,6 +23,31 @@ MAX_ENTRIES = 200_000_000  # of any one array: 1.6 GB
 
 ALTERNATIVES = ("two-sided", "larger", "smaller")
 
+# What users of other packages write, by argument, and what it is here.
+_ELSEWHERE = {
+    "alternative": {
+        "greater": "alternative='larger'",
+        "less": "alternative='smaller'",
+        "two.sided": "alternative='two-sided'",
+    },
+    "method": {
+        "tukey": "the contrasts 'pairwise' of simultaneous(), whose max-t is Tukey's method",
+        "dunnett": "the contrasts 'control' of simultaneous(), whose max-t is Dunnett's method",
+        "single-step": "simultaneous(), whose default is max-t",
+        "mvt": "simultaneous(), whose default is max-t",
+    },
+    "contrasts": {
+        "tukey": "'pairwise'",
+        "dunnett": "'control'",
+        "trt.vs.ctrl": "'control'",
+        "sequen": "'sequential'",
+        "consec": "'sequential'",
+        "grandmean": "'grand_mean'",
+        "eff": "'grand_mean'",
+    },
+    "family": {"tukey": "'pairwise'", "dunnett": "'control'", "scheffe": "'contrasts'"},
+}
+
 
 class InferenceWarning(UserWarning):
     """The data make part of a result doubtful or impossible; the rest of it stands."""
@@ -57,10 +82,18 @@ def expected(value: Any, choices: Iterable[Any]) -> str:
     return f"Expected one of {listing(options, 12)}.{hint}"
 
 
+def spelling_hint(name: str, value: Any) -> str:
+    """Give our spelling of another package's option, if `value` is one."""
+    ours = _ELSEWHERE.get(name, {}).get(str(value).casefold())
+    return "" if ours is None else f" For {value!r}, use {ours}."
+
+
 def check_choice(value: Any, name: str, choices: Sequence[Any]) -> None:
     """Refuse a value that is not one of `choices`."""
     if not isinstance(value, (str, numbers.Integral)) or value not in choices:
-        raise ValueError(f"Unknown {name}={value!r}. {expected(value, choices)}")
+        hint = spelling_hint(name, value)
+        options = expected(None if hint else value, choices)
+        raise ValueError(f"Unknown {name}={value!r}. {options}{hint}")
 
 
 def check_flag(value: Any, name: str) -> bool:
@@ -88,12 +121,17 @@ def check_alpha(alpha: Any, name: str = "alpha") -> float:
         raise ValueError(
             f"{name} is the error rate and must lie strictly between 0 and 1, not {rate:g}.{hint}"
         )
+    if rate > 0.5:
+        warn(
+            f"{name}={rate:g} is the error rate, so the confidence is {100 * (1 - rate):.4g}%. "
+            f"For {100 * rate:.4g}% confidence, pass {1 - rate:.6g}."
+        )
     return rate
 
 
 def alpha_or_default(alpha: Any, default: float = 0.05) -> float:
     """Return the error rate that a method was given, or else `default`."""
-    return default if alpha is None else check_alpha(alpha)
+    return default if alpha is None or alpha is default else check_alpha(alpha)
 
 
 def check_positive(value: Any, name: str, *, infinite: bool = False) -> float:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._checks import MAX_ENTRIES, MAX_GROUPS, Array, check_choice, check_response_count, listing
 from ._frames import is_dask, select
-from ._labels import level_order, tidy_levels
+from ._labels import level_order, summary_levels, tidy_levels, warn_of_summary_row
 from ._moments import Moments, merge_moments, moments_of
 from ._numbers import category_order, read_labels, row_label
 from ._variables import Variable
@@ -77,6 +77,14 @@ def reduce_rows(data: Any, request: Request) -> Cells:
             if cells.n_dropped
             else "The data have no rows."
         )
+    for j, factor in enumerate(request.factors):
+        counts = np.bincount(cells.codes[:, j], cells.moments.counts, len(cells.levels[j]))
+        seen = [level for level, count in zip(cells.levels[j], counts, strict=True) if count]
+        for i in summary_levels(seen, counts[counts > 0]):
+            where = "a row"
+            if not is_dask(frame):
+                where = row_label(frame, int(factor.values(frame).isin([seen[i]]).argmax()))
+            warn_of_summary_row(seen[i], factor.name, where)
     return _in_order(cells, request)
 
 
@@ -105,9 +113,7 @@ def _reduce_frame(frame: pd.DataFrame, request: Request) -> Cells:
 def _reduce_dask(frame: Any, request: Request) -> Cells:
     from dask import delayed
 
-    # patsy's codings do not pickle, and the workers have no use for them.
-    factors = [dataclasses.replace(factor, coding=None) for factor in request.factors]
-    request = dataclasses.replace(request, factors=factors)
+    request = dataclasses.replace(request, factors=[factor.uncoded() for factor in request.factors])
     reduce = delayed(functools.partial(_reduce_frame, request=request))
     merge = delayed(functools.partial(_merge, request=request))
     parts = [reduce(partition) for partition in frame.to_delayed()]

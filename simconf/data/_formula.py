@@ -6,6 +6,7 @@ import ast
 import builtins
 import dataclasses
 import functools
+import math
 import re
 import tokenize
 import types
@@ -32,8 +33,10 @@ _BUILTINS = ChainMap[str, Any](
 _OPERATORS = (ast.BinOp, ast.UnaryOp, ast.Compare)
 _ABOUT_MISSING = re.compile(
     r"fillna|[bf]fill|interpolate|combine_first|nan_to_num|(is|not)(na|null)|isnan|isfinite"
+    r"|nan|NA"
 )
 _NUMERAL = re.compile(r"-?[\d.]+(e[+-]\d+)?")
+_MOST_TERMS = 35_000  # 15 factors, fully crossed
 _QUOTING = 'A column name that is not a plain word goes in Q("...") or backticks.'
 
 Term = tuple[Variable, ...]
@@ -64,12 +67,36 @@ def _split(text: str) -> tuple[list[str], list[list[str]]]:
     return _split_text(text)
 
 
+def _count_terms(node: Any) -> int:
+    """Bound the terms that patsy would make of a parse tree, which takes it exponential time."""
+    nodes, codes = [node], set()
+    for item in nodes:  # parents before children, with no recursion: a long sum is a deep tree
+        nodes += item.args
+    counts: dict[int, int] = {}
+    for item in reversed(nodes):
+        a, b = [*(counts[id(arg)] for arg in item.args), 0, 0][:2]
+        count = {"*": a + b + a * b, ":": a * b}.get(item.type, a + b)
+        if item.type == "PYTHON_EXPR":
+            codes.add(item.token.extra)
+            count = 1
+        elif item.type == "**" and item.args[1].type == "NUMBER":
+            power = min(float(item.args[1].token.extra), a, 64)
+            count = sum(math.comb(a, size) for size in range(1, int(power) + 1))
+        counts[id(item)] = min(count, 2 ** min(len(codes), 64))
+    return counts[id(node)]
+
+
 @functools.lru_cache(maxsize=256)
 def _split_text(text: str) -> tuple[list[str], list[list[str]]]:
     try:
         tree = patsy.parse_formula.parse_formula(_quoted(text))
         *pending, right = tree.args
         tree.args = [right]
+        if _count_terms(right) > _MOST_TERMS:
+            raise ValueError(
+                f"The formula expands to more than {_MOST_TERMS:,} terms, which is past the limit. "
+                "Drop the higher interactions, as in (a + b + c) ** 2, or cross fewer factors."
+            )
         terms = patsy.ModelDesc.from_formula(tree).rhs_termlist
     except (patsy.PatsyError, SyntaxError, tokenize.TokenError, AssertionError) as error:
         raise ValueError(f"Cannot read the formula {text!r}: {error}\n{_QUOTING}") from None
@@ -171,7 +198,10 @@ class _Resolver:
             return self._plain(node, code, code)
         coding, order = self._options(node, code)
         inner = self._plain(node.args[0], ast.unparse(node.args[0]), code)
-        return dataclasses.replace(inner, is_factor=True, coding=coding, order=order)
+        baseline = coding.reference if isinstance(coding, patsy.Treatment) else None
+        return dataclasses.replace(
+            inner, is_factor=True, coding=coding, order=order, baseline=baseline
+        )
 
     def _options(self, call: ast.Call, code: str) -> tuple[Any, tuple[Any, ...] | None]:
         """Evaluate the arguments of C() after the first."""
@@ -223,6 +253,7 @@ class _Resolver:
             scope=Scope({name: self.names[name] for name in used if name in self.names}),
             rowwise=rowwise,
             operands=operands,
+            compares=any(isinstance(n, ast.Compare) for n in nodes),
             sees_missing=any(
                 _ABOUT_MISSING.fullmatch(getattr(n, "attr", getattr(n, "id", ""))) for n in nodes
             ),

@@ -10,6 +10,8 @@ import pandas as pd
 
 from .._checks import MAX_DESIGN_COLUMNS, expected
 
+_NUMBER_OBJECTS = ("decimal", "floating", "integer", "mixed-integer-float")
+
 
 def _library(data: Any) -> str:
     return type(data).__module__.split(".")[0]
@@ -18,6 +20,20 @@ def _library(data: Any) -> str:
 def is_dask(data: Any) -> bool:
     """Tell a Dask DataFrame without importing Dask."""
     return _library(data).startswith("dask") and hasattr(data, "columns")
+
+
+def was_numbers(data: Any, name: Hashable) -> bool:
+    """Tell a column of Decimals, or other numbers as objects, that Dask has turned into text."""
+    if not hasattr(data, "expr"):
+        return False
+    steps = list(data[name].expr.simplify().walk())
+    kinds = [type(step).__name__ for step in steps]
+    if "FromPandas" not in kinds or "AsType" in kinds:
+        return False
+    source = steps[kinds.index("FromPandas")].operand("frame")
+    source = getattr(source, "_data", source)
+    is_there = isinstance(source, pd.DataFrame) and name in source
+    return is_there and pd.api.types.infer_dtype(source[name]) in _NUMBER_OBJECTS
 
 
 def column_names(data: Any) -> list[Hashable]:
@@ -65,15 +81,60 @@ def select(data: Any, columns: Sequence[Hashable]) -> Any:
         in_index = [name for name in columns if name not in data.columns]
         return (data.reset_index() if in_index else data)[list(columns)]
     if isinstance(data, Mapping):
-        return pd.DataFrame({name: data[name] for name in columns})
+        return pd.DataFrame({name: _from_list(data[name]) for name in columns})
     data = data.select(list(columns))
     if _library(data) == "pyarrow":
-        return data.to_pandas(ignore_metadata=True)
+        return data.to_pandas(ignore_metadata=True, types_mapper=_arrow_integers)
     data = data.collect() if hasattr(data, "collect") else data
     return pd.DataFrame({name: _from_polars(data[name]) for name in columns})
 
 
+def take_subset(data: Any, subset: Any) -> Any:
+    """Return ``data.loc[subset]``, as statsmodels does, for a frame of any supported kind."""
+    if subset is None:
+        return data
+    if not (isinstance(data, pd.DataFrame) or is_dask(data)):
+        if _library(subset) == _library(data) == "polars" and not hasattr(subset, "dtype"):
+            return data.filter(subset)  # an expression
+        data = select(data, column_names(data))
+        subset = subset.to_numpy() if isinstance(subset, pd.Series) else subset
+    if _library(subset) in ("polars", "pyarrow"):
+        subset = pd.array(subset.to_list() if hasattr(subset, "to_list") else subset.to_pylist())
+    if _library(subset).startswith("dask"):
+        return data.loc[subset]
+    if isinstance(subset, str) or not (np.iterable(subset) or isinstance(subset, slice)):
+        raise TypeError(f"subset must be a boolean mask or index labels, not {subset!r}.")
+    if is_dask(data):
+        raise TypeError("For a Dask DataFrame, subset must be a Dask mask, as in data.x > 0.")
+    if isinstance(subset, pd.Series) and pd.api.types.infer_dtype(subset) == "boolean":
+        subset = subset.astype("boolean")
+    array = np.asarray(subset)
+    if array.dtype.kind in "iuf" and array.size == len(data) > 2 and np.isin(array, (0, 1)).all():
+        raise ValueError("subset holds 0 and 1, which would be labels. Pass subset == 1.")
+    try:
+        return data.loc[list(subset) if isinstance(subset, (tuple, set)) else subset]
+    except (KeyError, IndexError, ValueError, pd.errors.IndexingError) as error:
+        raise ValueError(
+            f"subset must be a mask for the {len(data):,} rows of data, or labels in its index: "
+            f"{error}"
+        ) from None
+
+
+# A gap turns whole numbers into floats, in which labels above 2**53 would run together.
+def _arrow_integers(arrow_type: Any) -> Any:
+    return {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}.get(str(arrow_type))
+
+
+def _from_list(values: Any) -> Any:
+    if not isinstance(values, (list, tuple)):
+        return _from_polars(values) if _library(values) == "polars" else values
+    is_big = any(isinstance(x, (int, np.integer)) and abs(int(x)) > 2**53 for x in values)
+    return np.array(values, dtype=object) if is_big else values
+
+
 def _from_polars(column: Any) -> Any:
+    if str(column.dtype) in ("Int64", "UInt64") and column.null_count():
+        return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
     if str(column.dtype).startswith("Enum"):
         codes = column.to_physical().cast(int).fill_null(-1).to_numpy()
         return pd.Categorical.from_codes(codes, list(column.dtype.categories))
@@ -101,6 +162,8 @@ def array_frame(values: Any, argument: str, stem: str) -> pd.DataFrame:
     if isinstance(values, (pd.Series, pd.Categorical, pd.Index)):
         name = getattr(values, "name", None)
         return pd.Series(values).to_frame(stem if name is None else name)
+    if _library(values) == "pyarrow" and hasattr(values, "null_count"):
+        return pd.DataFrame({stem: values.to_pandas(types_mapper=_arrow_integers)})
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
     array = np.array(values, dtype=object) if isinstance(values, (list, tuple)) else values
@@ -113,7 +176,13 @@ def array_frame(values: Any, argument: str, stem: str) -> pd.DataFrame:
     array = array.reshape(len(array), -1)
     _check_width(array.shape[1], argument)
     frame = pd.DataFrame(array, columns=_numbered(stem, array.shape[1]), copy=False)
-    return frame.infer_objects() if array.dtype == object else frame
+    if array.dtype != object:
+        return frame
+    typed = frame.infer_objects()
+    big = [
+        name for name in typed if typed[name].dtype == float and (typed[name].abs() >= 2**53).any()
+    ]
+    return typed.assign(**{name: frame[name] for name in big})
 
 
 def _numbered(stem: str, width: int) -> list[str]:

@@ -13,8 +13,8 @@ from .._checks import MAX_GROUPS, Array, check_count, check_response_count, list
 from ._align import align_items, align_matrix, align_vector, labels_of
 from ._cells import Cells, Request, reduce_rows
 from ._formula import Formula, parse_formula
-from ._frames import as_pandas, join_arrays
-from ._labels import label_index, label_text, tidy_levels
+from ._frames import as_pandas, join_arrays, take_subset
+from ._labels import is_summary_label, joined_labels, label_index, tidy_levels, warn_of_summary_row
 from ._spread import covariance_root, require_full_rank, rounding_noise
 from ._variables import Variable
 
@@ -33,6 +33,7 @@ class Groups:
     roots: Array  # (k, p, p), upper triangular
     n_dropped: int = 0
     formula: str | None = None
+    reference: Any = None  # the level that the formula codes as its baseline
 
     @property
     def index(self) -> pd.Index:
@@ -54,6 +55,12 @@ class Groups:
     def noise(self) -> Array:
         """The size, by group and response, below which an entry of `roots` is rounding error."""
         return rounding_noise(self.means, (self.counts - 1)[:, None])
+
+    def describe(self, model: object) -> str:
+        """Spell a model of these groups, for its repr."""
+        groups = "" if self.factor is None else f" in {len(self.labels):,} groups"
+        formula = self.formula or f"{' + '.join(self.responses)} ~ {self.factor or 1}"
+        return f"{type(model).__name__}({formula}; {self.nobs:,} rows{groups})"
 
     def require_one_response(self, model: str) -> None:
         """Refuse several responses."""
@@ -105,7 +112,7 @@ def cell_labels(levels: Sequence[Sequence[Any]], codes: Array) -> list[Any]:
     cells = [
         tuple(level[i] for level, i in zip(levels, row, strict=True)) for row in codes.tolist()
     ]
-    return [cell[0] if len(cell) == 1 else label_text(cell) for cell in cells]
+    return [cell[0] for cell in cells] if len(levels) == 1 else joined_labels(cells)
 
 
 def groups_of_cells(cells: Cells, request: Request, formula: str | None = None) -> Groups:
@@ -121,14 +128,15 @@ def groups_of_cells(cells: Cells, request: Request, formula: str | None = None) 
         moments.roots,
         cells.n_dropped,
         formula,
+        request.factors[0].reference(cells.levels[0]) if len(request.factors) == 1 else None,
     )
 
 
-def groups_from_formula(formula: str, data: Any, missing: str) -> Groups:
+def groups_from_formula(formula: str, data: Any, missing: str, subset: Any = None) -> Groups:
     """Reduce `responses ~ group`. Whatever its dtype, the right side is a grouping."""
     parsed = parse_formula(formula, data)
     request = Request(parsed.responses, grouping(parsed), missing=missing)
-    return groups_of_cells(reduce_rows(data, request), request, formula)
+    return groups_of_cells(reduce_rows(take_subset(data, subset), request), request, formula)
 
 
 def groups_from_arrays(endog: Any, groups: Any, missing: str) -> Groups:
@@ -172,7 +180,12 @@ def groups_from_summary(means: Any, covs: Any, nobs: Any, name: str = "covs") ->
         root = covariance_root(align_matrix(cov, columns, where), columns, where)
         roots.append(root * np.sqrt(size - 1))
     responses = [str(column) for column in columns]
-    labels = tidy_levels([label_text(x) if isinstance(x, tuple) else x for x in labels], factor)
+    if any(isinstance(label, tuple) for label in labels):
+        labels = joined_labels(x if isinstance(x, tuple) else [x] for x in labels)
+    labels = tidy_levels(labels, factor)
+    for label, count in zip(labels, counts, strict=True):
+        if is_summary_label(label) and 2 * count == sum(counts) > 2 * min(counts):
+            warn_of_summary_row(label, factor, "the summaries, with as many rows as all the others")
     return Groups(factor, labels, responses, np.array(counts), np.array(centres), np.array(roots))
 
 

@@ -6,7 +6,7 @@ import datetime
 import math
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -15,6 +15,9 @@ import pandas as pd
 from .._checks import expected, listing, warn
 
 _UNSEEN = re.compile(r"[\s\u200b-\u200f\u2060\ufeff]")  # spaces, zero-width ones too
+_SUMMARY = re.compile(
+    r"((grand|sub|overall)[ _-]?)?(totals?|sum|mean|average|avg)|overall|gesamt|summe|totaal|totale"
+)
 
 
 def label_text(label: Any) -> str:
@@ -26,6 +29,19 @@ def label_text(label: Any) -> str:
     return str(label)
 
 
+def joined_labels(parts: Iterable[Sequence[Any]], mark: str = ":") -> list[str]:
+    """Spell cells or pairs. Where two would read the same, a part that holds `mark` is quoted."""
+    texts = [list(map(label_text, part)) for part in parts]
+    plain = list(map(mark.join, texts))
+    counts = Counter(plain)
+    return [
+        label
+        if counts[label] == 1
+        else mark.join(f'"{t}"' if mark.strip() in t else t for t in words)
+        for label, words in zip(plain, texts, strict=True)
+    ]
+
+
 def label_index(labels: Iterable[Any], name: Hashable = None) -> pd.Index:
     """Make a flat index whose labels keep their types."""
     return pd.Index(list(labels), name=name, tupleize_cols=False)
@@ -34,6 +50,11 @@ def label_index(labels: Iterable[Any], name: Hashable = None) -> pd.Index:
 def tidy_levels(levels: list[Any], name: str) -> list[Any]:
     """Undo the floats that a missing value makes of integer codes, and flag look-alike labels."""
     if all(type(x) is int or (isinstance(x, float) and x.is_integer()) for x in levels):
+        if any(isinstance(x, float) and abs(x) >= 2**53 for x in levels):
+            warn(
+                f"The labels in {name!r} are floats too large to tell neighbours apart, so groups "
+                "may have run together. Read the column as text, or with dtype='Int64'."
+            )
         return [int(level) for level in levels]
     spellings = defaultdict(list)
     for level in levels:
@@ -53,6 +74,26 @@ def tidy_levels(levels: list[Any], name: str) -> list[Any]:
             "groups; if they are one, clean them, as with .str.strip().str.lower() or .round()."
         )
     return levels
+
+
+def is_summary_label(label: Any) -> bool:
+    """Tell the words that head the last rows of a spreadsheet, such as "Total"."""
+    return isinstance(label, str) and bool(_SUMMARY.fullmatch(label.strip(" :").casefold()))
+
+
+def summary_levels(levels: Sequence[Any], counts: Any) -> list[int]:
+    """Find the levels so named that have fewer rows than any other, or only one."""
+    named = [i for i, level in enumerate(levels) if is_summary_label(level)]
+    others = [count for i, count in enumerate(counts) if i not in named] if named else []
+    return [i for i in named if others and (counts[i] == 1 or 2 * counts[i] < min(others))]
+
+
+def warn_of_summary_row(label: str, name: str, where: str) -> None:
+    """Warn that a row of totals is being taken for a group."""
+    warn(
+        f"{name!r} is {label!r} in {where}, which looks like a summary of the other rows. It "
+        "counts as a group; if it is none, drop it."
+    )
 
 
 def level_order(levels: list[Any], declared: Sequence[Any] | None, name: str) -> list[int]:

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
+from .._checks import Array, warn
 
 _NUMERAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _WITH_COMMA = re.compile(r"[+-]?[\d.]*,[\d.,]+")
+_GAP_MARK = re.compile(r"[?.*–-]+|n\.?/?[ad]\.?|nan|null|missing|#[a-z/0!?]+")
 _NUMPY_SCALARS = (np.number, np.bool_, np.str_)
 _PROBE = 1_000  # rows that show whether a long column repeats its objects
 _MOST_CODES = 12  # text numerals with no more distinct values than this, repeated, are labels
@@ -129,6 +130,25 @@ def dtype_holds_labels(dtype: Any) -> bool | None:
     return False if dtype.kind in "iuf" else None
 
 
+def _has_stray_text(
+    column: pd.Series, name: str, codes: Array, values: list[Any], parsed: list[float | None]
+) -> bool:
+    """Tell numbers among which a gap is marked by text; warn of other rare text among numbers."""
+    words = [i for i, number in enumerate(parsed) if number is None]
+    rows = np.flatnonzero(np.isin(codes, words))
+    if not words or len(values) - len(words) < 2 or 2 * len(rows) >= len(codes):
+        return False
+    if all(_GAP_MARK.fullmatch(str(values[i]).strip().casefold()) for i in words):
+        return True
+    if len(rows) <= max(1, len(codes) / 50):
+        warn(
+            f"Column {name!r} holds numbers, but {row_label(column, rows[0])} is "
+            f"{values[codes[rows[0]]]!r}, which makes it a factor. Correct that value, or write "
+            "the column inside C() if a factor is meant."
+        )
+    return False
+
+
 def holds_labels(column: pd.Series, name: str) -> bool:
     """Decide whether a right-hand column that could be either is a factor or a covariate."""
     if (known := dtype_holds_labels(column.dtype)) is not None:
@@ -144,6 +164,8 @@ def holds_labels(column: pd.Series, name: str) -> bool:
         for value, number in zip(values, parsed, strict=True)
     )
     repeats = len(values) <= min(_MOST_CODES, np.count_nonzero(codes >= 0) / 2)
+    if repeats and _has_stray_text(column, name, codes, values, parsed):
+        return False  # so that reading it as numbers names the row
     if repeats or 2 * numeric <= len(values):
         return True
     if all(number is not None and (number.is_integer() or np.isnan(number)) for number in parsed):

@@ -6,8 +6,9 @@ import contextlib
 import importlib
 import pickle
 import types
+import warnings
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -61,14 +62,27 @@ class Variable:
     rowwise: bool = True  # known to depend on its own row alone
     operands: frozenset[Hashable] = frozenset()  # the columns on which it does arithmetic
     sees_missing: bool = False  # the expression deals with missing values itself
+    compares: bool = False  # which makes False of a missing value
     is_factor: bool = False  # written inside C()
     order: tuple[Any, ...] | None = None  # C(..., levels=)
     coding: Any = None  # C(..., contrast)
+    baseline: Any = None  # C(..., Treatment(baseline))
 
     @classmethod
     def of_column(cls, column: Hashable) -> Variable:
         """Make the variable that is just a column."""
         return cls(str(column), str(column), (column,))
+
+    def uncoded(self) -> Variable:
+        """Leave out the coding, for what has no use for it: patsy's do not pickle."""
+        return replace(self, coding=None)
+
+    def reference(self, levels: list[Any]) -> Any:
+        """Return the level that C(..., Treatment(reference)) names, if it names one."""
+        given = self.baseline
+        if isinstance(given, int) and given not in levels and -len(levels) <= given < len(levels):
+            return levels[given]  # as patsy reads it
+        return given if given in levels else None
 
     def values(self, frame: pd.DataFrame) -> pd.Series:
         """Return the variable as one column, of whatever dtype."""
@@ -103,13 +117,15 @@ class Variable:
         return arrays
 
     def _compute(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Evaluate on the rows whose inputs are all present; the others come out missing."""
+        """Evaluate; a row with a missing input comes out missing, unless it is filled in."""
         inputs = [self._input(frame[name], name) for name in self.columns]
         present = np.ones(len(frame), dtype=bool)
         for column in [] if self.sees_missing else inputs:
             present &= column.notna().to_numpy()
         if not present.any():
             return pd.DataFrame(np.full(len(frame), np.nan), index=frame.index)
+        if not present.all() and (filled := self._filled(inputs, present)) is not None:
+            return filled.set_axis(frame.index)
         inputs = [(c if present.all() else c[present]).infer_objects() for c in inputs]
         with np.errstate(all="ignore"):
             result = self._evaluate(inputs)
@@ -132,6 +148,35 @@ class Variable:
                 "Correct or remove such rows, or choose another transform."
             )
         return table.reindex(range(len(frame))).set_axis(frame.index)
+
+    def _filled(self, inputs: list[pd.Series], present: Array) -> pd.DataFrame | None:
+        """Evaluate on all rows, if that fills gaps in kind: numbers by numbers, text by text.
+
+        Comparing, binning or spelling out a missing value also gives a result, but a false one.
+        """
+        if self.expression is None or self.compares:
+            return None
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                result = self._evaluate(inputs)
+            table = pd.DataFrame(result)
+        except ValueError:
+            return None
+        if table.shape != (len(present), 1) or (
+            isinstance(result, pd.Series) and not result.index.equals(inputs[0].index)
+        ):
+            return None
+        values, gappy = table.iloc[:, 0], [column for column in inputs if column.isna().any()]
+        known = values.notna().to_numpy()
+        if not (known[present].all() and known[~present].any()):
+            return None
+        if all(column.dtype.kind == "f" for column in gappy):
+            is_cut = not self.rowwise and values.nunique() <= 2 < gappy[0].nunique()
+            return table if values.dtype.kind == "f" and not is_cut else None
+        new = values[known & ~present].astype(str)
+        spelt = new.str.contains(r"(?i:\bnan\b)|<NA>|\bNone\b|\bNaT\b").any()
+        return None if spelt or values.dtype.kind in "biuf" else table
 
     def _input(self, column: pd.Series, name: Hashable) -> pd.Series:
         """Make floats where it matters: integers wrap round, and twice "12" is "1212"."""

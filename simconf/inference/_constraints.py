@@ -5,6 +5,7 @@ patsy's reader is of no use here, as it takes "2 - 1" for arithmetic when the le
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import re
 from collections.abc import Sequence
@@ -13,7 +14,8 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from .._checks import Array, expected
+from .._checks import Array, expected, warn
+from ._linear import sums_to_zero
 
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _WORD = re.compile(r"[\w.]+")
@@ -27,6 +29,7 @@ class Constraint(NamedTuple):
     label: str
     weights: Array
     value: float
+    is_equation: bool
 
 
 class _Token(NamedTuple):
@@ -49,14 +52,27 @@ class _Linear:
 
     @property
     def is_contrast(self) -> bool:
-        weights = self.terms[:-1]
-        return bool(abs(weights.sum()) <= 1e-12 * np.abs(weights).sum())
+        return bool(sums_to_zero(self.terms[None, :-1])[0])
 
 
 def parse_constraints(text: str, names: Sequence[str]) -> list[Constraint]:
     """Return the constraints in `text` on the parameters called `names`."""
     with np.errstate(all="ignore"):
-        return _Parser(text, names).constraints()
+        parser = _Parser(text, names)
+        found, others = parser.constraints(), []
+        if parser.met_two_numerals:
+            with contextlib.suppress(ValueError):
+                others = _Parser(text, names, weight_last=True).constraints()
+    for row, other in zip(found, others, strict=False):
+        # A contrast beside a reading that is none leaves no doubt, as in "2*3 - 1 - 2".
+        ours, theirs = sums_to_zero(np.array([row.weights, other.weights]))
+        if not np.allclose(row.weights, other.weights) and (theirs or not ours):
+            weights = {n: w for n, w in zip(names, row.weights.tolist(), strict=True) if w}
+            warn(
+                f"{row.label!r} has two readings, as its numbers are also levels. The first of two "
+                f"is taken as the weight, which gives {weights}. Put the levels in backticks."
+            )
+    return found
 
 
 @functools.lru_cache(maxsize=8)
@@ -72,8 +88,9 @@ def _vocabulary(names: tuple[str, ...]) -> tuple[dict[str, list[int]], dict[str,
 
 
 class _Parser:
-    def __init__(self, text: str, names: Sequence[str]) -> None:
+    def __init__(self, text: str, names: Sequence[str], weight_last: bool = False) -> None:
         self.text, self.names = text, list(names)
+        self.weight_last, self.met_two_numerals = weight_last, False
         self.by_initial, self.numerals = _vocabulary(tuple(names))
         self.tokens: list[_Token] = []
         at = 0
@@ -149,10 +166,11 @@ class _Parser:
             while self._take("="):
                 sides.append(self._side())
             if len(sides) == 1:
-                found.append(self._constraint(sides[0][0], sides[0][1].terms))
+                found.append(self._constraint(sides[0][0], sides[0][1].terms, False))
             for i in range(len(sides) - 1):
                 label = f"{sides[i][0]} = {sides[i + 1][0]}"
-                found.append(self._constraint(label, self._equate(sides[i][1], sides[i + 1][1])))
+                terms = self._equate(sides[i][1], sides[i + 1][1])
+                found.append(self._constraint(label, terms, True))
             if self._take("end"):
                 return found
             if not self._take(","):
@@ -179,12 +197,12 @@ class _Parser:
             right = self._number(right.number)
         return left.terms - right.terms
 
-    def _constraint(self, label: str, terms: Array) -> Constraint:
+    def _constraint(self, label: str, terms: Array, is_equation: bool) -> Constraint:
         if not np.isfinite(terms).all():
             self._fail("it divides by zero or overflows.")
         if not terms[:-1].any():
             self._fail(f"{label!r} gives no level any weight. {expected(label, self.names)}")
-        return Constraint(label, terms[:-1], -terms[-1] + 0.0)
+        return Constraint(label, terms[:-1], -terms[-1] + 0.0, is_equation)
 
     def _number(self, value: float) -> _Linear:
         return _Linear(np.append(np.zeros(len(self.names)), value))
@@ -211,7 +229,9 @@ class _Parser:
             right = self._atom(depth)
             readings = [(right.constant, left), (right.number, left)]
             if operator == "*":  # of two numerals, the first is the weight
-                readings[1:1] = [(left.constant, right), (left.number, right)]
+                readings.insert(1, (left.constant, right))
+                readings.insert(2 + self.weight_last, (left.number, right))
+                self.met_two_numerals |= left.number is not None and right.number is not None
             usable = [(number, other) for number, other in readings if number is not None]
             if not usable:
                 self._fail("it is not linear in the levels.")

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import MAX_COMPARISONS, MAX_ENTRIES, Array, finite_array, listing
+from .._checks import (
+    MAX_COMPARISONS,
+    MAX_ENTRIES,
+    Array,
+    finite_array,
+    listing,
+    spelling_hint,
+    warn,
+)
 from ..data._frames import as_pandas
-from ..data._labels import LevelFinder, label_index, label_text
+from ..data._labels import LevelFinder, joined_labels, label_index, label_text
 from ._constraints import parse_constraints
 from ._linear import sums_to_zero
 
@@ -39,6 +47,7 @@ class Contrasts:
     matrix: Array
     null: Array
     family: str | None = None
+    _stated: Any = field(default=False, repr=False)  # by row: whether its text has "="
 
     def __len__(self) -> int:
         return len(self.matrix)
@@ -52,6 +61,11 @@ class Contrasts:
     def is_pair(self) -> Array:
         """Which rows are a multiple of the difference of two parameters."""
         return self.sums_to_zero & (np.count_nonzero(self.matrix, axis=1) == 2)
+
+    def _keys(self) -> list[tuple[bytes, float | None]]:
+        """Identify each row by its weights, and by any null value that its text states."""
+        rows = zip(self.matrix + 0.0, self.null, np.resize(self._stated, len(self)), strict=True)
+        return [(row.tobytes(), null if stated or null else None) for row, null, stated in rows]
 
     def require(self, allowed: Array, reason: str) -> None:
         """Refuse the rows that are not `allowed`, by name, giving `reason`."""
@@ -71,14 +85,24 @@ def check_size(rows: int, columns: int) -> None:
         )
 
 
-def build_contrasts(spec: Any, levels: Sequence[Any], control: Any = None) -> Contrasts:
-    """Read a family name, constraint text, a matrix, a DataFrame or a mapping of weights."""
+def build_contrasts(
+    spec: Any, levels: Sequence[Any], control: Any = None, reference: Any = None
+) -> Contrasts:
+    """Read a family name, constraint text, a matrix, a DataFrame or a mapping of weights.
+
+    `reference` is the baseline of the formula's coding, which plays no part but in a warning.
+    """
     is_family = isinstance(spec, str) and spec in FAMILIES
     if control is not None and not (is_family and spec == "control"):
         raise ValueError("control= names the reference level, and needs contrasts='control'.")
     if isinstance(spec, Contrasts):
         return spec
     if is_family:
+        if spec == "control" and control is None and reference not in (None, levels[0]):
+            warn(
+                f"The formula's reference level is {reference!r}, but 'control' compares with the "
+                f"first level, {levels[0]!r}. To choose, pass control={reference!r}."
+            )
         return _family(spec, levels, control)
     if isinstance(spec, str):
         return _from_text([spec], levels)
@@ -94,6 +118,7 @@ def build_contrasts(spec: Any, levels: Sequence[Any], control: Any = None) -> Co
             label_index(label for part in parts for label in part.labels),
             np.vstack([part.matrix for part in parts]),
             np.concatenate([part.null for part in parts]),
+            _stated=np.concatenate([np.broadcast_to(part._stated, len(part)) for part in parts]),
         )
     else:
         matrix = _from_array(spec, levels)
@@ -135,7 +160,7 @@ def _family(name: str, levels: Sequence[Any], control: Any) -> Contrasts:
         pairs = [(other, reference) for other in range(k) if other != reference]
     matrix = np.zeros((len(pairs), k))
     matrix[np.arange(len(pairs))[:, None], np.array(pairs)] = (1.0, -1.0)
-    labels = label_index(f"{texts[plus]} - {texts[minus]}" for plus, minus in pairs)
+    labels = label_index(joined_labels([(texts[b], texts[a]) for b, a in pairs], " - "))
     return Contrasts(labels, matrix, np.zeros(len(pairs)), name)
 
 
@@ -146,10 +171,13 @@ def _from_text(texts: Sequence[str], levels: Sequence[Any]) -> Contrasts:
         rows = [row for text in texts for row in parse_constraints(text, names)]
     except ValueError as error:
         if len(texts) == 1 and texts[0].replace("-", "_").isidentifier():
-            raise ValueError(f"{error} The named families are {listing(FAMILIES)}.") from None
+            hint = spelling_hint("contrasts", texts[0])
+            raise ValueError(f"{error} The named families are {listing(FAMILIES)}.{hint}") from None
         raise
-    labels, weights, values = zip(*rows, strict=True)
-    return Contrasts(label_index(labels), np.array(weights), np.array(values))
+    labels, weights, values, stated = zip(*rows, strict=True)
+    return Contrasts(
+        label_index(labels), np.array(weights), np.array(values), _stated=np.array(stated)
+    )
 
 
 def _from_array(spec: Any, levels: Sequence[Any]) -> Array:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import squareform
 
-from .._checks import Array
 from ..report import forest_plot, letter_display
+from ._estimates import Estimates
 from ._family import Family
 
 if TYPE_CHECKING:
@@ -29,9 +30,25 @@ def plot_family(family: Family, alpha: float, ax: Axes | None) -> Figure:
     )
 
 
-def letters_of_pairs(rejects: Array, estimates: Array) -> list[str]:
-    """Turn decisions on the "pairwise" family into letters, in the order of `estimates`."""
-    significant = np.zeros((len(estimates), len(estimates)), dtype=bool)
-    significant[np.triu_indices(len(estimates), 1)] = rejects
-    order = np.argsort(estimates, kind="stable").tolist()
-    return letter_display(pd.DataFrame(significant | significant.T), order).tolist()
+def letters_of_pairs(pairs: Family, estimates: Estimates, alpha: float) -> pd.Series:
+    """Turn decisions on the "pairwise" family of `estimates` into letters, group by group."""
+    k, known = len(estimates._grid.levels), ~np.isnan(pairs.estimate)
+    if (untested := known & ~pairs.usable).any():
+        raise ValueError(
+            f"letters() needs a test of every pair, but {pairs.labels[untested][0]!r} has none. "
+            "Leave out the groups concerned."
+        )
+    # Levels that can be compared are in order even where none has an estimate of its own.
+    ranks = estimates._with(_gaps=())._values().reshape(-1, k)
+    has_mean = ~np.isnan(estimates._values()).reshape(-1, k)
+    letters = np.full(ranks.shape, np.nan, dtype=object)
+    blocks = (flags.reshape(len(ranks), -1) for flags in (known, pairs.rejects(alpha)))
+    for i, (compared, rejects) in enumerate(zip(*blocks, strict=True)):
+        classes = squareform(compared) | np.eye(k, dtype=bool)
+        weights = 2 * classes.sum(axis=1) + has_mean[i]
+        if weights.max() > 2:  # the most levels that can all be compared; or one with a mean
+            kept = np.flatnonzero(classes[weights.argmax()])
+            significant = pd.DataFrame(squareform(rejects)[np.ix_(kept, kept)])
+            order = np.argsort(ranks[i, kept], kind="stable").tolist()
+            letters[i, kept] = letter_display(significant, order).tolist()
+    return pd.Series(letters.ravel().tolist(), estimates._labels, name="letters")

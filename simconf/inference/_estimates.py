@@ -31,6 +31,7 @@ class Grid:
     groups: pd.Index | None = None
     table: pd.DataFrame | None = None  # the values of the data's columns in each row
     notes: Sequence[str] = ()
+    reference: Any = None  # the level that the formula codes as its baseline
 
     def within_groups(self, labels: pd.Index) -> pd.Index:
         """Repeat `labels` for each group."""
@@ -66,6 +67,9 @@ class Estimates:
     exact : bool
         Declare that the estimates are normal, and that `cov` is known but for one scale that is
         estimated independently on `df` degrees of freedom. Otherwise results are approximate.
+    doubt : str, optional
+        Why nothing can be promised of these estimates, and what to do about it. Results then
+        have the guarantee "none", with this as a warning and as their first note.
 
     Examples
     --------
@@ -87,8 +91,19 @@ class Estimates:
     _gaps: tuple[Gap, ...] = ()
     _resolution: float = 0.0  # the share of its parts' sum below which a standard error is lost
     _transform: Transform = IDENTITY
+    _doubts: tuple[str, ...] = ()
 
-    def __init__(self, params: Any, cov: Any, df: float = math.inf, exact: bool = False) -> None:
+    def __init__(
+        self,
+        params: Any,
+        cov: Any,
+        df: float = math.inf,
+        exact: bool = False,
+        *,
+        doubt: str | None = None,
+    ) -> None:
+        if doubt is not None and not (isinstance(doubt, str) and doubt.strip()):
+            raise TypeError(f"doubt must be a sentence that gives the reason, not {doubt!r}.")
         values = list(params.values()) if isinstance(params, Mapping) else params
         values = finite_array(values, "params")
         if values.ndim != 1 or not len(values):
@@ -101,7 +116,7 @@ class Estimates:
         root = spread_root(align_matrix(cov, names, "cov"), names, "cov")
         df, exact = check_positive(df, "df", infinite=True), check_flag(exact, "exact")
         made = self._of(label_index(names), values, root, df, exact, _resolution=RESOLUTION)
-        vars(self).update(vars(made))
+        vars(self).update(vars(made), _doubts=(doubt,) if doubt else ())
 
     @classmethod
     def _of(
@@ -186,7 +201,7 @@ class Estimates:
     @property
     def guarantee(self) -> str:
         """The most that may be promised of intervals made from these."""
-        return "exact" if self.exact else "approximate"
+        return "none" if self._doubts else "exact" if self.exact else "approximate"
 
     def __repr__(self) -> str:
         return f"Estimates({listing(self._labels)}; df={self.df:g}, {self.guarantee})"

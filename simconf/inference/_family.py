@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
+from .._checks import Array, listing, warn
 from ..data._align import align_vector
 from ._transforms import IDENTITY, Transform
 
@@ -28,6 +28,7 @@ class Family(ABC):
     _: dataclasses.KW_ONLY
     transform: Transform = IDENTITY
     remarks: Array | None = None  # why a row has no interval; "" for the others
+    stated: Any = False  # by row: whether its label names a null value
 
     @abstractmethod
     def limits(self, alpha: float) -> tuple[Array, Array]:
@@ -61,12 +62,28 @@ class Family(ABC):
         """Label one value a row."""
         return pd.Series(values, index=self.labels.copy(), name=name, copy=True)
 
-    def against(self: _Self, value: Any) -> _Self:
-        """Return the family with other null values, which add to any given in constraint text."""
-        if value is None:
-            return self
-        null = self.transform.read(align_vector(value, self.labels.tolist(), "value"))
-        return dataclasses.replace(self, null=self.null + null)
+    def read_value(self, value: Any) -> Array:
+        """Return what `value=` adds to each row's null value."""
+        shift = self.transform.read(align_vector(value, self.labels.tolist(), "value"))
+        if (both := self.stated & (shift != 0)).any():
+            tested = self.transform.show(self.null + shift)[both][0]
+            warn(
+                f"The text of {listing(self.labels[both])} states a null value, and value= is "
+                f"added to it, so that {self.labels[both][0]!r} is tested against {tested:g}. Give "
+                "the null value in one place only."
+            )
+        return shift
+
+    def shifted(self: _Self, shift: Array | None) -> _Self:
+        """Return the family with `shift` added to its null values."""
+        return self if shift is None else dataclasses.replace(self, null=self.null + shift)
+
+    @property
+    def null_notes(self) -> list[str]:
+        """Explain a label whose constant is not part of its estimate."""
+        if not (self.stated & (self.null != 0)).any():
+            return []
+        return ['A constant in a label is not in the estimate: "null" is the value tested.']
 
     def rejects(self, alpha: float) -> Array:
         """Tell which intervals exclude their null value. An empty one excludes every value."""

@@ -71,6 +71,7 @@ class JointTest(Reportable):
         frame, notes = family.annotated(self.summary_frame()), family.pivot.footer(self.alpha)
         if self._step_down is not None:
             frame = frame.drop(columns=["lower", "upper"])
+        if self._step_down is not None and family.guarantee != "none":
             notes[0] = (
                 f"Guarantee ({family.pivot.guarantee}): step-down max-t p-values hold the chance "
                 f"of any false rejection among {family.pivot.family} to {self.alpha:g}. No "
@@ -83,5 +84,6 @@ class JointTest(Reportable):
             ("Alpha", self.alpha),
             ("Reject", self.reject),
         ]
+        notes += family.null_notes
         notes.insert(1, f"The joint statistic is {self._statistic_name}.")
         return Summary(self._title, info, [Table(frame)], [*notes, *self._notes])

@@ -13,6 +13,9 @@ from .._checks import Array, check_choice
 from ..distributions import MaxT
 from ..distributions._classical import Law
 
+GUARANTEES = ("exact", "conservative", "approximate", "none")
+_UNEXPLAINED = "The intervals are not known to hold together; take them as descriptions only."
+
 
 @dataclass(frozen=True)
 class Pivot:
@@ -25,8 +28,9 @@ class Pivot:
         Its parameters may be arrays with one entry a row.
     family : str
         What is covered, to complete the words "the intervals for ...".
-    guarantee : {"exact", "conservative", "approximate"}
-        How the joint coverage of that family relates to 1 - alpha.
+    guarantee : {"exact", "conservative", "approximate", "none"}
+        How the joint coverage of that family relates to 1 - alpha. A result promises no more
+        than this, nor than its `Estimates` allow.
     squared : bool
         Whether `law` is that of the square, as in Scheffé's method. The family is then a whole
         linear space, and a joint test looks at every combination of the rows.
@@ -38,6 +42,8 @@ class Pivot:
         The part of a squared pivot that is spent before any row is looked at.
     notes : sequence of str
         Further paragraphs for the summary's footer.
+    doubt : str, optional
+        With the guarantee "none": why, and what to do about it.
     """
 
     law: Law
@@ -49,9 +55,10 @@ class Pivot:
     metric: Array | None = None
     offset: float = 0.0
     notes: Sequence[str] = ()
+    doubt: str = _UNEXPLAINED
 
     def __post_init__(self) -> None:
-        check_choice(self.guarantee, "guarantee", ("exact", "conservative", "approximate"))
+        check_choice(self.guarantee, "guarantee", GUARANTEES)
 
     def constant(self, alpha: float) -> Any:
         """Return the multiplier of `unit`; NaN if `offset` leaves nothing."""
@@ -70,6 +77,8 @@ class Pivot:
 
     def promise(self, alpha: float) -> str:
         """State the guarantee in a sentence."""
+        if self.guarantee == "none":
+            return f"Guarantee (none): {self.doubt}"
         how = {"exact": "exactly", "conservative": "at least", "approximate": "about"}
         subset = " The rows shown are among them." if self.squared else ""
         return (
@@ -81,7 +90,9 @@ class Pivot:
     def footer(self, alpha: float) -> list[str]:
         """Return the paragraphs for a summary, the guarantee first."""
         notes, law = [self.promise(alpha), *self.notes], self.law
-        if isinstance(law, MaxT):  # its error is computed only when shown
+        if (
+            isinstance(law, MaxT) and self.guarantee != "none"
+        ):  # its error is computed only when shown
             error, chance = law.ppf_error(1 - alpha), law.sf_error(self.constant(alpha))
             sampled = " These are 99.9% bounds, from a fixed quasi-random sample."
             notes.append(

@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import ALTERNATIVES, alpha_or_default, check_alpha, check_choice, check_flag, warn
+from .._checks import (
+    ALTERNATIVES,
+    Array,
+    alpha_or_default,
+    check_alpha,
+    check_choice,
+    check_flag,
+    warn,
+)
 from ..data._align import align_matrix, align_vector
 from ..data._labels import label_index
 from ..data._spread import spread_root
@@ -20,6 +28,7 @@ from ._displays import letters_of_pairs, plot_family
 from ._estimates import Estimates
 from ._family import Family
 from ._joint import JointTest
+from ._misread import warn_of_values_as_weights
 from ._pivot import Pivot
 from ._reporting import Reportable, dropped_note
 from ._wald import WaldFamily
@@ -27,6 +36,13 @@ from ._wald import WaldFamily
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+class _Default(functools.cached_property):
+    """A property that a subclass may replace with an attribute of its own."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return self if instance is None else self.func(instance)
 
 
 class Results(Reportable, ABC):
@@ -86,6 +102,8 @@ class Results(Reportable, ABC):
             estimates = Estimates._of(labels, values, root, df_resid, exact=True)
         self._estimates, self._alternative = estimates, alternative
         self._rows, self._value = self._build(contrasts, control), copy.deepcopy(value)
+        for doubt in estimates._doubts:
+            warn(f"No guarantee. {doubt}")
 
     def _describe(self, model: Any, nobs: Any, df: float, alpha: float, n_dropped: int) -> None:
         self.model, self.nobs, self.df_resid, self.n_dropped = model, nobs, df, n_dropped
@@ -127,13 +145,14 @@ class Results(Reportable, ABC):
         """Read the rows, and repeat them within any groups."""
         estimates, grid = self._estimates, self._estimates._grid
         count, levels = 1 if grid.groups is None else len(grid.groups), grid.levels.tolist()
-        rows = build_contrasts(contrasts, levels, control)
+        rows = build_contrasts(contrasts, levels, control, grid.reference)
         if rows is contrasts and rows.matrix.shape[1] == count * len(levels):
             return rows
         own = grid.levels if rows.family == "means" else estimates._transform.labels(rows, levels)
         check_size(count * len(rows), max(count * len(levels), len(estimates._coefficients)))
         matrix = rows.matrix if count == 1 else np.kron(np.eye(count), rows.matrix)
-        return Contrasts(grid.within_groups(own), matrix, np.tile(rows.null, count), rows.family)
+        null, stated = np.tile(rows.null, count), np.resize(rows._stated, len(matrix))
+        return Contrasts(grid.within_groups(own), matrix, null, rows.family, stated)
 
     def _resolve(self, contrasts: Any, control: Any) -> Contrasts:
         if contrasts is None and control is None:
@@ -149,9 +168,19 @@ class Results(Reportable, ABC):
 
     def _family(self, contrasts: Any = None, control: Any = None, value: Any = None) -> WaldFamily:
         rows = self._resolve(contrasts, control)
-        if rows is not self._rows:
-            return self._make_family(rows).against(value)
-        return self._default_family.against(self._value if value is None else value)
+        family = self._default_family if rows is self._rows else self._make_family(rows)
+        return family.shifted(self._kept_shift(rows) if value is None else family.read_value(value))
+
+    @functools.cached_property
+    def _shift(self) -> Array | None:
+        return None if self._value is None else self._default_family.read_value(self._value)
+
+    def _kept_shift(self, rows: Contrasts) -> Array | None:
+        """Give the result's own `value` to the rows that it was given for, however asked for."""
+        if self._shift is None or rows is self._rows:
+            return self._shift
+        shifts = dict(zip(self._rows._keys(), self._shift, strict=True))
+        return np.array([shifts.get(key, 0.0) for key in rows._keys()])
 
     @functools.cached_property
     def _reported(self) -> Family:
@@ -173,6 +202,21 @@ class Results(Reportable, ABC):
     def bse(self) -> pd.Series:
         """The standard errors of `params`; for ratios, by the delta method."""
         return self._reported.series(self._reported.shown_std_err)
+
+    @_Default
+    def tvalues(self) -> pd.Series:
+        """The test statistics of `params`, as in `summary_frame()`."""
+        return self._reported.series(self._reported.tests[0], "statistic")
+
+    @_Default
+    def pvalues(self) -> pd.Series:
+        """The p-values of `params`, adjusted for the family, as in `summary_frame()`."""
+        return self._reported.series(self._reported.tests[1], "pvalue")
+
+    @_Default
+    def guarantee(self) -> str:
+        """What `conf_int()` promises: "exact", "conservative", "approximate" or "none"."""
+        return self._reported.guarantee
 
     def cov_params(self) -> pd.DataFrame:
         """Return the estimated covariance matrix of `params`.
@@ -211,7 +255,7 @@ class Results(Reportable, ABC):
         Parameters
         ----------
         alpha : float, optional
-            The chance that any interval misses: 0.05, or a two-stage plan's own.
+            The chance that any interval misses; by default that of the fit, or of the plan.
         contrasts : optional
             The rows: "means", "pairwise", "control", "sequential" or "grand_mean"; constraint
             text; a matrix; a DataFrame with named columns; or ``{"label": {"level": weight}}``.
@@ -254,6 +298,8 @@ class Results(Reportable, ABC):
         JointTest
         """
         family, alpha = self._family(contrasts, control, value), self._alpha_or(alpha)
+        if value is None and contrasts is not None:
+            warn_of_values_as_weights(contrasts, self._resolve(contrasts, control), self._estimates)
         stepped = family.step_down() if check_flag(step_down, "step_down") else None
         title = f"{self.title.removesuffix(' Results')} Test"
         return JointTest(family, alpha, title, [*self._alerts(alpha), *self._footer()], stepped)
@@ -270,7 +316,12 @@ class Results(Reportable, ABC):
         return alpha
 
     def summary_frame(
-        self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        contrasts: Any = None,
+        control: Any = None,
+        value: Any = None,
     ) -> pd.DataFrame:
         """Tabulate estimates, adjusted p-values and joint intervals.
 
@@ -278,13 +329,15 @@ class Results(Reportable, ABC):
         ----------
         alpha, contrasts, control
             As in `conf_int`.
+        value : float, sequence or mapping, optional
+            The null values, as in `test`.
 
         Returns
         -------
         DataFrame
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
         """
-        return self._family(contrasts, control).frame(self._alerted(alpha))
+        return self._family(contrasts, control, value).frame(self._alerted(alpha))
 
     def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
         """Return further tables and notes that depend on the rows or on alpha."""
@@ -295,7 +348,12 @@ class Results(Reportable, ABC):
         return "by row" if np.ndim(constant) else float(constant)
 
     def summary(
-        self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        contrasts: Any = None,
+        control: Any = None,
+        value: Any = None,
     ) -> Summary:
         """Report the fit, with its guarantee.
 
@@ -303,12 +361,14 @@ class Results(Reportable, ABC):
         ----------
         alpha, contrasts, control
             As in `conf_int`.
+        value : float, sequence or mapping, optional
+            The null values, as in `test`. Any but zero are shown in a column.
 
         Returns
         -------
         Summary
         """
-        family, alpha = self._family(contrasts, control), self._alpha_or(alpha)
+        family, alpha = self._family(contrasts, control, value), self._alpha_or(alpha)
         frame = family.annotated(family.frame(alpha))
         info = [
             *self.header(),
@@ -319,6 +379,7 @@ class Results(Reportable, ABC):
         ]
         tables, details = self._details(family, alpha)
         notes = [*family.pivot.footer(alpha), *details, *self._alerts(alpha), *self._footer()]
+        notes += family.null_notes
         return Summary(self.title, info, [Table(frame), *tables], notes)
 
     def letters(self, alpha: float | None = None) -> pd.Series:
@@ -335,25 +396,13 @@ class Results(Reportable, ABC):
         Returns
         -------
         Series
-            The letters of each group.
+            The letters of each group; NaN for one that cannot be compared with the rest.
         """
         if self._alternative != "two-sided":
             raise ValueError("letters() needs alternative='two-sided'.")
         rows = self._rows if self._rows.family == "pairwise" else self._build("pairwise", None)
         family = self._default_family if rows is self._rows else self._make_family(rows)
-        if not family.usable.all():
-            raise ValueError(
-                f"letters() needs a test of every pair, but {family.labels[~family.usable][0]!r} "
-                "has none. Leave out the groups concerned."
-            )
-        ranks = (
-            self._estimates._with(_gaps=())._values().reshape(-1, len(self._estimates._grid.levels))
-        )
-        blocks = zip(
-            family.rejects(self._alerted(alpha)).reshape(len(ranks), -1), ranks, strict=True
-        )
-        letters = [letter for block in blocks for letter in letters_of_pairs(*block)]
-        return pd.Series(letters, self._estimates._labels, name="letters")
+        return letters_of_pairs(family, self._estimates, self._alerted(alpha))
 
     def plot(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ._contrasts import Contrasts
 from ._results import Results
@@ -10,6 +10,10 @@ from ._results import Results
 
 class StepResults(Results):
     """A subclass calls `_describe` in place of ``__init__``, and supplies `_reported`."""
+
+    def _overall(self, alpha: float | None, step_alpha: Any) -> float | None:
+        """Fall back on the fit's level, unless the steps' own levels take its place."""
+        return self._alpha_or(alpha) if step_alpha is None else alpha
 
     def pivot(self, contrasts: Contrasts) -> NoReturn:
         """Refuse: each step has a law of its own, whose constant `critical_value` gives."""

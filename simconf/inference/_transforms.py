@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
-from ..data._labels import label_index, label_text
+from ..data._labels import joined_labels, label_index, label_text
 from ._contrasts import Contrasts
 
 
@@ -56,10 +56,13 @@ class Exponential(Transform):
         texts = [label_text(level) for level in levels]
         if rows.family == "grand_mean":
             return label_index(f"{text} / mean" for text in texts)
-        pairs = zip(rows.labels, rows.matrix.argmax(1), rows.matrix.argmin(1), strict=True)
+        ends = zip(rows.matrix.argmax(1), rows.matrix.argmin(1), strict=True)
+        pairs = [(texts[b], texts[a]) for b, a in ends]
+        if rows.family not in (None, "means"):
+            return label_index(joined_labels(pairs, " / "))
         labels = [
-            f"{texts[b]} / {texts[a]}" if label == f"{texts[b]} - {texts[a]}" else label
-            for label, b, a in pairs
+            " / ".join(pair) if label == " - ".join(pair) else label
+            for label, pair in zip(rows.labels, pairs, strict=True)
         ]
         return label_index(labels, rows.labels.name)
 

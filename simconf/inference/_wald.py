@@ -23,6 +23,22 @@ _LOST = (
 )
 
 
+def _on_its_grounds(pivot: Pivot, estimates: Estimates, notes: list[str], usable: Array) -> Pivot:
+    """Lower a pivot's promise to what the estimates allow, and warn if that leaves none."""
+    if estimates._doubts:  # of which the result warned when it was made
+        pivot = dataclasses.replace(pivot, guarantee="none", doubt=" ".join(estimates._doubts))
+    elif pivot.guarantee == "none":
+        warn(f"No guarantee. {pivot.doubt}")
+    elif not usable.any():
+        why = " ".join(notes) or "Every standard error is zero. Check the data."
+        pivot = dataclasses.replace(pivot, guarantee="none", doubt=f"No row has an interval. {why}")
+        notes = []
+        warn(pivot.doubt)
+    elif not estimates.exact:
+        pivot = dataclasses.replace(pivot, guarantee="approximate")
+    return dataclasses.replace(pivot, notes=[*pivot.notes, *notes])
+
+
 @dataclass(frozen=True)
 class WaldFamily(Family):
     """Rows with their pivot."""
@@ -46,19 +62,20 @@ class WaldFamily(Family):
             if (new := concerned & (remarks == "")).any():
                 remarks[new] = remark
                 notes.append(reason.format(listing(map(label_text, rows.labels[new]))))
-                if reason is _LOST:
+                if reason is _LOST and (std_err.any() or estimates._doubts):
                     warn(notes[-1])
         return cls(
             rows.labels,
             found._values(),
             std_err,
             rows.null,
-            dataclasses.replace(pivot, notes=[*pivot.notes, *notes]) if notes else pivot,
+            _on_its_grounds(pivot, estimates, notes, std_err > 0),
             alternative,
             root,
             None if pivot.metric is None else spread_of(rows.matrix, pivot.metric),
             transform=found._transform,
             remarks=remarks if notes else None,
+            stated=rows._stated | (rows.null != 0),
         )
 
     @property

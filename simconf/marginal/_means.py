@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._checks import MAX_ENTRIES, MAX_GROUPS, Array, expected, finite_array, listing
 from ..adapters._statsmodels.formula import FitDesign
-from ..data._labels import LevelFinder, label_index, label_text
+from ..data._labels import LevelFinder, joined_labels, label_index, label_text
 from ..inference._estimates import Estimates, Grid
 
 
@@ -42,14 +42,29 @@ def marginal_means(
             "columns, or fewer of their levels with at=."
         )
     values = {name: _shown(design, name, setting) for name, setting in settings.items()}
+    means = _average(design, settings, kept)
     grid = Grid(
         _cells(factors, values),
         "marginal means",
         _cells(groups, values) if groups else None,
         pd.DataFrame(itertools.product(*(values[name] for name in kept)), columns=kept),
         [_averaging_note(design, factors, groups, values, at or {})],
+        _reference(design, factors, values, means),
     )
-    return estimates._combine(_average(design, settings, kept), grid)
+    return estimates._combine(means, grid)
+
+
+def _reference(
+    design: FitDesign, factors: list[Any], values: Mapping[Any, list[Any]], means: Array
+) -> Any:
+    """Find the one level that a treatment coding of the factor leaves without a column."""
+    if len(factors) > 1 or design.columns[factors[0]].levels is None:
+        return None
+    levels = values[factors[0]]
+    coded = means[: len(levels), design.terms.get(frozenset(factors), [])]
+    bare = np.flatnonzero(~coded.any(axis=1))
+    is_treatment = len(bare) == 1 and np.isin(coded, (0, 1)).all() and (coded.sum(1) <= 1).all()
+    return levels[bare[0]] if is_treatment else None
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -119,7 +134,7 @@ def _cells(names: list[Any], values: Mapping[Any, list[Any]]) -> pd.Index:
     if len(names) == 1:
         return label_index(values[names[0]], names[0])
     cells = itertools.product(*(values[name] for name in names))
-    return label_index(map(label_text, cells), label_text(tuple(names)))
+    return label_index(joined_labels(cells), label_text(tuple(names)))
 
 
 def _average(design: FitDesign, settings: dict[Hashable, Array], kept: list[Any]) -> Array:

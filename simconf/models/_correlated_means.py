@@ -61,6 +61,9 @@ class CorrelatedMeans:
             raise ValueError(f"variance_ratios must be positive, but is not for {listing(bad)}.")
         self._root = np.sqrt(ratios)[:, None] * _correlation_root(corr, names)
 
+    def __repr__(self) -> str:
+        return self._groups.describe(self)
+
     @classmethod
     def from_formula(
         cls,
@@ -69,6 +72,7 @@ class CorrelatedMeans:
         *,
         corr: Any,
         variance_ratios: Any = None,
+        subset: Any = None,
         missing: str = "drop",
     ) -> CorrelatedMeans:
         """Build the model from a formula and a frame.
@@ -79,6 +83,8 @@ class CorrelatedMeans:
             The responses on the left: ``"x1 + x2 + x3 ~ 1"``.
         data : DataFrame
             A pandas, polars or Dask frame.
+        subset : array_like, optional
+            The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
         corr, variance_ratios, missing
             As for the class.
 
@@ -86,7 +92,7 @@ class CorrelatedMeans:
         -------
         CorrelatedMeans
         """
-        groups = groups_from_formula(formula, data, missing)
+        groups = groups_from_formula(formula, data, missing, subset)
         return cls(groups, corr=corr, variance_ratios=variance_ratios)
 
     @classmethod
@@ -114,19 +120,21 @@ class CorrelatedMeans:
         sample = dataclasses.replace(groups, factor=None)
         return cls(sample, corr=corr, variance_ratios=variance_ratios)
 
-    def fit(self, *, alternative: str = "two-sided") -> CorrelatedMeansResults:
+    def fit(self, *, alternative: str = "two-sided", alpha: float = 0.05) -> CorrelatedMeansResults:
         """Estimate the means and the common scale.
 
         Parameters
         ----------
         alternative : {"two-sided", "larger", "smaller"}
             Which side the tests and intervals look at.
+        alpha : float
+            The error rate that the result's methods use when they are given none.
 
         Returns
         -------
         CorrelatedMeansResults
         """
-        return CorrelatedMeansResults(self, alternative)
+        return CorrelatedMeansResults(self, alternative, alpha)
 
 
 def _correlation_root(corr: Any, names: list[str]) -> Array:
@@ -160,7 +168,7 @@ class CorrelatedMeansResults(Results):
 
     title = "Correlated Means Results"
 
-    def __init__(self, model: CorrelatedMeans, alternative: str) -> None:
+    def __init__(self, model: CorrelatedMeans, alternative: str, alpha: float) -> None:
         groups, root = model._groups, model._root
         spread, df = groups.roots[0], (groups.nobs - 1) * len(root)
         if (np.linalg.norm(spread, axis=0) <= groups.noise[0]).all():
@@ -176,6 +184,7 @@ class CorrelatedMeansResults(Results):
             nobs=groups.nobs,
             df_resid=df,
             alternative=alternative,
+            alpha=alpha,
             n_dropped=groups.n_dropped,
         )
 

@@ -13,6 +13,7 @@ from ..data._groups import Groups, groups_from_arrays, groups_from_formula, grou
 from ..distributions import FSum, MaxModulus, StudentizedRange
 from ..distributions._classical import Law, Sidak, StudentT, Tails, matched_f
 from ..inference._contrasts import Contrasts
+from ..inference._estimates import Estimates, Grid
 from ..inference._pivot import Pivot
 from ..inference._reporting import groups_header
 from ..inference._results import Results
@@ -46,9 +47,12 @@ class UnequalVarianceMeans:
         self._groups.require_one_response("UnequalVarianceMeans")
         self._groups.require_size(2, "to estimate its variance")
 
+    def __repr__(self) -> str:
+        return self._groups.describe(self)
+
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, *, missing: str = "drop"
+        cls, formula: str, data: Any, *, subset: Any = None, missing: str = "drop"
     ) -> UnequalVarianceMeans:
         """Build the model from a formula and a frame.
 
@@ -58,6 +62,8 @@ class UnequalVarianceMeans:
             ``"y ~ group"``, or ``"y ~ a:b"`` to make each combination a group.
         data : DataFrame
             A pandas, polars or Dask frame.
+        subset : array_like, optional
+            The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
         missing : {"drop", "raise"}
             What to do with rows that have missing values.
 
@@ -65,7 +71,7 @@ class UnequalVarianceMeans:
         -------
         UnequalVarianceMeans
         """
-        return cls(groups_from_formula(formula, data, missing))
+        return cls(groups_from_formula(formula, data, missing, subset))
 
     @classmethod
     def from_summary(cls, means: Any, variances: Any, nobs: Any) -> UnequalVarianceMeans:
@@ -82,7 +88,7 @@ class UnequalVarianceMeans:
         """
         return cls(groups_from_summary(means, variances, nobs, "variances"))
 
-    def fit(self, *, method: str = "spjotvoll") -> UnequalVarianceResults:
+    def fit(self, *, method: str = "spjotvoll", alpha: float = 0.05) -> UnequalVarianceResults:
         """Choose the procedure.
 
         Parameters
@@ -91,13 +97,15 @@ class UnequalVarianceMeans:
             The first is exact over all linear functions, those suggested by the data too. The
             second is the paper's approximation to it. The others are approximate, cover only
             pairs, and give shorter intervals for them.
+        alpha : float
+            The error rate that the result's methods use when they are given none.
 
         Returns
         -------
         UnequalVarianceResults
         """
         check_choice(method, "method", ("spjotvoll", "spjotvoll-approx", *_PAIRWISE))
-        return UnequalVarianceResults(self, method)
+        return UnequalVarianceResults(self, method, alpha)
 
 
 class UnequalVarianceResults(Results):
@@ -113,7 +121,7 @@ class UnequalVarianceResults(Results):
 
     title = "Unequal Variance Means Results"
 
-    def __init__(self, model: UnequalVarianceMeans, method: str) -> None:
+    def __init__(self, model: UnequalVarianceMeans, method: str, alpha: float) -> None:
         groups = self._groups = model._groups
         self.method = method
         flat = groups.roots[:, 0, 0] <= groups.noise[:, 0]
@@ -131,13 +139,15 @@ class UnequalVarianceResults(Results):
             groups.require_size(6, f"for method={method!r} (method='spjotvoll' needs only 2)")
             self._law = matched_f(1, groups.counts - 1.0)
         self._variances = np.where(flat, 0.0, groups.covs[:, 0, 0] / groups.counts)
+        means, df = groups.means[:, 0].copy(), groups.nobs - len(groups.labels)
+        grid = Grid(groups.index, reference=groups.reference)
         super().__init__(
             model,
-            pd.Series(groups.means[:, 0], index=groups.index),
-            self._variances,
+            Estimates._of(groups.index, means, np.sqrt(self._variances), df, True, _grid=grid),
             nobs=groups.nobs,
-            df_resid=groups.nobs - len(groups.labels),
+            df_resid=df,
             contrasts="pairwise" if method in _PAIRWISE else "means",
+            alpha=alpha,
             n_dropped=groups.n_dropped,
         )
 

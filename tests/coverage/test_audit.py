@@ -13,6 +13,7 @@ from tests.coverage.experiments import EXPERIMENTS, two_stage_vectors
 from tests.coverage.rows import Row
 
 
+@pytest.mark.filterwarnings("ignore:alpha=.* is the error rate")
 def test_healys_constant_as_printed_is_caught(monkeypatch, capsys):
     alpha, name = two_stage_vectors.PRINTED_ALPHA, "two-stage/diameter"
 

@@ -172,7 +172,8 @@ def test_rows_that_cannot_be_estimated_are_marked_and_left_out():
         lines = [line for line in str(report.summary()).splitlines() if "not estimable" in line]
         assert [line[:5] for line in lines] == ["L - H", "M - L"]
         assert "family: 'L - H', 'M - L'" in footer(report)
-    none = sc.simultaneous(empty_cell(), "L - H", factor="tension")
+    with pytest.warns(sc.InferenceWarning, match="No row has an interval"):
+        none = sc.simultaneous(empty_cell(), "L - H", factor="tension")
     assert none.conf_int().isna().all(axis=None)
     assert not none.test(step_down=True).reject
     assert "not estimable" in footer(none)

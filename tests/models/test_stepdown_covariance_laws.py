@@ -31,6 +31,7 @@ def test_cut_points_for_ten_degrees_of_freedom():
 
 @pytest.mark.parametrize("df", [1, 2, 7, 5000])
 @pytest.mark.parametrize("alpha", [0.9, 0.05, 1e-12])
+@pytest.mark.filterwarnings("ignore:alpha=.* is the error rate")
 def test_chi_square_cut_points_are_unbiased(df, alpha):
     # The power is flat at the null exactly when the size is the same on df + 2.
     c, d = fit_summary(1.0, df + 1).fit().test(1.0, alpha=alpha).cut_points.iloc[0]
@@ -42,6 +43,7 @@ def test_chi_square_cut_points_are_unbiased(df, alpha):
 
 @pytest.mark.parametrize(("n1", "n2"), [(1, 1), (1, 900), (30, 2), (12, 12)])
 @pytest.mark.parametrize("alpha", [0.9, 0.05, 1e-12])
+@pytest.mark.filterwarnings("ignore:alpha=.* is the error rate")
 def test_ratio_cut_points_are_unbiased(n1, n2, alpha):
     # Likewise for F: the size is the same when the beta law's first parameter rises by one.
     c, d = fit_summary([1.0, 1.0], [n1 + 1, n2 + 1]).fit().test(alpha=alpha).cut_points.iloc[0]

@@ -46,6 +46,7 @@ def spell(level):
     return f"`{level}`" if str(level) != str(level).strip() else str(level)
 
 
+@pytest.mark.filterwarnings("ignore:.* has two readings")
 @examples(200)
 @given(level_sets, terms, st.booleans(), st.sampled_from(["{}", "({}) / 2", "0.5 * ({})"]))
 def test_a_sum_is_read_as_written(levels, terms, quoted, outer):

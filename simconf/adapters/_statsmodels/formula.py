@@ -14,7 +14,8 @@ import patsy
 from ..._checks import Array, listing, user_frame
 from ...data._formula import columns_in
 from ...data._frames import column_names, select
-from ...data._labels import level_order, tidy_levels
+from ...data._labels import level_order, summary_levels, tidy_levels, warn_of_summary_row
+from ...data._numbers import row_label
 
 _PROBES = 64
 # Cuts at one of these can move without moving any probe across them.
@@ -189,6 +190,8 @@ def _read_column(values: pd.Series, codings: list[list[Any]]) -> Column:
     found, name = uniques.tolist(), str(values.name)
     examples = np.empty(len(found), dtype=np.intp)
     examples[codes] = np.arange(len(codes))
+    for i in summary_levels(found, np.bincount(codes)):
+        warn_of_summary_row(found[i], name, row_label(values, examples[i]))
     if isinstance(values.dtype, pd.CategoricalDtype):
         codings = [*codings, values.dtype.categories.tolist()]
     order = level_order(found, next((c for c in codings if set(found) <= set(c)), None), name)

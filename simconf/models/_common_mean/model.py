@@ -32,8 +32,13 @@ class CommonMeanModel:
         self._groups = groups_from_arrays(endog, groups, missing)
         self._groups.require_full_rank()
 
+    def __repr__(self) -> str:
+        return self._groups.describe(self)
+
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, missing: str = "drop") -> CommonMeanModel:
+    def from_formula(
+        cls, formula: str, data: Any, *, subset: Any = None, missing: str = "drop"
+    ) -> CommonMeanModel:
         """Build the model from a formula and a frame.
 
         Parameters
@@ -42,6 +47,8 @@ class CommonMeanModel:
             Responses on the left and the source on the right: ``"x1 + x2 ~ lab"``.
         data : DataFrame
             A pandas, polars or Dask frame.
+        subset : array_like, optional
+            The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
         missing : {"drop", "raise"}
             What to do with rows that have missing values.
 
@@ -49,7 +56,7 @@ class CommonMeanModel:
         -------
         CommonMeanModel
         """
-        return cls(groups_from_formula(formula, data, missing))
+        return cls(groups_from_formula(formula, data, missing, subset))
 
     @classmethod
     def from_summary(cls, means: Any, covs: Any, nobs: Any) -> CommonMeanModel:
@@ -71,7 +78,9 @@ class CommonMeanModel:
         """
         return cls(groups_from_summary(means, covs, nobs))
 
-    def fit(self, *, method: str = "exact", weights: Any = None) -> CommonMeanResults:
+    def fit(
+        self, *, method: str = "exact", weights: Any = None, alpha: float = 0.05
+    ) -> CommonMeanResults:
         """Estimate the common mean.
 
         Parameters
@@ -81,10 +90,12 @@ class CommonMeanModel:
         weights : {"paper", "equal"}, sequence or mapping, optional
             The constants c_i, scaled here to sum to one. They must not depend on the responses.
             By default the paper's (2.8), or equal weights where that is undefined.
+        alpha : float
+            The error rate that the result's methods use when they are given none.
 
         Returns
         -------
         CommonMeanResults
         """
         check_choice(method, "method", ("exact", "approx"))
-        return CommonMeanResults(self, method, *choose_weights(self._groups, weights))
+        return CommonMeanResults(self, method, *choose_weights(self._groups, weights), alpha)

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..._checks import Array, warn
+from ..._checks import Array
 from ...data._moments import triangular_root
 from ...distributions._classical import hotelling
 from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
-from ...inference._joint import JointTest
 from ...inference._pivot import Pivot
 from ...inference._reporting import groups_header
 from ...inference._results import Results
@@ -45,7 +44,9 @@ class CommonMeanResults(Results):
 
     title = "Common Mean Results"
 
-    def __init__(self, model: CommonMeanModel, method: str, weights: Array, why: str) -> None:
+    def __init__(
+        self, model: CommonMeanModel, method: str, weights: Array, why: str, alpha: float
+    ) -> None:
         groups = self._groups = model._groups
         self.method, self._weights, self._weights_note = method, weights, why
         self._law = percentile_law(groups, weights, method)
@@ -67,6 +68,7 @@ class CommonMeanResults(Results):
             spread @ spread.T,
             nobs=groups.nobs,
             df_resid=groups.nobs - k,
+            alpha=alpha,
             n_dropped=groups.n_dropped,
         )
 
@@ -125,7 +127,7 @@ class CommonMeanResults(Results):
         Parameters
         ----------
         alpha : float, optional
-            The chance that it misses; 0.05 by default.
+            The chance that it misses; that of the fit by default.
 
         Returns
         -------
@@ -139,7 +141,7 @@ class CommonMeanResults(Results):
         Parameters
         ----------
         alpha : float, optional
-            The chance that each one misses; 0.05 by default.
+            The chance that each one misses; that of the fit by default.
 
         Returns
         -------
@@ -154,29 +156,13 @@ class CommonMeanResults(Results):
             regions[label] = Ellipsoid(groups.means[i], groups.roots[i], bound, groups.responses)
         return regions
 
-    def test(
-        self,
-        contrasts: Any = None,
-        value: Any = None,
-        *,
-        alpha: float | None = None,
-        control: Any = None,
-        step_down: bool = False,
-    ) -> JointTest:
-        """Test as `Results.test` does. For a given mean vector, write ``test(value=mean)``."""
-        weights, mean = self._resolve(contrasts, control).matrix, self._estimates._values()
-        is_flat = value is None and np.ndim(contrasts) == 1 and len(weights) == 1 < len(mean)
-        if is_flat and np.allclose(weights, mean, rtol=0.25, atol=0):
-            warn("The first argument of test() holds weights. To test a mean, write test(value=).")
-        return super().test(contrasts, value, alpha=alpha, control=control, step_down=step_down)
-
     def test_homogeneity(self, *, alpha: float | None = None) -> HomogeneityTest:
         """Test that the sources have one mean vector.
 
         Parameters
         ----------
         alpha : float, optional
-            The level; 0.05 by default.
+            The level; that of the fit by default.
 
         Returns
         -------

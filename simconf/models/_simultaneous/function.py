@@ -30,6 +30,7 @@ def simultaneous(
     alternative: str = "two-sided",
     value: Any = None,
     ratio: bool = False,
+    alpha: float = 0.05,
 ) -> SimultaneousResults:
     """Make intervals and tests that hold together, from a fitted model.
 
@@ -71,6 +72,8 @@ def simultaneous(
         The null value of every row, or of each. Zero by default; one for ratios.
     ratio : bool
         Exponentiate, to get odds, rate or hazard ratios from a fit on a log or logit scale.
+    alpha : float
+        The error rate that the result's methods use when they are given none.
 
     Returns
     -------
@@ -124,4 +127,6 @@ def simultaneous(
         )
     else:
         estimates = predictions(estimates, design(), newdata, offset)
-    return SimultaneousResults(model, estimates, contrasts, control, value, method, alternative)
+    return SimultaneousResults(
+        model, estimates, contrasts, control, value, method, alternative, alpha
+    )

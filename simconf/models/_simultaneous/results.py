@@ -51,6 +51,7 @@ class SimultaneousResults(Results):
         value: Any,
         method: str,
         alternative: str,
+        alpha: float,
     ) -> None:
         self.method, self._grid = method, estimates._grid
         self._exponentiated = model.exponentiated if estimates._transform.log_axis else None
@@ -63,6 +64,7 @@ class SimultaneousResults(Results):
             control=control,
             value=value,
             alternative=alternative,
+            alpha=alpha,
             n_dropped=model.n_dropped,
         )
         _ = self.params  # refuse a bad value or method now, not at the first use

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import MAX_ENTRIES, Array, check_choice
+from ..._checks import MAX_ENTRIES, Array, check_choice, listing
+from ...data._align import align_vector
 from ...data._groups import Groups
 from ...inference._family import Family
 from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
@@ -142,11 +143,21 @@ class BoundsFamily(Family):
     method: str
 
     @classmethod
-    def of(cls, bounds: Bounds, method: str, cov: Any = None) -> BoundsFamily:
-        """Make the family whose null values come from `cov`."""
+    def of(cls, bounds: Bounds, method: str, cov: Any = None, value: Any = None) -> BoundsFamily:
+        """Make the family whose null values come from `cov` or `value`."""
         check_choice(method, "method", METHODS)
         estimate, std_err = bounds.estimate.ravel(), bounds.std_err.ravel()
-        return cls(bounds.labels, estimate, std_err, bounds.null(cov).ravel(), bounds, method)
+        null = bounds.null(cov).ravel()
+        if value is not None:
+            if cov is not None:
+                raise ValueError("Give the null values as cov= or as value=, not both.")
+            given = align_vector(value, bounds.labels.tolist(), "value")
+            is_variance = np.resize(bounds.fits.is_variance, len(null))
+            is_one_for_slopes = not np.iterable(value) and bounds.p > 1
+            null = np.where(is_variance & is_one_for_slopes, null, given)
+            if (bad := is_variance & (null <= 0)).any():
+                raise ValueError(f"value must be positive for {listing(bounds.labels[bad])}.")
+        return cls(bounds.labels, estimate, std_err, null, bounds, method)
 
     def limits(self, alpha: float) -> tuple[Array, Array]:
         lower, upper = self.bounds.limits(alpha, self.method)

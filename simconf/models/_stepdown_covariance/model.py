@@ -43,8 +43,13 @@ class StepDownCovariance:
         self._groups = groups_from_arrays(endog, groups, missing)
         self._groups.require_full_rank()
 
+    def __repr__(self) -> str:
+        return self._groups.describe(self)
+
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, missing: str = "drop") -> StepDownCovariance:
+    def from_formula(
+        cls, formula: str, data: Any, *, subset: Any = None, missing: str = "drop"
+    ) -> StepDownCovariance:
         """Build the model from a formula and a frame.
 
         Parameters
@@ -54,6 +59,8 @@ class StepDownCovariance:
             ``"y1 + y2 ~ group"``.
         data : DataFrame
             A pandas, polars or Dask frame.
+        subset : array_like, optional
+            The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
         missing : {"drop", "raise"}
             What to do with rows that have missing values.
 
@@ -61,7 +68,7 @@ class StepDownCovariance:
         -------
         StepDownCovariance
         """
-        return cls(groups_from_formula(formula, data, missing))
+        return cls(groups_from_formula(formula, data, missing, subset))
 
     @classmethod
     def from_summary(cls, covs: Any, nobs: Any) -> StepDownCovariance:
@@ -91,14 +98,19 @@ class StepDownCovariance:
         groups = groups_from_summary(None, {SINGLE_GROUP: covs}, nobs)
         return cls(dataclasses.replace(groups, factor=None))
 
-    def fit(self) -> StepDownCovarianceResults:
+    def fit(self, *, alpha: float = 0.05) -> StepDownCovarianceResults:
         """Estimate the step-down variances and regressions.
+
+        Parameters
+        ----------
+        alpha : float
+            The error rate that the result's methods use when they are given none.
 
         Returns
         -------
         StepDownCovarianceResults
         """
-        return StepDownCovarianceResults(self)
+        return StepDownCovarianceResults(self, alpha)
 
 
 def _is_one_matrix(covs: Any) -> bool:

@@ -88,12 +88,12 @@ class PairBounds(Bounds):
                 np.where(fits.is_variance, estimate / c, estimate + reach),
             )
 
-    def _slope_pvalues(self, f: Array, rows: Array) -> Array:
+    def _slope_pvalues(self, errors: Array, f: Array, rows: Array) -> Array:
         size, df = self.fits.response[rows], self._df[:, rows].sum(axis=0)
-        statistic = self.estimate[0, rows] ** 2 / self._spread(f, rows) * df / size
+        statistic = errors[rows] ** 2 / self._spread(f, rows) * df / size
         return special.fdtrc(size, df, statistic)
 
-    def _joint_slope_pvalues(self, rows: Array) -> Array:
+    def _joint_slope_pvalues(self, errors: Array, rows: Array) -> Array:
         """Find the level whose own c and d make each difference just significant at that level."""
         law = VarianceRatio(self._df[1, rows], self._df[0, rows])
 
@@ -101,21 +101,24 @@ class PairBounds(Bounds):
             some = law.take(left)
             ends = some.ends(np.exp(log_drop))
             with np.errstate(over="ignore"):
-                needed = self._slope_pvalues(np.exp(ends), rows[left])
+                needed = self._slope_pvalues(errors, np.exp(ends), rows[left])
             return safe_log(needed) - safe_log(some.outside(ends))
 
-        start = normal_log_drop(np.minimum(self._slope_pvalues(np.ones((1, 1)), rows), 0.99))
+        start = self._slope_pvalues(errors, np.ones((1, 1)), rows)
+        start = normal_log_drop(np.minimum(start, 0.99))
         return np.minimum(law.outside(law.ends(np.exp(find_roots(excess, start)))), 1.0)
 
     def tests(self, null: Array, method: str) -> tuple[Array, Array]:
         fits, rows = self.fits, np.flatnonzero(~self.fits.is_variance)
         pvalue = np.empty(len(fits.response))
-        pvalue[fits.is_variance] = VarianceRatio(fits.df[1], fits.df[0]).pvalue(self._ratios)
+        ratios, errors = self._ratios / null[0, fits.is_variance], (self.estimate - null)[0]
+        pvalue[fits.is_variance] = VarianceRatio(fits.df[1], fits.df[0]).pvalue(ratios)
         if method == "separate":
-            pvalue[rows] = self._slope_pvalues(self._ratios[None, fits.response[rows]], rows)
+            f = self._ratios[None, fits.response[rows]]
+            pvalue[rows] = self._slope_pvalues(errors, f, rows)
         elif len(rows):
-            pvalue[rows] = self._joint_slope_pvalues(rows)
-        statistic = np.where(fits.is_variance, self.estimate, self.estimate / self.std_err)
+            pvalue[rows] = self._joint_slope_pvalues(errors, rows)
+        statistic = np.where(fits.is_variance, ratios[fits.response], errors / self.std_err)
         share = np.where(fits.is_variance, *self._shares(method))
         return statistic, share_of(pvalue, 1 / share)[None]
 

@@ -47,10 +47,10 @@ class StepDownCovarianceResults(StepResults):
 
     title = "Step-Down Covariance Results"
 
-    def __init__(self, model: StepDownCovariance) -> None:
+    def __init__(self, model: StepDownCovariance, alpha: float) -> None:
         groups = self._groups = model._groups
         self._k = len(groups.labels)
-        self._describe(model, groups.nobs, groups.nobs - self._k, 0.05, groups.n_dropped)
+        self._describe(model, groups.nobs, groups.nobs - self._k, alpha, groups.n_dropped)
         self._bounds: Bounds = PairBounds(groups) if self._k == 2 else OwnBounds(groups)
 
     @functools.cached_property
@@ -89,7 +89,7 @@ class StepDownCovarianceResults(StepResults):
         Parameters
         ----------
         alpha : float, optional
-            The chance that any interval misses; 0.05 by default.
+            The chance that any interval misses; that of the fit by default.
         method : {"joint", "separate"}
             With "joint", all rows hold together: Roy's (33), or for two groups (38) with bounds
             on the slope differences that allow for unequal variances. With "separate", the
@@ -134,7 +134,12 @@ class StepDownCovarianceResults(StepResults):
         return self._stating_condition(frame, method)
 
     def summary_frame(
-        self, alpha: float | None = None, *, method: str = "joint", cov: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        method: str = "joint",
+        cov: Any = None,
+        value: Any = None,
     ) -> pd.DataFrame:
         """Tabulate estimates, adjusted p-values and intervals.
 
@@ -149,13 +154,15 @@ class StepDownCovarianceResults(StepResults):
             As in `conf_int`.
         cov : array_like or DataFrame, optional
             A covariance matrix from which to take the null values. Not for two groups.
+        value : float, sequence or mapping, optional
+            In place of `cov`, the null value of each row. One number serves for all the slopes.
 
         Returns
         -------
         DataFrame
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
         """
-        frame = BoundsFamily.of(self._bounds, method, cov).frame(self._alpha_or(alpha))
+        frame = BoundsFamily.of(self._bounds, method, cov, value).frame(self._alpha_or(alpha))
         return self._stating_condition(frame, method)
 
     def header(self) -> list[tuple[str, Any]]:
@@ -187,7 +194,7 @@ class StepDownCovarianceResults(StepResults):
             The matrix that every group has under the null hypothesis, matched by name if it has
             names. Needed if there is only one group.
         alpha : float, optional
-            The overall level, shared equally by the steps; 0.05 by default.
+            The overall level, shared equally by the steps; that of the fit by default.
         step_alpha : float, sequence or mapping, optional
             The level of each step, in place of `alpha`. A matrix has 2p - 1 steps: the first
             variance, then each later response's variance and regression.
@@ -196,6 +203,7 @@ class StepDownCovarianceResults(StepResults):
         -------
         StepDownTest
         """
+        alpha = self._overall(alpha, step_alpha)
         if cov is not None:
             parts = given_matrix_steps(self._groups, cov, alpha, step_alpha)
             return self._test(parts, "a Given Covariance Matrix", self._test_notes(cov))
@@ -231,17 +239,24 @@ class StepDownCovarianceResults(StepResults):
                 f"{self._groups.responses[0]!r}."
             )
         own = [wording.POOLED if pooled else wording.UNPOOLED] if self._k > 1 else []
-        parts = independence_steps(self._groups, pooled, alpha, step_alpha)
+        parts = independence_steps(
+            self._groups, pooled, self._overall(alpha, step_alpha), step_alpha
+        )
         return self._test(parts, "Independence", own)
 
     def summary(
-        self, alpha: float | None = None, *, method: str = "joint", cov: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        method: str = "joint",
+        cov: Any = None,
+        value: Any = None,
     ) -> Summary:
         """Report the intervals with their guarantee, and the steps of `test` if it applies.
 
         Parameters
         ----------
-        alpha, method, cov
+        alpha, method, cov, value
             As in `summary_frame`.
 
         Returns
@@ -249,8 +264,9 @@ class StepDownCovarianceResults(StepResults):
         Summary
         """
         groups, alpha = self._groups, self._checked(alpha, method)
-        family = BoundsFamily.of(self._bounds, method, cov)
-        frame = family.frame(alpha) if cov is None else family.annotated(family.frame(alpha))
+        family = BoundsFamily.of(self._bounds, method, cov, value)
+        source = "cov" if cov is not None else "value" if value is not None else None
+        frame = family.annotated(family.frame(alpha)) if source else family.frame(alpha)
         apart = method == "separate" and self._bounds.p > 1
         info = [
             *self.header(),
@@ -259,7 +275,7 @@ class StepDownCovarianceResults(StepResults):
         ]
         tables = [Table(frame)]
         footer = wording.guarantee(groups, alpha, method, family.guarantee)
-        footer.append(wording.rows_note(groups, cov is not None))
+        footer.append(wording.rows_note(groups, source))
         if frame["pvalue"].notna().any():
             lead = "Rows that depart from their null value"
             footer.append(wording.departures(lead, frame.index, frame["reject"].to_numpy()))

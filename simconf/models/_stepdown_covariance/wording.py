@@ -58,7 +58,7 @@ def guarantee(groups: Groups, alpha: float, method: str, kind: str) -> list[str]
     ]
 
 
-def rows_note(groups: Groups, has_cov: bool) -> str:
+def rows_note(groups: Groups, source: str | None) -> str:
     """Say what the rows are, and against which values they are tested."""
     what = (
         "Each response is regressed on those before it, and its variance is what is left. "
@@ -67,12 +67,12 @@ def rows_note(groups: Groups, has_cov: bool) -> str:
     )
     if len(groups.labels) == 2:
         first, second = map(label_text, groups.labels)
+        one, zero = ("", "") if source else (", tested against 1", ", tested against 0")
         return (
-            f"{what}Ratios are {second} / {first}, tested against 1; differences are "
-            f"{second} - {first}, tested against 0."
+            f"{what}Ratios are {second} / {first}{one}; differences are {second} - {first}{zero}."
         )
-    if has_cov:
-        return f"{what}Rows are tested against the values that cov implies."
+    if source:
+        return f"{what}Rows are tested against the values that {source} implies."
     slopes = "Slopes are tested against 0. " if what else ""
     return f"{what}{slopes}A variance has no null value, and so no test, unless cov= is given."
 

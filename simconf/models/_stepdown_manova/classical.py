@@ -13,6 +13,8 @@ from scipy import special
 from ..._checks import Array, expected
 from ...inference._reporting import Reportable
 from ...report import Summary, Table
+from .design import DesignTerm
+from .hypotheses import find_term
 
 
 def four_criteria(roots: Array, p: int, t: int, df: int) -> pd.DataFrame:
@@ -54,12 +56,15 @@ class MultivariateTests(Reportable):
     def __init__(
         self,
         results: dict[str, dict[str, pd.DataFrame]],
+        terms: Sequence[DesignTerm],
         info: Sequence[tuple[str, Any]],
         notes: Sequence[str],
     ) -> None:
-        self.results, self._info, self._notes = results, info, notes
+        self.results, self._terms, self._info, self._notes = results, terms, info, notes
 
     def __getitem__(self, name: str) -> dict[str, pd.DataFrame]:
+        if isinstance(name, str) and (at := find_term(name, self._terms)) is not None:
+            name = self._terms[at].name
         if name not in self.results:
             raise KeyError(f"No hypothesis {name!r}. {expected(name, self.results)}")
         return self.results[name]

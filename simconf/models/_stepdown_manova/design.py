@@ -48,6 +48,7 @@ class Design:
     nobs: int
     n_dropped: int
     coding: Coding
+    references: dict[str, Any]  # the level that the formula codes as each factor's baseline
 
     @property
     def exog_names(self) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._checks import Array, expected, listing, warn
 from ...data._cells import find_cells
-from ...data._labels import label_text
+from ...data._labels import joined_labels, label_text
 from ...inference._contrasts import FAMILIES, Contrasts, build_contrasts, check_size, describe
 from ...inference._linear import row_norms, row_rank
 from .design import DesignTerm
@@ -52,8 +52,8 @@ class Hypothesis:
         return Effects(rows.labels.tolist(), rows.matrix @ own.functions)
 
 
-def _build(spec: Any, labels: Sequence[Any], control: Any) -> Contrasts:
-    rows = build_contrasts(spec, labels, control)
+def _build(spec: Any, labels: Sequence[Any], control: Any, reference: Any = None) -> Contrasts:
+    rows = build_contrasts(spec, labels, control, reference)
     if rows.null.any():
         raise ValueError("A constant in constraint text has no meaning here; use test(value=).")
     return rows
@@ -105,7 +105,7 @@ class TermHypothesis(Hypothesis):
         parts = [[labels[name][i] for i in term.codes[name]] for name in names]
         if len(parts) == 1:
             return parts[0]
-        return [label_text(cell) for cell in zip(*parts, strict=True)] or [self.name]
+        return joined_labels(zip(*parts, strict=True)) or [self.name]
 
     def _uneven_rows(self, functions: Array) -> dict[int, str]:
         """Find the rows that are no comparison of equally weighted means, and spell them by cell.
@@ -154,9 +154,9 @@ class TermHypothesis(Hypothesis):
                 raise ValueError(f"control= names {name!r}. {expected(name, crossed)}")
         for name in filter(self._is_listed, codes):
             spec = family if name in crossed else "means"
-            parts.append(
-                (name, build_contrasts(spec, self._design.labels(name), controls.get(name)))
-            )
+            levels, reference = self._design.labels(name), self._design.references.get(name)
+            rows = build_contrasts(spec, levels, controls.get(name), reference if force else None)
+            parts.append((name, rows))
         check_size(math.prod(len(rows) for _, rows in parts), len(self._cells))
         weights, total = np.ones((1, len(self._cells))), np.ones(1)
         for name, rows in parts:
@@ -169,7 +169,7 @@ class TermHypothesis(Hypothesis):
             [f"({label})" if name in crossed else label_text(label) for label in rows.labels]
             for name, rows in parts
         ]
-        return [":".join(words) for words in itertools.product(*texts)], weights
+        return joined_labels(itertools.product(*texts)), weights
 
     def _match(self, labels: list[Any], weights: Array) -> Effects:
         functions = match_weights(self.basis, self._columns, np.nan_to_num(weights))
@@ -201,7 +201,8 @@ class TermHypothesis(Hypothesis):
         if is_family and len(self._term.factors) > 1:
             effects = self._match(*self._products(contrasts, control, force=True))
         else:
-            rows = _build(contrasts, self._cells, control)
+            reference = self._design.references.get(self.name)
+            rows = _build(contrasts, self._cells, control, reference)
             effects = self._match(rows.labels.tolist(), rows.matrix)
         effects.functions[list(self._uneven_rows(effects.functions))] = np.nan
         lost = np.isnan(effects.functions[:, 0])

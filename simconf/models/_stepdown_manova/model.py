@@ -33,8 +33,14 @@ class StepDownMANOVA:
     def __init__(self, endog: Any, exog: Any = None, *, missing: str = "drop") -> None:
         self._space = FittedSpace(design_from_arrays(endog, exog, missing))
 
+    def __repr__(self) -> str:
+        formula = f"{' + '.join(self.endog_names)} ~ {' + '.join(self.terms)}"
+        return f"{type(self).__name__}({formula}; {self._space.design.nobs:,} rows)"
+
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, missing: str = "drop") -> StepDownMANOVA:
+    def from_formula(
+        cls, formula: str, data: Any, *, subset: Any = None, missing: str = "drop"
+    ) -> StepDownMANOVA:
         """Build the model from a formula and a frame.
 
         Parameters
@@ -44,6 +50,8 @@ class StepDownMANOVA:
             column on the right is a covariate unless it is written ``C(column)``.
         data : DataFrame
             A pandas, polars or Dask frame.
+        subset : array_like, optional
+            The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
         missing : {"drop", "raise"}
             What to do with rows that have missing values.
 
@@ -51,7 +59,7 @@ class StepDownMANOVA:
         -------
         StepDownMANOVA
         """
-        return cls(design_from_formula(formula, data, missing))
+        return cls(design_from_formula(formula, data, missing, subset))
 
     @property
     def endog_names(self) -> list[str]:
@@ -68,7 +76,7 @@ class StepDownMANOVA:
         """The names of the terms."""
         return [term.name for term in self._space.design.terms]
 
-    def fit(self, *, typ: int = 3) -> StepDownMANOVAResults:
+    def fit(self, *, typ: int | str = 3, alpha: float = 0.05) -> StepDownMANOVAResults:
         """Choose what the hypothesis of a term is.
 
         Parameters
@@ -76,11 +84,15 @@ class StepDownMANOVA:
         typ : {3, 2, 1}
             3 tests each term on equally weighted cell means. 2 tests it after the terms that do
             not contain it. 1 tests it after those before it: main effects as written, then
-            interactions.
+            interactions. "III", "II" and "I" mean the same.
+        alpha : float
+            The error rate that the result's methods use when they are given none.
 
         Returns
         -------
         StepDownMANOVAResults
         """
+        if isinstance(typ, str) and typ.upper() in ("I", "II", "III"):
+            typ = len(typ)
         check_choice(typ, "typ", (1, 2, 3))
-        return StepDownMANOVAResults(self, int(typ))
+        return StepDownMANOVAResults(self, int(typ), alpha)

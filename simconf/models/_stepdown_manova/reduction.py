@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import MAX_DESIGN_COLUMNS, Array
+from ..._checks import MAX_DESIGN_COLUMNS, Array, warn
 from ...data._cells import Cells, Request, find_cells, frame_for, reduce_rows
 from ...data._formula import Formula, Term, parse_formula
-from ...data._frames import is_dask, join_arrays
+from ...data._frames import is_dask, join_arrays, take_subset, was_numbers
 from ...data._moments import triangular_root
 from ...data._numbers import dtype_holds_labels
 from ...data._variables import Variable
@@ -22,9 +22,9 @@ _PREVIEW = 10_000  # rows that decide whether a text column holds labels or numb
 _BLOCK = 1 << 22  # entries factorised at once
 
 
-def design_from_formula(formula: str, data: Any, missing: str) -> Design:
+def design_from_formula(formula: str, data: Any, missing: str, subset: Any) -> Design:
     """Reduce any formula. Numbers on its right side are covariates, unless inside C()."""
-    return _reduce(parse_formula(formula, data), data, missing)
+    return _reduce(parse_formula(formula, data), take_subset(data, subset), missing)
 
 
 def design_from_arrays(endog: Any, exog: Any, missing: str) -> Design:
@@ -40,7 +40,21 @@ def design_from_arrays(endog: Any, exog: Any, missing: str) -> Design:
     if not ones and _find_factors(frame_for(frame, variables), variables[p:]):
         terms.insert(0, ())  # a factor spans the constant anyway; this makes its term a comparison
     intercept = variables[ones[0]].name if ones else "Intercept"
-    return _reduce(Formula("", variables[:p], terms or [()]), frame, missing, intercept)
+    design = _reduce(Formula("", variables[:p], terms or [()]), frame, missing, intercept)
+    if terms and () not in terms and not _spans_constant(design):
+        warn(
+            "exog has no constant, so the model goes through the origin, and its tests take the "
+            "responses' own level for an effect. Add one with statsmodels.api.add_constant(exog), "
+            "or use from_formula, where '0 +' asks for none."
+        )
+    return design
+
+
+def _spans_constant(design: Design) -> bool:
+    columns, ones = design.span(design.terms), design.root[:, 0]
+    columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    left = ones - columns @ np.linalg.lstsq(columns, ones, rcond=None)[0]
+    return bool(np.linalg.norm(left) < 1e-8 * np.linalg.norm(ones))
 
 
 def _find_factors(frame: Any, predictors: list[Variable]) -> list[Variable]:
@@ -52,6 +66,8 @@ def _find_factors(frame: Any, predictors: list[Variable]) -> list[Variable]:
             is_factor = variable.is_factor
         elif variable.expression is None and (is_dask(frame) or len(frame) > _PREVIEW):
             is_factor = dtype_holds_labels(frame[variable.columns[0]].dtype)
+            if is_factor is None and is_dask(frame) and was_numbers(frame, variable.columns[0]):
+                is_factor = False
         if is_factor is None:
             is_factor = variable.holds_labels(_preview(frame, variable))
         factors += [variable] * is_factor
@@ -113,6 +129,7 @@ def _reduce(formula: Formula, data: Any, missing: str, intercept: str = "Interce
         int(cells.moments.counts.sum()),
         cells.n_dropped,
         Coding(formula.terms, levels, widths, None if formula.text else intercept),
+        {variable.name: variable.reference(found) for variable, found in levels.items()},
     )
 
 

@@ -56,9 +56,11 @@ class StepDownMANOVAResults(StepResults):
 
     title = "Step-Down MANOVA Results"
 
-    def __init__(self, model: StepDownMANOVA, typ: int) -> None:
+    def __init__(self, model: StepDownMANOVA, typ: int, alpha: float) -> None:
         self.typ, self._space, self._design = typ, model._space, model._space.design
-        self._describe(model, self._design.nobs, self._space.df_resid, 0.05, self._design.n_dropped)
+        self._describe(
+            model, self._design.nobs, self._space.df_resid, alpha, self._design.n_dropped
+        )
         self._known: dict[int, TermHypothesis] = {}
 
     def _term(self, position: int) -> TermHypothesis:
@@ -90,7 +92,7 @@ class StepDownMANOVAResults(StepResults):
         return hypothesis
 
     def _alphas(self, alpha: float | None, step_alpha: Any = None) -> StepAlphas:
-        return step_alphas(self._design.responses, alpha, step_alpha)
+        return step_alphas(self._design.responses, self._overall(alpha, step_alpha), step_alpha)
 
     def _effects(
         self, alphas: StepAlphas, term: Any = None, contrasts: Any = None, control: Any = None
@@ -122,7 +124,7 @@ class StepDownMANOVAResults(StepResults):
             The null values of the unadjusted effects, one a response, or a table of effects by
             responses. Zero by default.
         alpha : float, optional
-            The overall level, shared equally by the steps; 0.05 by default.
+            The overall level, shared equally by the steps; that of the fit by default.
         step_alpha : float, sequence or mapping, optional
             The level of each step, in place of `alpha`.
 
@@ -276,7 +278,7 @@ class StepDownMANOVAResults(StepResults):
                     "H": pd.DataFrame(z.T @ z, names, names),
                     "E": pd.DataFrame(root.T @ root, names, names),
                 }
-        return MultivariateTests(results, self.header(), self._footer())
+        return MultivariateTests(results, self._design.terms, self.header(), self._footer())
 
     def header(self) -> list[tuple[str, Any]]:
         """Give the size of the fit, and the type of its hypotheses."""
@@ -298,6 +300,7 @@ class StepDownMANOVAResults(StepResults):
         contrasts: Any = None,
         control: Any = None,
         step_alpha: Any = None,
+        value: Any = None,
     ) -> Summary:
         """Report the step-down test of each term; or of one, with its effects.
 
@@ -305,6 +308,8 @@ class StepDownMANOVAResults(StepResults):
         ----------
         alpha, term, contrasts, control, step_alpha
             As in `conf_int`.
+        value : array_like, optional
+            The null values of the tests, as in `test`.
 
         Returns
         -------
@@ -314,7 +319,9 @@ class StepDownMANOVAResults(StepResults):
         one = not (term is None and contrasts is None and control is None)
         hypotheses = [self._hypothesis(term)] if one else self._main_terms()
         tests = {
-            h.name: self.test(h, alpha=alpha, step_alpha=step_alpha) for h in hypotheses if h.rank
+            h.name: self.test(h, value, alpha=alpha, step_alpha=step_alpha)
+            for h in hypotheses
+            if h.rank
         }
         overall = pd.DataFrame(
             [(test.pvalue, test.reject, test.reject_step or "") for test in tests.values()],
@@ -325,13 +332,17 @@ class StepDownMANOVAResults(StepResults):
         notes = [f"{step_promise(alphas.alpha)} Each term is a test of its own.", ADJUSTED]
         if one:
             family = self._effects(alphas, hypotheses[0], contrasts, control)
-            tables.append(Table(family.frame(alphas.alpha), "Step-down effects"))
+            frame = family.frame(alphas.alpha)
+            if value is not None:  # the null is of the plain effects, and says nothing of these
+                frame = frame.drop(columns=["statistic", "pvalue", "reject"])
+            tables.append(Table(frame, "Step-down effects"))
             notes.append(family.pivot.promise(alphas.alpha))
         if len(tests) < len(hypotheses):
             lost = listing(h.name for h in hypotheses if not h.rank)
             notes.append(f"Not testable, as the other terms account for all of it: {lost}.")
         info = [
             ("Dep. Variable", ", ".join(self._design.responses)),
+            *_null_entry(value),
             *self.header(),
             ("Overall level", alphas.alpha),
         ]

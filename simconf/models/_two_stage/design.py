@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import check_flag, listing
 from ...data._formula import parse_formula, response_columns
-from ...data._frames import join_arrays
+from ...data._frames import join_arrays, take_subset
 from ...data._groups import groups_from_summary
 from ...data._labels import label_index
 from ...data._variables import Variable
@@ -84,6 +84,17 @@ class TwoStageDesign:
         roles = Roles(kind, variables[:p], variables[p:])
         self._set_up(*pilot_from_rows(roles, frame, missing, equal_var), options)
 
+    def __repr__(self) -> str:
+        roles, goal = self._rule.layout.roles, self._rule.goal
+        left, right = ([v.name for v in some] for some in (roles.responses, roles.factors))
+        blocks = "" if roles.blocks is None else f" + {roles.blocks.name}"
+        size = f"volume={goal.volume:g}" if goal.width is None else f"width={goal.width.tolist()}"
+        return (
+            f"{type(self).__name__}({' + '.join(left)} ~ {' * '.join(right) or 1}{blocks}; "
+            f"{self._rule.pilot.counts.sum():,} pilot rows; family={goal.aim.name!r}, {size}, "
+            f"alpha={goal.alpha:g})"
+        )
+
     def _set_up(self, layout: Layout, pilot: Pilot, options: dict[str, Any]) -> TwoStageDesign:
         self._rule = Rule(layout, pilot, make_goal(layout, **options))
         return self
@@ -105,6 +116,7 @@ class TwoStageDesign:
         alpha: float = 0.05,
         equal_var: bool = True,
         exact: bool = False,
+        subset: Any = None,
         missing: str = "drop",
     ) -> TwoStageDesign:
         """Build the design from a formula and the pilot's rows.
@@ -125,6 +137,8 @@ class TwoStageDesign:
             ones.
         order : int, optional
             The highest interaction among the factorial's effects; 2 by default.
+        subset : array_like, optional
+            The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
 
         Returns
         -------
@@ -132,6 +146,7 @@ class TwoStageDesign:
         """
         options = _options(locals())
         roles = assign_roles(parse_formula(formula, data), family, factor, blocks, order)
+        data = take_subset(data, subset)
         return cls.__new__(cls)._set_up(*pilot_from_rows(roles, data, missing, equal_var), options)
 
     @classmethod
@@ -248,12 +263,13 @@ class TwoStageDesign:
         fixed_width: bool = True,
         missing: str = "drop",
         check_pilot: bool = True,
+        alpha: float | None = None,
     ) -> TwoStageResults:
         """Finish the experiment, as ``plan().fit(...)`` does.
 
         Parameters
         ----------
-        second_stage, groups, fixed_width, missing, check_pilot
+        second_stage, groups, fixed_width, missing, check_pilot, alpha
             As in `TwoStagePlan.fit`.
 
         Returns
@@ -261,7 +277,12 @@ class TwoStageDesign:
         TwoStageResults
         """
         return self.plan().fit(
-            second_stage, groups, fixed_width=fixed_width, missing=missing, check_pilot=check_pilot
+            second_stage,
+            groups,
+            fixed_width=fixed_width,
+            missing=missing,
+            check_pilot=check_pilot,
+            alpha=alpha,
         )
 
 

@@ -7,7 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array, check_alpha, check_flag, check_positive, expected, listing
+from ..._checks import (
+    Array,
+    check_alpha,
+    check_flag,
+    check_positive,
+    expected,
+    listing,
+    spelling_hint,
+)
 from ...data._align import align_items
 from ...data._labels import LevelFinder
 from ...inference._contrasts import Contrasts, build_contrasts
@@ -56,7 +64,7 @@ def make_goal(
             raise ValueError("control= names the reference level, and needs family='control'.")
         levels = layout.parameters.tolist()
         control = levels[LevelFinder(levels).find(control, "control=")]
-    rows = build_contrasts(spec, layout.parameters.tolist(), control)
+    rows = build_contrasts(spec, layout.parameters.tolist(), control, layout.reference)
     if aim.one_row_only and len(rows) > 1:
         raise ValueError(
             f"With {setting}, contrasts must be one linear function, not {len(rows)}. "
@@ -97,7 +105,7 @@ def _choose_aim(family: Any, contrasts: Any, setting: str) -> Aim:
     if not isinstance(family, str) or family not in named:
         raise ValueError(
             f"Unknown family={family!r}. {expected(family, named)} For linear functions of your "
-            "own, pass contrasts=."
+            f"own, pass contrasts=.{spelling_hint('family', family)}"
         )
     if family not in allowed:
         where = f"a {setting} layout" if setting in ("one-way", "crossed") else setting

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import itertools
 import math
@@ -41,9 +40,7 @@ def assign_roles(
     formula: Formula, family: str | None, factor: str | None, blocks: str | None, order: int | None
 ) -> Roles:
     """Read the layout off the formula and the options."""
-    # Coding plays no part here, and patsy's codings do not pickle.
-    plain = {v: dataclasses.replace(v, coding=None) for v in formula.predictors}
-    predictors = list(plain.values())
+    predictors = [variable.uncoded() for variable in formula.predictors]
 
     def find(name: Any, argument: str) -> Variable:
         for variable in predictors:
@@ -150,6 +147,12 @@ class Layout:
         if roles.kind == "crossed":
             return label_index(self.levels[0], roles.factors[0].name)
         return self.cells
+
+    @property
+    def reference(self) -> Any:
+        """The parameter that the formula codes as its baseline, if it names one."""
+        factors = self.roles.factors
+        return factors[0].reference(self.parameters.tolist()) if factors else None
 
     @functools.cached_property
     def _weights(self) -> Array | None:

@@ -112,6 +112,7 @@ class TwoStagePlan(Reportable):
         fixed_width: bool = True,
         missing: str = "drop",
         check_pilot: bool = True,
+        alpha: float | None = None,
     ) -> TwoStageResults:
         """Finish the experiment.
 
@@ -127,6 +128,9 @@ class TwoStagePlan(Reportable):
             What to do with rows that have missing values.
         check_pilot : bool
             If False, do not look for the pilot's rows among the new ones.
+        alpha : float, optional
+            The error rate that the result's methods use when they are given none. By default the
+            plan's, at which alone the width is as planned.
 
         Returns
         -------
@@ -141,7 +145,8 @@ class TwoStagePlan(Reportable):
         )
         wanted = self._n_total - pilot.counts
         require_enough(layout, wanted, stage, fixed_width, (pilot.counts == 0) & (wanted > 0))
-        return TwoStageResults(self._design or self, self._rule, stage, fixed_width)
+        alpha = alpha_or_default(alpha, self.alpha)
+        return TwoStageResults(self._design or self, self._rule, stage, fixed_width, alpha)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan as versioned JSON. An existing file is replaced whole or not at all.

@@ -10,6 +10,7 @@ import pandas as pd
 from ...data._moments import triangular_root
 from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import Ellipsoid
+from ...inference._estimates import Grid
 from ...inference._pivot import Pivot
 from ...inference._results import Results
 from ...inference._wald import WaldFamily
@@ -34,7 +35,9 @@ class TwoStageResults(Results):
 
     title = "Two-Stage Results"
 
-    def __init__(self, model: Any, rule: Rule, stage: SecondStage, fixed_width: bool) -> None:
+    def __init__(
+        self, model: Any, rule: Rule, stage: SecondStage, fixed_width: bool, alpha: float
+    ) -> None:
         pilot, goal = rule.pilot, rule.goal
         self._rule, self.fixed_width = rule, fixed_width
         self._sizes = pilot.counts + stage.counts
@@ -47,9 +50,11 @@ class TwoStageResults(Results):
             nobs=int(self._sizes.sum()),
             df_resid=_whole(float(pilot.df.sum())),
             contrasts=goal.rows,
-            alpha=goal.alpha,
+            alpha=alpha,
             n_dropped=pilot.n_dropped + stage.n_dropped,
         )
+        grid = Grid(rule.layout.parameters, reference=rule.layout.reference)
+        self._estimates = self._estimates._with(_grid=grid)
 
     @property
     def means(self) -> pd.Series:

@@ -1,5 +1,7 @@
 """TwoStageDesign with several responses, and Healy's constant for them as it is printed."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -70,7 +72,9 @@ def diameter(rng):
     res = both_stages(rng, 12, family="region", width=15.0)
     region = res.conf_region()
     assert region.diameter <= 15.0 * (1 + 1e-9)
-    return region.contains(MEAN), res.conf_region(PRINTED_ALPHA).contains(MEAN)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "alpha=.* is the error rate", sc.InferenceWarning)
+        return region.contains(MEAN), res.conf_region(PRINTED_ALPHA).contains(MEAN)
 
 
 NORMAL = [linear, volume, one_function, diameter]
