@@ -5,6 +5,7 @@ The public interface is what this module, `simconf.distributions` and `simconf.d
 
 from . import datasets, distributions
 from ._checks import InferenceWarning
+from .adapters._read import as_estimates, register_adapter
 from .distributions import AccuracyWarning
 from .inference._contrasts import Contrasts
 from .inference._ellipsoid import Ellipsoid
@@ -61,9 +62,11 @@ __all__ = [
     "TwoStageResults",
     "UnequalVarianceMeans",
     "UnequalVarianceResults",
+    "as_estimates",
     "datasets",
     "distributions",
     "expected_sample_size",
     "optimal_pilot_size",
+    "register_adapter",
     "simultaneous",
 ]

@@ -16,7 +16,7 @@ import pytest
 import statsmodels.formula.api as smf
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal, assert_index_equal
+from pandas.testing import assert_frame_equal, assert_index_equal, assert_series_equal
 from statsmodels.iolib.summary import Summary
 
 import simconf as sc
@@ -109,6 +109,70 @@ def test_members_share_one_index(res):
     assert res.df_resid > 0
     assert res.nobs >= 72
     assert res.model is not None
+
+
+def test_the_members_that_statsmodels_users_expect(res):
+    frame = res.summary_frame()
+    assert isinstance(res, sc.Results)
+    assert_series_equal(res.pvalues, frame["pvalue"])
+    assert_series_equal(res.tvalues, frame["statistic"])
+    assert f"Guarantee ({res.guarantee})" in str(res.summary())
+
+
+FORMULAS = [
+    (sc.UnequalVarianceMeans, "y ~ g", {}),
+    (sc.CommonMeanModel, "z + w ~ g", {}),
+    (sc.CorrelatedMeans, "y + z ~ 1", {"corr": 0.3}),
+    (sc.StepDownMANOVA, "y + z ~ g", {}),
+    (sc.StepDownCovariance, "y + z ~ h", {}),
+    (sc.TwoStageDesign, "y ~ g", {"width": 50}),
+]
+
+
+@pytest.mark.parametrize(("kind", "formula", "options"), FORMULAS)
+def test_subset_alpha_and_repr(kind, formula, options):
+    data = make_data()
+    model = kind.from_formula(formula, data, subset=data["block"] > 0, **options)
+    res, known = model.fit(alpha=0.1), kind.from_formula(formula, data[6:72], **options).fit()
+    assert repr(model).startswith(f"{kind.__name__}({formula}; 66 ")
+    assert str(res.summary()) == str(known.summary(0.1))
+    assert_frame_equal(res.conf_int(), known.conf_int(0.1))
+    assert_frame_equal(res.conf_int(0.05), known.conf_int())
+    assert res.test().alpha == 0.1
+
+
+def test_alpha_of_simultaneous():
+    res = on_ols("pairwise", factor="g", alpha=0.2)(make_data())
+    assert_frame_equal(res.conf_int(), fitted("max-t").conf_int(0.2))
+
+
+def test_a_null_at_a_limit_has_the_pvalue_alpha(name, res):
+    if name.startswith("manova"):  # whose null values are those of the unadjusted effects
+        shown = res.summary(term="g", value=[1, 0]).as_text()
+        assert f"{res.test('g', [1, 0]).pvalue:.2e}" in shown
+        return
+    value = res.conf_int(0.1)[0].to_numpy()
+    assert_allclose(res.summary_frame(value=value)["pvalue"], 0.1, atol=1e-5)
+    assert " null " in str(res.summary(value=value))
+
+
+class Outside(sc.Results):
+    def pivot(self, contrasts):
+        law = sc.distributions.MaxT.from_factor(contrasts.matrix, self.df_resid)
+        return sc.Pivot(law, "these rows")
+
+
+def test_an_outside_subclass_gets_what_ours_get():
+    means = pd.Series({"a": 0.0, "b": 3.0, "c": 4.0})
+    known = sc.simultaneous(means, "pairwise", cov=np.eye(3), df=20, value=0.5)
+    options = {"nobs": 23, "df_resid": 20, "contrasts": "pairwise", "value": 0.5}
+    res = Outside(None, means, np.ones(3), **options)
+    assert_allclose(res.test(step_down=True).pvalues, known.test(step_down=True).pvalues)
+    assert_series_equal(res.letters(), known.letters())
+    assert res.guarantee == "exact"
+    assert Outside(None, sc.Estimates(means, np.eye(3), 20), **options).guarantee == "approximate"
+    res.pvalues = "its own"  # as a subclass could before the base had any
+    assert res.pvalues == "its own"
 
 
 def test_less_error_means_wider_intervals(res):

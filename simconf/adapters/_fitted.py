@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import ast
+from collections.abc import Set
 from dataclasses import dataclass
 from typing import Any
 
 from .._checks import Array
+from ..data._formula import parse_expression
 from ..inference._estimates import Estimates
 
 
@@ -27,7 +30,8 @@ class FittedModel:
     nobs: int | None = None
     n_dropped: int = 0
     has_intercept: bool = False
-    has_offset: bool = False
+    offset: str | None = None  # "used" or "ignored", if the model was given one
+    notes: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[Any]:
@@ -45,6 +49,35 @@ class FittedModel:
         return self.estimates._root @ self.estimates._root.T
 
     @property
+    def has_offset(self) -> bool:
+        """Whether the linear predictor has an offset or an exposure."""
+        return self.offset == "used"
+
+    @property
     def relative(self) -> bool:
         """Whether the linear predictor is known only up to a constant, as in Cox regression."""
         return self.link == "log hazard"
+
+
+def exponentiated(
+    link: str, response: str, kinds: Set[str] = frozenset()
+) -> tuple[str, str] | None:
+    """Say what exp makes of levels and of their differences. `kinds` has the family's names too."""
+    if link == "log hazard":
+        return "relative hazards", "hazard ratios"
+    if link == "logit":
+        return "odds", "odds ratios"
+    if link == "log" and "Binomial" in kinds:
+        return "risks", "risk ratios"
+    if link == "log" and kinds & {"CountModel", "Poisson", "NegativeBinomial"}:
+        return "rates", "rate ratios"
+    if link == "log":
+        return "means", "ratios of means"
+    node = parse_expression(response)
+    if link != "identity" or not isinstance(node, ast.Call) or len(node.args) != 1:
+        return None
+    if ast.unparse(node.func) not in ("log", "np.log", "numpy.log"):
+        return None
+    what = "quantiles" if "QuantReg" in kinds else "geometric means"
+    what += f" of {ast.unparse(node.args[0])}"
+    return what, f"ratios of {what}"

@@ -9,27 +9,142 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import check_positive
 from ..inference._estimates import Estimates
+from ._coefficients import coefficient_names
+from ._covariance import supplied_root
 from ._fitted import FittedModel
-from ._statsmodels.fit import read_statsmodels
+from ._lifelines import read_lifelines
+from ._linearmodels import read_linearmodels
+from ._pyfixest import read_pyfixest
+from ._statsmodels.equations import has_equations, read_equations
+from ._statsmodels.fit import BARE, has_one_predictor, read_statsmodels
 from ._statsmodels.formula import FitDesign
+from ._statsmodels.kinds import unwrapped
+
+_PACKAGES = {
+    "linearmodels": read_linearmodels,
+    "lifelines": read_lifelines,
+    "pyfixest": read_pyfixest,
+}
+_REGISTERED: dict[type, Callable[[Any], Estimates]] = {}
+
+
+def register_adapter(kind: type, adapter: Callable[[Any], Estimates]) -> None:
+    """Teach `simultaneous` to read another kind of fit.
+
+    Parameters
+    ----------
+    kind : type
+        The class of the fit. Its subclasses are read in the same way.
+    adapter : callable
+        Takes such a fit and returns its `Estimates`. It replaces any earlier adapter for `kind`.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> class Slope:
+    ...     value, error = 1.5, 0.5
+    >>> sc.register_adapter(Slope, lambda fit: sc.Estimates({"b": fit.value}, [[fit.error**2]]))
+    >>> sc.simultaneous(Slope()).tvalues.to_dict()
+    {'b': 3.0}
+    """
+    if not isinstance(kind, type) or not callable(adapter):
+        raise TypeError("register_adapter() takes a class, and then a function of its instances.")
+    _REGISTERED[kind] = adapter
+
+
+def as_estimates(fit: Any, *, cov: Any = None, df: float | None = None) -> Estimates:
+    """Reduce a fit to its coefficients, their covariance, and what may be promised of them.
+
+    Parameters
+    ----------
+    fit, cov, df
+        As in `simultaneous`.
+
+    Returns
+    -------
+    Estimates
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> import statsmodels.formula.api as smf
+    >>> sc.as_estimates(smf.ols("breaks ~ wool", sc.datasets.load_warpbreaks()).fit())
+    Estimates('Intercept', 'wool[T.B]'; df=52, exact)
+    """
+    return read_fit(fit, cov, df)[0].estimates
 
 
 def read_fit(fit: Any, cov: Any, df: Any) -> tuple[FittedModel, Callable[[], FitDesign] | None]:
     """Return the fit with `cov` and `df` in place of its own; and its design, if it has one."""
+    df = None if df is None else check_positive(df, "df", infinite=True)
+    for kind in type(fit).__mro__:
+        if kind in _REGISTERED:
+            made = _REGISTERED[kind](fit)
+            if not isinstance(made, Estimates):
+                raise TypeError(
+                    f"The adapter for {kind.__name__} must return Estimates, not "
+                    f"{type(made).__name__}."
+                )
+            return FittedModel(_replaced(made, cov, df), type(fit).__name__, cov_type=None), None
     if isinstance(fit, Estimates):
-        return FittedModel(fit), None
+        return FittedModel(_replaced(fit, cov, df)), None
+    packages = [kind.__module__.split(".")[0] for kind in type(fit).__mro__]
+    for package in filter(_PACKAGES.__contains__, packages):
+        if package != "linearmodels" or hasattr(fit, "params"):
+            return _PACKAGES[package](fit, cov, df), None
+    if type(fit).__name__ == "AnovaResults":
+        raise TypeError(
+            "An AnovaRM result has F tests but no estimates. Fit the same rows with the subject as "
+            "a block, smf.ols('y ~ C(within) + C(subject)', data), or with smf.mixedlm, and pass "
+            "that fit with factor='within'."
+        )
     # The attributes of bare estimates may be their labels.
-    if not isinstance(fit, (pd.Series, pd.DataFrame)) and hasattr(
-        getattr(fit, "_results", fit), "params"
-    ):
-        return read_statsmodels(fit, cov, df), lambda: FitDesign(fit.model)
-    if isinstance(fit, (str, pd.DataFrame)) or not np.iterable(fit):
-        hint = " Call its fit() first." if hasattr(fit, "fit") else ""
+    if isinstance(fit, (pd.Series, pd.DataFrame)) or not hasattr(unwrapped(fit), "params"):
+        return FittedModel(_bare(fit, cov, df)), None
+    model = getattr(fit, "model", fit)
+    if has_one_predictor(model) and np.ndim(unwrapped(fit).params) == 1:
+        return read_statsmodels(fit, cov, df), lambda: FitDesign(model)
+    if has_equations(model):
+        return read_equations(fit, cov, df), None
+    raise TypeError(
+        f"{type(model).__name__} fits are not supported. Either {BARE}; or see register_adapter()."
+    )
+
+
+def _replaced(estimates: Estimates, cov: Any, df: float | None) -> Estimates:
+    if cov is not None:
+        root = supplied_root(cov, estimates._labels.tolist())
+        estimates = estimates._with(_root=root, exact=False)
+    return estimates if df in (None, estimates.df) else estimates._with(df=df, exact=False)
+
+
+def _bare(params: Any, cov: Any, df: float | None) -> Estimates:
+    is_table = isinstance(params, pd.DataFrame)
+    if isinstance(params, str) or not np.iterable(params) or (is_table and cov is None):
+        hint = " Call its fit() first." if hasattr(params, "fit") else ""
         raise TypeError(
             "fit must be a fitted statsmodels model, or estimates in a Series, dict or array, not "
-            f"{type(fit).__name__}.{hint}"
+            f"{type(params).__name__}.{hint}"
         )
     if cov is None:
         raise ValueError("Bare estimates need their covariance matrix: pass cov=, and df=.")
-    return FittedModel(Estimates(fit, cov, math.inf if df is None else df, exact=True)), None
+    if is_table:
+        params, cov = _stacked(params, cov)
+    elif isinstance(params, np.ndarray) and params.ndim == 2 and len(cov) == params.size:
+        params = params.ravel("F")
+    return Estimates(params, cov, df or math.inf)
+
+
+def _stacked(table: pd.DataFrame, cov: Any) -> tuple[pd.Series, Any]:
+    """Put equations end to end, as MNLogit does in its covariance, which alone has their names."""
+    pairs = [(equation, name) for equation in table.columns for name in table.index]
+    if isinstance(cov, pd.DataFrame) and cov.index.nlevels == 2:
+        is_numbered = table.columns.tolist() == list(range(table.shape[1]))
+        if is_numbered and cov.index.get_level_values(1).tolist() == [name for _, name in pairs]:
+            pairs = cov.index.tolist()
+        rows, columns = (coefficient_names(axis.tolist()) for axis in cov.axes)
+        cov = pd.DataFrame(cov.to_numpy(), rows, columns)
+    names = table.index if table.shape[1] == 1 else coefficient_names(pairs)
+    return pd.Series(table.to_numpy().ravel("F"), names), cov

@@ -11,6 +11,14 @@ from ..data._moments import triangular_root
 from ..inference._estimates import Gap
 
 _EPS = float(np.finfo(float).eps)
+_COLLINEAR = (
+    "Not estimable, because of empty cells or collinear columns, and left out of the family: {}."
+)
+_SEPARATED = (
+    "Under separation these have no finite estimate and no Wald interval, and are left out of the "
+    "family: {}. Compare such groups by an exact test, merge them with others, or use Firth's "
+    "penalised likelihood."
+)
 
 
 @dataclass(frozen=True)
@@ -26,19 +34,34 @@ class RowSpace:
         """Whether a pseudo-inverse of the unscaled design discards a real direction."""
         return self.condition * max(1e-15, len(self.sizes) * _EPS) > 0.5
 
-    def gaps(self) -> tuple[Gap, ...]:
-        """Return the null vectors as `Estimates` hold them."""
-        reason = (
-            "Not estimable, because of empty cells or collinear columns, and left out of the "
-            "family: {}."
+    @property
+    def independent(self) -> Array:
+        """The columns left when each that the earlier ones determine is dropped, as in R."""
+        if not self.null.size:
+            return np.arange(len(self.sizes))
+        scaled = self.null * np.where(self.sizes > 0, self.sizes, 1)[:, None]
+        free, kept = np.linalg.qr(scaled)[0], np.ones(len(scaled), dtype=bool)
+        for column in reversed(range(len(scaled))):
+            if (length := np.linalg.norm(free[column])) > 1e-6:
+                axis, kept[column] = free[column] / length, False
+                free = free - np.outer(free @ axis, axis)
+        return np.flatnonzero(kept)
+
+    def gaps(self, finite: RowSpace | None = None) -> tuple[Gap, ...]:
+        """Return the null vectors as `Estimates` hold them; then those of the `finite` part."""
+        causes = [("not estimable", _COLLINEAR, self), ("separated", _SEPARATED, finite)]
+        return tuple(
+            Gap(remark, reason, space.null, 1e-8 * np.abs(space.null), self.sizes)
+            for remark, reason, space in causes
+            if space is not None and space.null.size
         )
-        gap = Gap("not estimable", reason, self.null, 1e-8 * np.abs(self.null), self.sizes)
-        return (gap,) if self.null.size else ()
 
 
 def row_space(design: Array) -> RowSpace:
     """Find the row space of a design matrix."""
     n, p = design.shape
+    if not n:
+        return RowSpace(np.eye(p), np.zeros(p))
     sample = design[:: max(1, n // (1000 + 20 * p))]
     # Some rows of full rank settle the matter, and sums of products do for a clear case.
     for rows in (sample, design)[: 1 + (len(sample) < n)]:

@@ -1,1 +1,1 @@
-"""Internal: from formulas, frames and fits to labelled sufficient statistics."""
+"""Internal: from formulas and frames to labelled sufficient statistics."""

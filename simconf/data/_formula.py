@@ -149,6 +149,7 @@ def parse_formula(text: str, data: Any) -> Formula:
     return Formula(text, [variables[code] for code in left], terms)
 
 
+@functools.lru_cache(maxsize=256)
 def parse_expression(code: str) -> ast.expr | None:
     """Parse a formula's expression, with names in backticks; None if it is not Python."""
     try:

@@ -32,6 +32,7 @@ class Grid:
     table: pd.DataFrame | None = None  # the values of the data's columns in each row
     notes: Sequence[str] = ()
     reference: Any = None  # the level that the formula codes as its baseline
+    blocks: Array | None = None  # by row: those of different numbers have no common origin
 
     def within_groups(self, labels: pd.Index) -> pd.Index:
         """Repeat `labels` for each group."""

@@ -43,6 +43,7 @@ def marginal_means(
         )
     values = {name: _shown(design, name, setting) for name, setting in settings.items()}
     means = _average(design, settings, kept)
+    cells = np.meshgrid(*(settings[name] for name in kept), indexing="ij")
     grid = Grid(
         _cells(factors, values),
         "marginal means",
@@ -50,6 +51,7 @@ def marginal_means(
         pd.DataFrame(itertools.product(*(values[name] for name in kept)), columns=kept),
         [_averaging_note(design, factors, groups, values, at or {})],
         _reference(design, factors, values, means),
+        design.blocks({name: cell.ravel() for name, cell in zip(kept, cells, strict=True)}),
     )
     return estimates._combine(means, grid)
 
@@ -63,7 +65,7 @@ def _reference(
     levels = values[factors[0]]
     coded = means[: len(levels), design.terms.get(frozenset(factors), [])]
     bare = np.flatnonzero(~coded.any(axis=1))
-    is_treatment = len(bare) == 1 and np.isin(coded, (0, 1)).all() and (coded.sum(1) <= 1).all()
+    is_treatment = len(bare) == 1 and (coded == coded**2).all() and (coded.sum(1) <= 1).all()
     return levels[bare[0]] if is_treatment else None
 
 

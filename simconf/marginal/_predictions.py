@@ -39,10 +39,11 @@ def predictions(estimates: Estimates, design: FitDesign, newdata: Any, offset: A
         settings = {
             n: read_settings(design, n, data[n].tolist(), "newdata") for n in design.columns
         }
-        matrix = design.encode(settings, len(frame))
+        matrix, blocks = design.encode(settings, len(frame)), design.blocks(settings)
     else:
         matrix = finite_array(_new_columns(frame, names)[list(names)], "newdata")
-    grid = Grid(frame.index.copy(), "predictions", table=frame.copy())
+        blocks = None
+    grid = Grid(frame.index.copy(), "predictions", table=frame.copy(), blocks=blocks)
     return estimates._combine(matrix, grid, 0.0 if offset is None else _offset(offset, frame))
 
 

@@ -176,6 +176,20 @@ def bivariate_row():
     )
 
 
+def layouts():
+    """Time ten groups in seeded random layouts; half have sizes 4 to 15, and half 2 to 60."""
+    ratios = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        code = np.repeat(np.arange(10), rng.integers(*((2, 61) if seed % 2 else (4, 16)), 10))
+        x, noise = rng.normal(size=(2, code.size))
+        data = pd.DataFrame({"y": 0.15 * code + x + noise, "x": x, "g": [f"g{i}" for i in code]})
+        ours = run_simconf(data, "y ~ g + x", "pairwise", True, 5)[0]
+        ratios.append(run_multcomp(data, True)[0] / ours)
+        print(f"Layout {seed}: {ours * 1e3:.0f} ms, {ratios[-1]:.0f} times multcomp", flush=True)
+    print(f"Median {np.median(ratios):.0f}, range {min(ratios):.0f} to {max(ratios):.0f}.")
+
+
 def main():
     data = {groups: make_data(groups) for groups in (10, 20, 50)}
     ours = {
@@ -217,4 +231,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    layouts() if sys.argv[1:] == ["layouts"] else main()

@@ -1,4 +1,4 @@
-"""Compare with statsmodels: ``python -m tests.benchmarks.scale [small] [large] [growth]``.
+"""Compare with statsmodels: ``python -m tests.benchmarks.scale [small large groupby growth]``.
 
 Every figure is a ratio to a peer measured in the same run. Times are the least process CPU time of
 several calls, with the critical values already cached. OLS takes one response, so it fits only the
@@ -104,6 +104,34 @@ def large():
             yield name, text, peer, f"{speed:.0f}", str(target), f"{memory:.2f}", met
 
 
+def groupby():
+    """Compare on text as each kind of installation holds it, in three frames of each kind."""
+    kinds = {
+        "shared objects": lambda g: g,
+        "separate objects": lambda g: (
+            pd.Series([" " + x for x in g], dtype=object).str[1:].astype(object)
+        ),
+        "str without pyarrow": lambda g: kinds["separate objects"](g).astype("string[python]"),
+        "str with pyarrow": lambda g: g.astype("string[pyarrow]"),
+    }
+    for text, convert in kinds.items():
+        found = []
+        for _ in range(3):
+            data = long_frame(1_000_000, object)
+            data["g"] = convert(data["g"])
+            tukey, grouped, *ours = seconds(
+                [
+                    functools.partial(PEERS["pairwise_tukeyhsd"][1], data),
+                    lambda d=data: d.groupby("g")["y1"].agg(["size", "mean", "var"]),
+                    *(functools.partial(LARGE[name], data) for name in list(LARGE)[:4]),
+                ],
+                2,
+            )
+            found += [(tukey / one, one / grouped) for one in ours]
+        spans = [f"{np.median(r):.2g} ({min(r):.2g} to {max(r):.2g})" for r in np.transpose(found)]
+        yield text, *spans, np.median(found, axis=0)[1] < 2
+
+
 def growth():
     for text, dtype in TEXT_DTYPES.items():
         frames = [long_frame(n, dtype) for n in (1_000_000, 10_000_000)]
@@ -184,6 +212,11 @@ TABLES = {
         "A million rows, with a text factor of 10 levels",
         ["Model", "Text dtype", "Peer", "Times faster", "Target", "Memory / peer", "Met"],
         large,
+    ),
+    "groupby": (
+        "A million rows in the four models of groups: median and range",
+        ["Text column", "Times faster than `pairwise_tukeyhsd`", "Time / `groupby`", "Under 2"],
+        groupby,
     ),
     "growth": (
         "Ten million rows against one million",

@@ -11,7 +11,7 @@ import statsmodels.formula
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from statsmodels.miscmodels.ordinal_model import OrderedModel
+from statsmodels.discrete.truncated_model import HurdleCountModel
 
 import simconf as sc
 
@@ -325,9 +325,8 @@ def test_fits_that_are_refused():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         others = [
-            smf.mnlogit("k ~ x", DATA).fit(disp=0),
-            OrderedModel(DATA["k"], DATA[["x"]]).fit(disp=0, maxiter=5),
-            sm.ZeroInflatedPoisson(DATA["count"], exog).fit(disp=0, maxiter=5),
+            sm.OrdinalGEE(DATA["k"], DATA[["x"]], DATA["site"]).fit(maxiter=2),
+            HurdleCountModel(DATA["count"], exog).fit(disp=0, maxiter=5),
         ]
         bare = [
             sm.OLS(DATA["y"], exog).fit_regularized(alpha=0.1, L1_wt=0),
@@ -364,3 +363,44 @@ def test_the_kind_of_ratio(link, ratios):
 def test_other_transformed_responses_have_no_ratios(response):
     with pytest.raises(ValueError, match="log or logit"):
         sc.simultaneous(smf.ols(f"{response} ~ g", DATA).fit(), ratio=True)
+
+
+def test_bins_that_depend_on_the_range_of_the_data(engine):
+    fit = smf.ols("y ~ g + C(pd.cut(x, 3, labels=False))", make_data(3000)).fit()
+    data = fit.model.data.frame
+    edges = np.linspace(data["x"].min(), data["x"].max(), 4)[1:3]
+    near = np.abs(data["x"].to_numpy()[:, None] - edges).min(axis=1).argsort()[:20]
+    res = sc.simultaneous(fit, newdata=data.iloc[near], method="bonferroni")
+    assert_allclose(res.params, fit.fittedvalues.iloc[near])
+    with pytest.raises(ValueError, match="depends on other rows"):
+        sc.simultaneous(fit, newdata={"g": ["a"], "x": [4.5]})
+
+
+@pytest.mark.filterwarnings("default")
+def test_an_unseen_level_of_an_expression(engine):
+    fit = smf.ols("y ~ C(age // 10)", DATA.assign(age=10 * DATA["x"])).fit()
+    with pytest.raises(ValueError, match="cannot be computed"):
+        sc.simultaneous(fit, newdata={"age": [75.0]})
+
+
+@pytest.mark.parametrize("right", ["g + x", "g + np.log(x)", "g + g:x", "g + halve(x)"])
+@pytest.mark.parametrize("value", [np.nan, 2.0])
+def test_an_outlier_corrected_after_the_fit(right, value, engine):
+    data = make_data(1000)
+    data.loc[5, "x"] = 500.0
+    fit = smf.ols(f"y ~ {right}", data).fit()
+    data.loc[5, "x"] = value
+    with pytest.raises(ValueError, match="changed after the fit"):
+        sc.simultaneous(fit, factor="g")
+
+
+def test_a_function_that_is_local_to_a_caller(engine):
+    def third(x):
+        return x / 3
+
+    def means(fit):
+        return sc.simultaneous(fit, factor="g").params
+
+    assert_allclose(
+        means(smf.ols("y ~ g + third(x)", DATA).fit()), means(smf.ols("y ~ g + x", DATA).fit())
+    )

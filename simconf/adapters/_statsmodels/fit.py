@@ -1,20 +1,24 @@
-"""A fit's coefficients, covariance, degrees of freedom and scale."""
+"""A fit with one linear predictor: its coefficients, covariance, degrees of freedom and scale."""
 
 from __future__ import annotations
 
-import ast
 import math
 from typing import Any
 
 import numpy as np
 
-from ..._checks import check_positive, finite_array, warn
-from ...data._formula import parse_expression
+from ..._checks import Array, finite_array, warn
 from ...data._labels import label_index
 from ...inference._estimates import RESOLUTION, Estimates, check_names
-from .._fitted import FittedModel
-from .._row_space import RowSpace, row_space
-from .covariance import own_root, supplied_root
+from .._covariance import inverts_null_space, supplied_root
+from .._fitted import FittedModel, exponentiated
+from .._trust import Evidence, judge
+from .covariance import own_root
+from .faults import has_converged, is_classical, is_on_boundary, is_penalised
+from .formula import count_dropped
+from .kinds import event_notes, kinds_of, link_of, offset_of, own_class, unwrapped
+from .refit import refit
+from .support import Support, find_support
 
 _ONE_PREDICTOR = {"RegressionModel", "GLM", "BinaryModel", "CountModel", "MixedLM", "RLM", "PHReg"}
 # Subclasses of those, with several equations or with columns that the formula does not make.
@@ -26,120 +30,104 @@ _OTHER_PREDICTORS = {
     "OrdinalGEE",
     "GLMGam",
 }
-_BARE = "pass the coefficients themselves: simultaneous(params, contrasts, cov=..., df=...)"
+BARE = "pass the coefficients themselves: simultaneous(params, contrasts, cov=..., df=...)"
 
 
-def read_statsmodels(fit: Any, cov: Any, df: Any) -> FittedModel:
+def has_one_predictor(model: Any) -> bool:
+    """Tell the models that `read_statsmodels` reads."""
+    kinds = kinds_of(model)
+    return bool(kinds & _ONE_PREDICTOR) and not kinds & _OTHER_PREDICTORS
+
+
+def read_statsmodels(fit: Any, cov: Any, df: float | None) -> FittedModel:
     """Read a statsmodels fit, leaving out variance and dispersion parameters."""
-    model = getattr(fit, "model", fit)
-    name, kinds = type(model).__name__, {kind.__name__ for kind in type(model).__mro__}
-    every = np.asarray(fit.params)
-    if kinds & _OTHER_PREDICTORS or not kinds & _ONE_PREDICTOR or every.ndim != 1:
-        raise TypeError(
-            f"{name} fits are not supported: simultaneous() reads models with one response and one "
-            f"linear predictor. For any other, {_BARE}."
-        )
+    model, name = fit.model, type(fit.model).__name__
     if model.exog is None:
-        raise ValueError(f"The {name} fit no longer holds its data. Refit it, or {_BARE}.")
-    n, p = model.exog.shape
-    names = list(model.exog_names[:p])
-    check_names(names)
-    params = finite_array(every[:p], f"The {name} fit's params")
-    cov_type = getattr(fit, "cov_type", None) if cov is None else "supplied"
-    df = _degrees_of_freedom(fit) if df is None else check_positive(df, "df", infinite=True)
-    exact = "GLSAR" not in kinds and bool(kinds & {"WLS", "GLS"}) and cov_type == "nonrobust"
-    if "WLS" in kinds and not np.all(model.weights):
-        exact = False
-        warn(
-            "Some weights are zero. statsmodels counts those rows in the degrees of freedom, which "
-            "makes standard errors too small; drop them and refit."
-        )
-    space, noise = _space(model, kinds), 0.0
-    if cov is None:
-        root, noise = own_root(fit, kinds, space, names)
-    else:
-        root = supplied_root(cov, names, len(every))
+        raise ValueError(f"The {name} fit no longer holds its data. Refit it, or {BARE}.")
+    check_names(list(model.exog_names[: model.exog.shape[1]]))
+    support = find_support(fit)
+    estimates, repeated = _estimates(fit, support, cov, df)
+    notes = list(event_notes(model))
+    if support.n_weightless and repeated:
+        notes.append(f"Rows of zero weight count for nothing: {support.n_weightless:,} here.")
+        if "WLS" in kinds_of(model):
+            warn(
+                "Some weights are zero. Those rows are left out here; statsmodels counts them in "
+                "the degrees of freedom, so its own standard errors are too small."
+            )
     formula, response = getattr(model, "formula", None), model.endog_names
     response = response if isinstance(response, str) else ", ".join(map(str, response))
-    link = _link(model, kinds)
+    kinds = kinds_of(model) | kinds_of(getattr(model, "family", None))
+    return FittedModel(
+        estimates,
+        name,
+        cov_type=getattr(fit, "cov_type", None) if cov is None else "supplied",
+        formula=formula if isinstance(formula, str) else None,
+        response=response,
+        link=link_of(model),
+        exponentiated=exponentiated(link_of(model), response, kinds),
+        nobs=len(model.exog) - support.n_weightless,
+        n_dropped=count_dropped(model),
+        has_intercept=model.data.const_idx is not None,
+        offset=offset_of(model),
+        notes=tuple(notes),
+    )
+
+
+def _estimates(fit: Any, support: Support, cov: Any, df: float | None) -> tuple[Estimates, bool]:
+    """Return the judged estimates, and whether they come from repeating the fit on its support."""
+    model, space, penalised = fit.model, support.space, is_penalised(fit)
+    p = model.exog.shape[1]
+    names, faults = list(model.exog_names[:p]), ["penalised"] * penalised
+    gaps = space.gaps(None if penalised else support.finite)  # a penalty keeps estimates finite
+    if not penalised and not len(support.columns):  # nothing at all can be estimated
+        empty = Estimates._of(label_index(names), np.zeros(p), np.zeros((p, 1)), math.inf, False)
+        return judge(empty._with(_gaps=gaps), Evidence()), True
+    again = None if support.is_whole or penalised else refit(fit, support)
+    source, columns = (fit, np.arange(p)) if again is None else (again, support.columns)
+    own = np.asarray(unwrapped(source).params)[: len(columns)]
+    params = _spread_over(columns, finite_array(own, f"The {type(model).__name__} fit's params"), p)
+    own_df, noise = degrees_of_freedom(source) if df is None else df, 0.0
+    if cov is not None:
+        root = supplied_root(cov, names, len(fit.params))
+    elif again is None:
+        root, noise = own_root(fit, names, space)
+    else:
+        root, noise = own_root(again, [names[i] for i in columns])
+        root = _spread_over(columns, root, p)
+    if (cov is not None or again is None) and inverts_null_space(root, space):
+        faults.append("redundant")
+    if again is None:
+        faults += ["zero weights"] * bool(support.n_weightless)
+        faults += ["infinite"] * (support.finite is not None and not penalised)
+    if not faults:
+        faults += ["not converged"] * (not has_converged(source))
+        faults += ["boundary"] * is_on_boundary(source)
+    classical = cov is None and is_classical(source) and own_df == source.df_resid
     estimates = Estimates._of(
         label_index(names),
         params,
         root,
-        df,
-        exact and df == fit.df_resid,
-        _gaps=space.gaps(),
+        own_df,
+        False,
+        _gaps=gaps,
         _resolution=max(RESOLUTION, 1e4 * noise),
     )
-    return FittedModel(
-        estimates,
-        name,
-        cov_type=cov_type,
-        formula=formula if isinstance(formula, str) else None,
-        response=response,
-        link=link,
-        exponentiated=_exponentiated(model, kinds, link, response),
-        nobs=n,
-        n_dropped=len(getattr(model.data, "missing_row_idx", ())),
-        has_intercept=model.data.const_idx is not None,
-        has_offset=any(np.any(getattr(model, part, None)) for part in ("offset", "exposure")),
-    )
+    return judge(estimates, Evidence(own_class(model), classical, tuple(faults))), again is not None
 
 
-def _degrees_of_freedom(fit: Any) -> float:
+def _spread_over(columns: Array, values: Array, size: int) -> Array:
+    """Give the columns that were dropped a coefficient of zero, which is one solution."""
+    full = np.zeros((size, *values.shape[1:]))
+    full[columns] = values
+    return full
+
+
+def degrees_of_freedom(fit: Any) -> float:
+    """Return those of the fit's own intervals."""
     if not getattr(fit, "use_t", False):
         return math.inf
     df = float(getattr(fit, "df_resid_inference", fit.df_resid))
     if not df > 0:
         raise ValueError("The fit has no residual degrees of freedom. Add rows, or drop terms.")
     return df
-
-
-def _space(model: Any, kinds: set[str]) -> RowSpace:
-    design = np.asarray(model.wexog if kinds & {"WLS", "GLS"} else model.exog, dtype=float)
-    if "PHReg" in kinds:  # the baseline hazard absorbs a constant
-        design = design - design[0]
-    for part in ("freq_weights", "var_weights", "weights") if "GLM" in kinds else ():
-        weights = np.asarray(getattr(model, part, None))
-        if weights.shape == (len(design),) and not weights.all():
-            design = design * (weights != 0)[:, None]
-    space = row_space(design)
-    if space.defeats_pinv:
-        sizes = np.where(space.sizes > 0, space.sizes, np.nan)
-        small, large = (model.exog_names[i] for i in (np.nanargmin(sizes), np.nanargmax(sizes)))
-        raise ValueError(
-            f"The fit's columns, from {small!r} to {large!r}, differ so much in scale or origin "
-            "that statsmodels cannot tell them from collinear ones, and its estimates are not to "
-            "be trusted. Centre and rescale the covariates, and refit."
-        )
-    return space
-
-
-def _link(model: Any, kinds: set[str]) -> str:
-    if "GLM" in kinds:  # by exact name: probit and cloglog are subclasses of logit
-        return type(model.family.link).__name__.lower()
-    links = {"PHReg": "log hazard", "CountModel": "log", "Logit": "logit", "Probit": "probit"}
-    default = "link" if "BinaryModel" in kinds else "identity"
-    return next((link for kind, link in links.items() if kind in kinds), default)
-
-
-def _exponentiated(model: Any, kinds: set[str], link: str, response: str) -> tuple[str, str] | None:
-    family = type(getattr(model, "family", None)).__name__
-    if link == "log hazard":
-        return "relative hazards", "hazard ratios"
-    if link == "logit":
-        return "odds", "odds ratios"
-    if link == "log" and family == "Binomial":
-        return "risks", "risk ratios"
-    if link == "log" and ("CountModel" in kinds or family in ("Poisson", "NegativeBinomial")):
-        return "rates", "rate ratios"
-    if link == "log":
-        return "means", "ratios of means"
-    node = parse_expression(response)
-    if link != "identity" or not isinstance(node, ast.Call) or len(node.args) != 1:
-        return None
-    if ast.unparse(node.func) not in ("log", "np.log", "numpy.log"):
-        return None
-    what = "quantiles" if "QuantReg" in kinds else "geometric means"
-    what += f" of {ast.unparse(node.args[0])}"
-    return what, f"ratios of {what}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ..._checks import ALTERNATIVES, check_choice, check_flag
+from ..._checks import ALTERNATIVES, check_choice, check_flag, listing, warn
 from ...adapters._read import read_fit
 from ...inference._methods import METHODS
 from ...inference._transforms import Exponential
@@ -36,9 +36,11 @@ def simultaneous(
 
     Parameters
     ----------
-    fit : statsmodels results, Series, mapping or array_like
-        A fit with one linear predictor, such as OLS, WLS, GLS, GLM, Logit, Poisson,
-        NegativeBinomial, GEE, MixedLM, RLM or PHReg; or bare estimates, with `cov`.
+    fit : results, Estimates, Series, mapping or array_like
+        A statsmodels fit with one linear predictor, such as OLS, WLS, GLS, GLM, Logit, Poisson,
+        NegativeBinomial, GEE, MixedLM, RLM or PHReg. For their coefficients alone: MNLogit,
+        OrderedModel, zero-inflated and ARIMA fits; those of linearmodels, lifelines and pyfixest;
+        any that `register_adapter` has added; or bare estimates, with `cov`.
     contrasts : optional
         The rows: "means", "pairwise", "control", "sequential" or "grand_mean"; constraint text or
         a list of names; a matrix; a DataFrame with named columns; or
@@ -115,8 +117,9 @@ def simultaneous(
         pass
     elif design is None:
         raise ValueError(
-            "factor= and newdata= need a fitted model. With bare estimates, contrasts refer to the "
-            "estimates themselves."
+            "factor= and newdata= need a fitted model from statsmodels with one linear predictor. "
+            f"With {model.name or 'bare estimates'}, contrasts refer to the coefficients: "
+            f"{listing(model.names)}."
         )
     elif factor is not None:
         estimates = marginal_means(estimates, design(), factor, by, at)
@@ -126,6 +129,9 @@ def simultaneous(
             "np.log(exposure) for an exposure, or offset=0 for the rate at an exposure of 1."
         )
     else:
+        if model.offset == "ignored" and offset is not None:
+            warn(f"{model.name} ignored its offset, so offset= is ignored too, as by predict().")
+            offset = None
         estimates = predictions(estimates, design(), newdata, offset)
     return SimultaneousResults(
         model, estimates, contrasts, control, value, method, alternative, alpha

@@ -13,6 +13,7 @@ from ...adapters._fitted import FittedModel
 from ...data._frames import select
 from ...inference._contrasts import Contrasts
 from ...inference._estimates import Estimates
+from ...inference._linear import sums_to_zero
 from ...inference._methods import METHODS
 from ...inference._pivot import Pivot
 from ...inference._results import Results
@@ -67,7 +68,7 @@ class SimultaneousResults(Results):
             alpha=alpha,
             n_dropped=model.n_dropped,
         )
-        _ = self.params  # refuse a bad value or method now, not at the first use
+        _ = self._reported  # refuse a bad value or method now, not at the first use
 
     def pivot(self, contrasts: Contrasts) -> Pivot:
         """Name the law of `method` for those of the rows that can be estimated."""
@@ -88,8 +89,17 @@ class SimultaneousResults(Results):
                 f"PHReg has no intercept, so only differences of its {kind} have a meaning. Use "
                 "contrasts such as 'pairwise' or 'control'.",
             )
+        if (blocks := self._grid.blocks) is not None:
+            within = (contrasts.matrix * (blocks == block) for block in np.unique(blocks))
+            contrasts.require(
+                np.all([sums_to_zero(part) for part in within], axis=0),
+                "each stratum has a baseline hazard of its own, so hazards cannot be compared "
+                "across strata. Compare within them with by=, or refit without strata=.",
+            )
         first = None if contrasts is self._rows else combine(self._rows.matrix)
         pivot = METHODS[self.method](combine(contrasts.matrix), self._alternative, first)
+        if pivot.guarantee == "none":
+            return dataclasses.replace(pivot, notes=[])
         return dataclasses.replace(pivot, notes=[_assumption(model), *pivot.notes])
 
     @property
@@ -116,7 +126,7 @@ class SimultaneousResults(Results):
     def notes(self) -> list[str]:
         """Say what was averaged over, and what scale the rows are on."""
         model, grid = self.model, self._grid
-        notes = list(grid.notes)
+        notes = [*grid.notes, *model.notes]
         if grid.groups is not None:
             notes.append(f"The rows at all levels of {grid.groups.name} are one family.")
         if grid.kind == "predictions":
@@ -130,7 +140,7 @@ class SimultaneousResults(Results):
             else:
                 what = f"Exponentiated, {grid.kind} are {levels}, and their contrasts {ratios}"
             notes.append(f"{what}. Tests and intervals are made before exponentiating.")
-        elif model.name is not None and model.link != "identity":
+        elif model.link not in ("identity", "as given"):
             hint = (
                 f"; with ratio=True, contrasts are {model.exponentiated[1]}"
                 if model.exponentiated
@@ -189,15 +199,18 @@ class SimultaneousResults(Results):
 
 
 def _assumption(model: FittedModel) -> str:
-    if not model.estimates.exact:
-        basis = "a large sample, in which the estimates are near normal with this covariance"
-    elif model.name is not None:
+    exact, df = model.estimates.exact, model.estimates.df
+    if model.link != "as given" and exact:
         basis = "a linear model with normal errors, whose covariance is known but for one scale"
-    elif np.isinf(model.estimates.df):
+    elif model.link != "as given":
+        basis = "a large sample, in which the estimates are near normal with this covariance"
+    elif np.isinf(df):
         basis = "normal estimates whose covariance is known; if it is estimated, pass df="
     else:
         basis = (
             "normal estimates whose covariance is known but for one scale, estimated independently "
-            f"on {model.estimates.df:g} degrees of freedom"
+            f"on {df:g} degrees of freedom"
         )
+    if model.name is None and not exact:
+        basis += ". If that holds exactly, say so with Estimates(..., exact=True)"
     return f"The guarantee assumes {basis}."

@@ -34,7 +34,9 @@ class StepDownMANOVA:
         self._space = FittedSpace(design_from_arrays(endog, exog, missing))
 
     def __repr__(self) -> str:
-        formula = f"{' + '.join(self.endog_names)} ~ {' + '.join(self.terms)}"
+        terms = [term.name for term in self._space.design.terms if term.variables]
+        right = " + ".join(["0"] * (len(terms) == len(self.terms)) + terms) or "1"
+        formula = f"{' + '.join(self.endog_names)} ~ {right}"
         return f"{type(self).__name__}({formula}; {self._space.design.nobs:,} rows)"
 
     @classmethod

@@ -1,0 +1,113 @@
+"""linearmodels, lifelines and pyfixest, against their own intervals. See the test-fits extra."""
+
+import os
+import pickle
+
+import pytest
+from numpy.testing import assert_allclose
+
+import simconf as sc
+from tests.adapters.helpers import assert_no_guarantee, footer, make_study, quietly
+
+DATA = make_study(400, 0)
+DATA = DATA.assign(t=DATA.groupby("id").cumcount(), z=DATA["x"] + DATA["w"])
+PANEL = DATA.set_index(["id", "t"])
+NO_EVENTS = DATA.assign(**{y: DATA[y] * (DATA["g"] != "c") for y in ("event", "count")})
+
+
+def package(name):
+    load = __import__ if os.environ.get("SIMCONF_REQUIRE_FITS") else pytest.importorskip
+    return quietly(lambda: load(name))
+
+
+def assert_own_intervals(fit, own):
+    res = pickle.loads(pickle.dumps(sc.simultaneous(fit, method="bonferroni")))
+    assert_allclose(res.conf_int(0.05 * len(own)), own, rtol=1e-7)
+    assert "Guarantee (approximate)" in footer(res)
+    return res
+
+
+LINEARMODELS = {
+    "effects": lambda lm: lm.PanelOLS.from_formula("y ~ x + w + EntityEffects", PANEL).fit(),
+    "clustered": lambda lm: lm.PanelOLS.from_formula("y ~ 1 + x + w", PANEL).fit(
+        cov_type="clustered", cluster_entity=True, debiased=False
+    ),
+    "random": lambda lm: lm.RandomEffects.from_formula("y ~ 1 + g + x", PANEL).fit(),
+    "between": lambda lm: lm.BetweenOLS.from_formula("y ~ 1 + x", PANEL).fit(),
+    "Fama-MacBeth": lambda lm: lm.FamaMacBeth.from_formula("y ~ 1 + x", PANEL).fit(),
+    "2SLS": lambda lm: lm.IV2SLS.from_formula("y ~ 1 + g + [x ~ z]", DATA).fit(),
+    "LIML": lambda lm: lm.IVLIML.from_formula("y ~ 1 + [x ~ z + w]", DATA).fit(debiased=True),
+    "GMM": lambda lm: lm.IVGMM.from_formula("y ~ 1 + [x ~ z + site]", DATA).fit(),
+}
+
+
+@pytest.mark.parametrize("name", LINEARMODELS)
+def test_linearmodels(name):
+    lm = package("linearmodels")
+    fit = quietly(lambda: LINEARMODELS[name](lm))
+    res = assert_own_intervals(fit, fit.conf_int())
+    assert_allclose(res.cov_params(), fit.cov, rtol=1e-6, atol=1e-12)
+    assert res.params.index.tolist() == fit.params.index.tolist()
+    assert res.model.response == "y"
+    with pytest.raises(TypeError, match=r"fit\(\) first"):
+        sc.simultaneous(fit.model)
+
+
+def survival(kind, data=DATA, fitting=(), **options):
+    fitter = getattr(package("lifelines"), kind)(**options)
+    return quietly(lambda: fitter.fit(data, "time", "event", formula="g + x", **dict(fitting)))
+
+
+@pytest.mark.parametrize("kind", ["CoxPHFitter", "WeibullAFTFitter", "LogNormalAFTFitter"])
+def test_lifelines(kind):
+    fit = survival(kind)
+    assert_allclose(
+        assert_own_intervals(fit, fit.confidence_intervals_).cov_params(),
+        fit.variance_matrix_,
+        atol=1e-12,
+    )
+    assert ("hazard ratios" if "Cox" in kind else "time ratios") in footer(
+        sc.simultaneous(fit, ratio=True)
+    )
+    for why, doubtful in (
+        ("penalised", survival(kind, penalizer=0.1)),
+        ("infinity", survival(kind, NO_EVENTS)),
+    ):
+        assert_no_guarantee(lambda f=doubtful: sc.simultaneous(f), why)
+    with pytest.raises(TypeError, match=r"fit\(\) first"):
+        sc.simultaneous(type(fit)())
+
+
+def test_lifelines_with_robust_errors():
+    fit = survival("CoxPHFitter", fitting={"robust": True})
+    res = assert_no_guarantee(lambda: sc.simultaneous(fit), "correlations")
+    assert_allclose(res.bse, fit.standard_errors_)
+    assert sc.simultaneous(fit, cov=1.1 * fit.variance_matrix_).guarantee == "approximate"
+
+
+PYFIXEST = {
+    "plain": lambda pf, d: pf.feols("y ~ g + x", d),
+    "clustered": lambda pf, d: pf.feols("y ~ g + x | id", d, vcov={"CRV1": "id"}),
+    "IV": lambda pf, d: pf.feols("y ~ g | site | x ~ z", d, vcov="hetero"),
+    "lean": lambda pf, d: pf.fepois("count ~ g + x | id", d, lean=True),
+    "Poisson": lambda pf, d: pf.fepois("count ~ g + x | site", d, vcov="hetero"),
+    "logit": lambda pf, d: pf.feglm("event ~ g + x", d, family="logit"),
+    "probit": lambda pf, d: pf.feglm("event ~ g + x | site", d, family="probit"),
+    "weights": lambda pf, d: pf.fepois("count ~ g + x", d, weights="w"),
+}
+
+
+@pytest.mark.parametrize("name", PYFIXEST)
+def test_pyfixest(name):
+    pf = package("pyfixest")
+    fit = quietly(lambda: PYFIXEST[name](pf, DATA))
+    assert_own_intervals(fit, fit.confint())
+    if name in ("Poisson", "logit", "probit", "weights"):
+        fit = quietly(lambda: PYFIXEST[name](pf, NO_EVENTS))
+        assert_no_guarantee(lambda: sc.simultaneous(fit), "infinity")
+
+
+def test_several_pyfixest_fits_at_once():
+    pf = package("pyfixest")
+    with pytest.raises(TypeError, match="fetch_model"):
+        sc.simultaneous(quietly(lambda: pf.feols("y + count ~ x", DATA)))
