@@ -21,6 +21,10 @@ from statsmodels.iolib.summary import Summary
 
 import simconf as sc
 
+# The second stages here are made up, and nothing like their pilots.
+pytestmark = pytest.mark.filterwarnings("ignore:Check the second stage")
+
+
 LABELS = ["<b>A&B</b>", "50%_{x}^~\\", "a|b", "$5 $6", 'a,"b"', "=SUM(A1)"]
 COLUMNS = ["estimate", "std_err", "statistic", "pvalue", "lower", "upper", "reject"]
 
@@ -58,6 +62,9 @@ MODELS = {
     "two-stage contrasts": two_stage("y ~ g * h", factor="g", width=1.5),
     "two-stage control": two_stage("y ~ g + block", blocks="block", family="control", width=2),
     "two-stage unequal": two_stage("y ~ g", equal_var=False, width=2),
+    "two-stage unequal pairs": two_stage("y ~ g", equal_var=False, family="pairwise", width=2),
+    "two-stage optimal": two_stage("y ~ g", family="control", allocation="optimal", width=2),
+    "two-stage line": two_stage("y ~ h + block", covariates="block", width=1.5),
     "two-stage region": two_stage("y + z ~ 1", family="region", width=0.6),
     "manova": formula_fit(sc.StepDownMANOVA, "y + z ~ g"),
     "manova, several terms": formula_fit(sc.StepDownMANOVA, "y + z ~ g + h + w"),

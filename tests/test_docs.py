@@ -19,6 +19,7 @@ BLOCK = re.compile(r"^```(\S*)[^\n]*\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 EXAMPLES = {
     "quickstart": ["4.23186", "650.2", "38.0317"],
     "barley_trial": ["More blocks", "Two-Stage Results"],
+    "laboratory_study": ["Two-Stage Plan", "missing", "Raney Ni - None"],
     "upgrade_statsmodels": ["Guarantee (exact)", "L - H"],
     "pool_published_summaries": ["Guarantee (exact)", "Biscoe"],
     "penguin_dimorphism": ["Step-Down MANOVA Results", "Equal Covariance"],

@@ -60,6 +60,7 @@ class Cells:
     n_dropped: int
     sample_cells: Array  # the cell of each sampled row
     sample: Array  # (rows, responses)
+    sample_index: pd.Index  # their labels in the data
 
 
 def reduce_rows(data: Any, request: Request) -> Cells:
@@ -189,6 +190,7 @@ def _reduce_piece(frame: pd.DataFrame, request: Request) -> Cells:
         n_dropped=int(dropped.sum()),
         sample_cells=cell[ends],
         sample=matrix[: len(request.responses), ends].T,
+        sample_index=frame.index[np.flatnonzero(~dropped)[ends] if dropped.any() else ends],
     )
 
 
@@ -251,6 +253,7 @@ def _merge(parts: list[Cells], request: Request) -> Cells:
         n_dropped,
         cell[sample_cells[ends]],
         np.concatenate([part.sample for part in parts])[ends],
+        parts[0].sample_index.append([part.sample_index for part in parts[1:]])[ends],
     )
 
 

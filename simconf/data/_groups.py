@@ -54,7 +54,7 @@ class Groups:
     @property
     def noise(self) -> Array:
         """The size, by group and response, below which an entry of `roots` is rounding error."""
-        return rounding_noise(self.means, (self.counts - 1)[:, None])
+        return rounding_noise(self.means, (self.counts - 1).clip(0)[:, None])
 
     def describe(self, model: object) -> str:
         """Spell a model of these groups, for its repr."""
@@ -149,7 +149,9 @@ def groups_from_arrays(endog: Any, groups: Any, missing: str) -> Groups:
     return groups_of_cells(reduce_rows(frame, request), request)
 
 
-def groups_from_summary(means: Any, covs: Any, nobs: Any, name: str = "covs") -> Groups:
+def groups_from_summary(
+    means: Any, covs: Any, nobs: Any, name: str = "covs", least: int = 1
+) -> Groups:
     """Line up the means, unbiased covariances (or variances) and sizes of k samples.
 
     `means` is None where the model needs none. `name` is the caller's word for `covs`.
@@ -170,15 +172,16 @@ def groups_from_summary(means: Any, covs: Any, nobs: Any, name: str = "covs") ->
     sizes = align_vector(nobs, labels, "nobs")
     counts, centres, roots = [], [], []
     for label, size, mean, cov in zip(labels, sizes, mean_items, cov_items, strict=True):
-        counts.append(check_count(size, f"nobs for {label!r}", 1))
+        counts.append(check_count(size, f"nobs for {label!r}", least))
+        mean = np.zeros(len(columns)) if size == 0 else mean
         if means is not None and not np.iterable(mean):
             mean = [mean]  # one number never stands for several responses
         centres.append(align_vector(mean, columns, f"means for {label!r}"))
-        if size == 1:  # one row has no variance, and pandas reports NaN
+        if size <= 1:  # one row has no variance, and pandas reports NaN
             cov = np.zeros((len(columns), len(columns)))
         where = f"{name} for {label!r}"
         root = covariance_root(align_matrix(cov, columns, where), columns, where)
-        roots.append(root * np.sqrt(size - 1))
+        roots.append(root * np.sqrt(max(size - 1, 0)))
     responses = [str(column) for column in columns]
     if any(isinstance(label, tuple) for label in labels):
         labels = joined_labels(x if isinstance(x, tuple) else [x] for x in labels)

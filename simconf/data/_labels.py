@@ -59,7 +59,7 @@ def tidy_levels(levels: list[Any], name: str) -> list[Any]:
     spellings = defaultdict(list)
     for level in levels:
         text = unicodedata.normalize("NFKC", label_text(level))
-        spellings[_file_form(_UNSEEN.sub("", text).casefold())].append(level)
+        spellings[file_form(_UNSEEN.sub("", text).casefold())].append(level)
     alike = [same for same in spellings.values() if len(same) > 1]
     for same in alike:
         if len(set(map(label_text, same))) < len(same):
@@ -111,7 +111,7 @@ def level_order(levels: list[Any], declared: Sequence[Any] | None, name: str) ->
         return sorted(positions, key=lambda i: (isinstance(levels[i], str), label_text(levels[i])))
 
 
-def _file_form(label: Any) -> Hashable:
+def file_form(label: Any) -> Hashable:
     """What is left of a label after a trip through a CSV file or a spreadsheet."""
     text = unicodedata.normalize("NFC", label_text(label)).strip().removesuffix(" 00:00:00")
     if text.lower() in ("true", "false"):
@@ -148,8 +148,8 @@ class LevelFinder:
             return self._exact[label]
         if not self._forms:
             for i, level in enumerate(self.levels):
-                self._forms[_file_form(level)].append(i)
-        found = self._forms.get(_file_form(label), [])
+                self._forms[file_form(level)].append(i)
+        found = self._forms.get(file_form(label), [])
         return found[0] if len(found) == 1 else None
 
     def find(self, label: Any, where: str) -> int:

@@ -37,8 +37,9 @@ def _parse(value: Any) -> float | None:
 
 
 def row_label(column: pd.Series | pd.DataFrame, position: int) -> str:
-    """Name a row by its index label."""
-    return f"row {column.index[position : position + 1].tolist()[0]!r}"
+    """Name a row by its index label, which for a file is its line."""
+    word = "line" if column.index.name == "line" else "row"
+    return f"{word} {column.index[position : position + 1].tolist()[0]!r}"
 
 
 def _factorize(array: Any) -> tuple[Array, Any]:

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_family(family: Family, alpha: float, ax: Axes | None) -> Figure:
-    """Draw a family as a forest plot, with the null line if its rows share one."""
-    null = family.transform.show(family.null)
+def plot_family(family: Family, alpha: float, ax: Axes | None, tested: bool = True) -> Figure:
+    """Draw a family as a forest plot, with the null line if its rows are `tested` against one."""
+    null, frame = family.transform.show(family.null), family.frame(alpha)
     return forest_plot(
-        family.frame(alpha),
-        null=float(null[0]) if (null == null[0]).all() else None,
+        frame if tested else frame.assign(reject=False),
+        null=float(null[0]) if tested and (null == null[0]).all() else None,
         title=f"{100 * (1 - alpha):.6g}% simultaneous confidence intervals",
         xlabel=family.transform.axis_label,
         log=family.transform.log_axis,

@@ -14,6 +14,7 @@ from ..distributions import MaxT
 from ..distributions._classical import Law
 
 GUARANTEES = ("exact", "conservative", "approximate", "none")
+ADJUSTED = " P-values are adjusted for the same family."
 _UNEXPLAINED = "The intervals are not known to hold together; take them as descriptions only."
 
 
@@ -83,8 +84,7 @@ class Pivot:
         subset = " The rows shown are among them." if self.squared else ""
         return (
             f"Guarantee ({self.guarantee}): the intervals for {self.family} hold together with "
-            f"probability {how[self.guarantee]} {1 - alpha:.12g}.{subset} P-values are adjusted "
-            "for the same family."
+            f"probability {how[self.guarantee]} {1 - alpha:.12g}.{subset}{ADJUSTED}"
         )
 
     def footer(self, alpha: float) -> list[str]:

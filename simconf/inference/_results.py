@@ -29,7 +29,7 @@ from ._estimates import Estimates
 from ._family import Family
 from ._joint import JointTest
 from ._misread import warn_of_values_as_weights
-from ._pivot import Pivot
+from ._pivot import ADJUSTED, Pivot
 from ._reporting import Reportable, dropped_note
 from ._wald import WaldFamily
 
@@ -155,7 +155,7 @@ class Results(Reportable, ABC):
         return Contrasts(grid.within_groups(own), matrix, null, rows.family, stated)
 
     def _resolve(self, contrasts: Any, control: Any) -> Contrasts:
-        if contrasts is None and control is None:
+        if control is None and (contrasts is None or contrasts is self._rows):
             return self._rows
         return self._build(contrasts, control)
 
@@ -302,7 +302,12 @@ class Results(Reportable, ABC):
             warn_of_values_as_weights(contrasts, self._resolve(contrasts, control), self._estimates)
         stepped = family.step_down() if check_flag(step_down, "step_down") else None
         title = f"{self.title.removesuffix(' Results')} Test"
-        return JointTest(family, alpha, title, [*self._alerts(alpha), *self._footer()], stepped)
+        notes = [*self._cautions(), *self._alerts(alpha), *self._footer()]
+        return JointTest(family, alpha, title, notes, stepped)
+
+    def _cautions(self) -> list[str]:
+        """Return what looked wrong with the data, and drew a warning, when the fit was made."""
+        return []
 
     def _alerts(self, alpha: float) -> list[str]:
         """Return what makes every interval at this level void, if anything does."""
@@ -343,6 +348,14 @@ class Results(Reportable, ABC):
         """Return further tables and notes that depend on the rows or on alpha."""
         return [], []
 
+    def _has_natural_null(self, rows: Contrasts) -> bool:
+        """Tell whether reports should test these rows against zero without being asked to."""
+        return True
+
+    def _scale_notes(self, family: WaldFamily, alpha: float) -> list[str]:
+        """Relate the critical value to the statistics, if they are on different scales."""
+        return []
+
     def _shown_constant(self, family: WaldFamily, alpha: float) -> Any:
         constant = family.pivot.constant(alpha)
         return "by row" if np.ndim(constant) else float(constant)
@@ -368,8 +381,13 @@ class Results(Reportable, ABC):
         -------
         Summary
         """
-        family, alpha = self._family(contrasts, control, value), self._alpha_or(alpha)
-        frame = family.annotated(family.frame(alpha))
+        rows, alpha = self._resolve(contrasts, control), self._alpha_or(alpha)
+        family = self._family(rows, None, value)
+        frame, footer = family.annotated(family.frame(alpha)), family.pivot.footer(alpha)
+        is_tested = value is not None or self._has_natural_null(rows)
+        if not is_tested:
+            frame = frame.drop(columns=["statistic", "pvalue", "reject"])
+            footer[0] = footer[0].removesuffix(ADJUSTED)
         info = [
             *self.header(),
             *([] if self.nobs is None else [("No. Observations", self.nobs)]),
@@ -378,8 +396,15 @@ class Results(Reportable, ABC):
             ("Critical value", self._shown_constant(family, alpha)),
         ]
         tables, details = self._details(family, alpha)
-        notes = [*family.pivot.footer(alpha), *details, *self._alerts(alpha), *self._footer()]
+        notes = [
+            *footer,
+            *self._scale_notes(family, alpha) * is_tested,
+            *details,
+            *self._alerts(alpha),
+            *self._footer(),
+        ]
         notes += family.null_notes
+        notes[1:1] = self._cautions()
         return Summary(self.title, info, [Table(frame), *tables], notes)
 
     def letters(self, alpha: float | None = None) -> pd.Series:
@@ -425,4 +450,7 @@ class Results(Reportable, ABC):
         -------
         Figure
         """
-        return plot_family(self._family(contrasts, control), self._alerted(alpha), ax)
+        rows = self._resolve(contrasts, control)
+        return plot_family(
+            self._family(rows), self._alerted(alpha), ax, self._has_natural_null(rows)
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,22 +41,26 @@ class Exponential(Transform):
 
     axis_label, log_axis = "Ratio", True
 
+    def __init__(self, base: float = math.e) -> None:
+        self.log_base = math.log(base)
+
     def show(self, values: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.exp(values)
+            return np.exp(values * self.log_base)
 
-    slope = show
+    def slope(self, values: Array) -> Array:
+        return self.show(values) * self.log_base
 
     def read(self, shown: Array) -> Array:
         if not (shown > 0).all():
             raise ValueError("value is a ratio here and must be positive; no effect is value=1.")
-        return np.log(shown)
+        return np.log(shown) / self.log_base
 
     def labels(self, rows: Contrasts, levels: Sequence[Any]) -> pd.Index:
         """Turn each "b - a" into "b / a", and leave any other label as it was given."""
         texts = [label_text(level) for level in levels]
-        if rows.family == "grand_mean":
-            return label_index(f"{text} / mean" for text in texts)
+        if other := {"grand_mean": "mean", "best": "best"}.get(rows.family or ""):
+            return label_index(f"{text} / {other}" for text in texts)
         ends = zip(rows.matrix.argmax(1), rows.matrix.argmin(1), strict=True)
         pairs = [(texts[b], texts[a]) for b, a in ends]
         if rows.family not in (None, "means"):
@@ -67,4 +72,5 @@ class Exponential(Transform):
         return label_index(labels, rows.labels.name)
 
 
+LOG_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
 IDENTITY = Transform()

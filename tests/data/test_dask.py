@@ -86,6 +86,7 @@ def test_numbers_as_text_and_a_group_in_the_index():
     assert_same(results, run(manova, DATA, g="g + x"))
 
 
+@pytest.mark.filterwarnings("ignore:Check the second stage")
 def test_both_stages_on_the_cluster():
     later = DATA.assign(y1=DATA.y2)
     design = sc.TwoStageDesign.from_formula("np.log(y1) ~ g", partitioned(ROWS), width=0.1)

@@ -14,6 +14,9 @@ import pytest
 import simconf as sc
 from tests.data.analyses import CLEAN, LEVELS, assert_same
 
+# The second stages here are made up, and nothing like their pilots.
+pytestmark = pytest.mark.filterwarnings("ignore:Check the second stage")
+
 DAYS = [datetime.date(2024, month, 1) for month in (1, 2, 10)]
 LABELS = {
     "integers": [1, 2, 10],

@@ -21,6 +21,10 @@ from tests.data.analyses import (
 )
 from tests.properties.strategies import examples, frames
 
+# The second stages here are made up, and nothing like their pilots.
+pytestmark = pytest.mark.filterwarnings("ignore:Check the second stage")
+
+
 alphas = st.sampled_from([0.01, 0.2])
 # Where the null value lies, in half-widths from the estimate: often just either side of a limit.
 places = st.lists(st.sampled_from([0, 0.999, 1.001, -0.999, -1.001, 3]), min_size=3, max_size=3)

@@ -26,6 +26,10 @@ from tests.data.analyses import (
 )
 from tests.properties.strategies import examples, frames, triples
 
+# The second stages here are made up, and nothing like their pilots.
+pytestmark = pytest.mark.filterwarnings("ignore:Check the second stage")
+
+
 Y = list(RESPONSES)
 names = st.one_of(
     st.lists(st.integers(-50, 50), min_size=3, max_size=3, unique=True),

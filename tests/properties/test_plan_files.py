@@ -13,7 +13,10 @@ import simconf as sc
 from simconf.models._two_stage.storage import checksum
 from tests.properties.strategies import examples
 
-FILES = sorted((Path(__file__).parents[1] / "reference" / "plans").glob("*.json"))
+# The second stages here are made up, and nothing like their pilots.
+pytestmark = pytest.mark.filterwarnings("ignore:Check the second stage")
+
+FILES = sorted((Path(__file__).parents[1] / "reference" / "plans").rglob("*.json"))
 PLANS = {file.stem: json.loads(file.read_bytes()) for file in FILES}
 TEXT = (FILES[0].parent / "v1-pairwise.json").read_bytes()
 RAN = []
@@ -94,8 +97,9 @@ def check_signed(path, content):
             blank = rows.columns[rows.isna().all()]
             fill = 30 + np.sin(np.arange(len(rows))[:, None] ** 2 * (1.3 + np.arange(len(blank))))
             rows[blank] = fill
+            sides = 1 + (content["goal"].get("alternative", "two-sided") == "two-sided")
             limits = plan.fit(rows).conf_int()
-            assert np.isfinite(limits).all(axis=None) and (limits[0] <= limits[1]).all()
+            assert np.isfinite(limits).sum(axis=1).min() >= sides and (limits[0] <= limits[1]).all()
         plan.save(path)
     assert not RAN
 

@@ -13,6 +13,7 @@ from ...data._frames import join_arrays, take_subset
 from ...data._groups import groups_from_summary
 from ...data._labels import label_index
 from ...data._variables import Variable
+from .allocation import allocate
 from .goal import make_goal
 from .layout import Layout, Roles, assign_roles
 from .pilot import Pilot, pilot_from_groups, pilot_from_rows, pilot_from_variance
@@ -36,11 +37,13 @@ class TwoStageDesign:
         "region", the largest diameter. For `contrasts`, that of the widest.
     volume : float, optional
         The volume of the region, in place of `width`.
-    family : {"means", "pairwise", "linear", "contrasts", "control", "effects", "region"}, optional
-        What must hold together: the means, all pairs, all linear functions, all contrasts, each
-        group against a control, the effects of a two-level factorial, or an ellipsoid for several
-        responses. By default "means"; "pairwise" with blocks, "contrasts" in a two-way layout,
-        and "linear" for several responses or unequal variances.
+    family : str, optional
+        What must hold together: "means"; "pairwise"; all "linear" functions; all "contrasts";
+        each group against a "control"; each against the "best" of the others, which is selected
+        if it leads by half the width; the "effects" of a two-level factorial; the "coefficients"
+        of a linear model; or a "region" for several responses. By default "means"; "pairwise"
+        with blocks, "contrasts" in a two-way layout, and "linear" for several responses or unequal
+        variances.
     contrasts : optional
         In place of `family`, a finite set of linear functions in any form of the contrasts
         grammar. Just one, for several responses or unequal variances.
@@ -50,6 +53,12 @@ class TwoStageDesign:
         The chance that any interval of the family misses.
     equal_var : bool
         Whether all groups have one variance.
+    alternative : {"two-sided", "larger", "smaller"}
+        With one side, each bound lies half the width from its estimate. For "best", "smaller"
+        makes the smallest mean the best.
+    allocation : {"equal", "optimal"}, optional
+        Make every mean equally precise, or share out the runs so that "control" or `contrasts`
+        needs fewer. By default equal, with a warning if that wastes half of them.
     exact : bool
         Use Stein's weighted means, so that coverage is exactly 1 - alpha and power does not
         depend on the variance. Otherwise the means are plain and coverage is a little higher.
@@ -74,6 +83,8 @@ class TwoStageDesign:
         control: Any = None,
         alpha: float = 0.05,
         equal_var: bool = True,
+        alternative: str = "two-sided",
+        allocation: str | None = None,
         exact: bool = False,
         missing: str = "drop",
     ) -> None:
@@ -88,15 +99,23 @@ class TwoStageDesign:
         roles, goal = self._rule.layout.roles, self._rule.goal
         left, right = ([v.name for v in some] for some in (roles.responses, roles.factors))
         blocks = "" if roles.blocks is None else f" + {roles.blocks.name}"
+        mark = " * " if self._rule.layout.model is None else " + "
         size = f"volume={goal.volume:g}" if goal.width is None else f"width={goal.width.tolist()}"
         return (
-            f"{type(self).__name__}({' + '.join(left)} ~ {' * '.join(right) or 1}{blocks}; "
+            f"{type(self).__name__}({' + '.join(left)} ~ {mark.join(right) or 1}{blocks}; "
             f"{self._rule.pilot.counts.sum():,} pilot rows; family={goal.aim.name!r}, {size}, "
             f"alpha={goal.alpha:g})"
         )
 
     def _set_up(self, layout: Layout, pilot: Pilot, options: dict[str, Any]) -> TwoStageDesign:
-        self._rule = Rule(layout, pilot, make_goal(layout, **options))
+        allocation = options.pop("allocation")
+        goal = make_goal(layout, **options)
+        if goal.exact and (unseen := pilot.counts == 0).any():
+            raise ValueError(
+                "exact=True weighs the two stages of each group, but the pilot has no rows of "
+                f"{listing(layout.cells[unseen])}. Use exact=False."
+            )
+        self._rule = allocate(Rule(layout, pilot, goal), allocation)
         return self
 
     @classmethod
@@ -115,7 +134,12 @@ class TwoStageDesign:
         order: int | None = None,
         alpha: float = 0.05,
         equal_var: bool = True,
+        alternative: str = "two-sided",
+        allocation: str | None = None,
         exact: bool = False,
+        ratio: bool = False,
+        covariates: Any = None,
+        levels: Mapping[str, Any] | None = None,
         subset: Any = None,
         missing: str = "drop",
     ) -> TwoStageDesign:
@@ -125,10 +149,13 @@ class TwoStageDesign:
         ----------
         formula : str
             ``"y ~ group"``; ``"y ~ treatment + block"`` with `blocks`; ``"y ~ row * col"`` with
-            `factor`; ``"y ~ a * b * c"`` with ``family="effects"``; or ``"y1 + y2 ~ 1"``.
+            `factor`; ``"y ~ a * b * c"`` with ``family="effects"``; ``"y1 + y2 ~ 1"``; or any
+            linear model whose design is to be repeated whole, with `factor` or `covariates`.
         data : DataFrame
             The pilot, as a pandas, polars or Dask frame.
-        width, volume, family, contrasts, control, alpha, equal_var, exact, missing
+        width, volume, family, contrasts, control, alpha, equal_var, alternative, allocation
+            As in `TwoStageDesign`.
+        exact, missing
             As in `TwoStageDesign`.
         factor : str, optional
             The factor whose levels are compared, averaged over the others.
@@ -137,6 +164,13 @@ class TwoStageDesign:
             ones.
         order : int, optional
             The highest interaction among the factorial's effects; 2 by default.
+        ratio : bool
+            For a response inside ``np.log``, ``np.log2`` or ``np.log10``: take `width` as a fold
+            change, the upper limit over the lower, and show geometric means and their ratios.
+        covariates : str or list of str, optional
+            The columns that enter as numbers, as in a dose-response line. All others are factors.
+        levels : mapping, optional
+            Every level of each factor of a one-way design, if the pilot lacks some.
         subset : array_like, optional
             The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
 
@@ -145,9 +179,13 @@ class TwoStageDesign:
         TwoStageDesign
         """
         options = _options(locals())
-        roles = assign_roles(parse_formula(formula, data), family, factor, blocks, order)
+        roles = assign_roles(
+            parse_formula(formula, data), family, factor, blocks, order, covariates
+        )
         data = take_subset(data, subset)
-        return cls.__new__(cls)._set_up(*pilot_from_rows(roles, data, missing, equal_var), options)
+        every = None if levels is None else _all_levels(levels, roles)
+        found = pilot_from_rows(roles, data, missing, equal_var, every)
+        return cls.__new__(cls)._set_up(*found, options)
 
     @classmethod
     def from_summary(
@@ -163,6 +201,8 @@ class TwoStageDesign:
         control: Any = None,
         alpha: float = 0.05,
         equal_var: bool = True,
+        alternative: str = "two-sided",
+        allocation: str | None = None,
         exact: bool = False,
     ) -> TwoStageDesign:
         """Build a one-way design from the pilot's summaries, matched by name where they have names.
@@ -173,9 +213,9 @@ class TwoStageDesign:
         Parameters
         ----------
         means, variances, nobs : Series, mapping or array_like
-            The mean, unbiased variance and size of each group. For several responses, one mean
-            vector, one covariance matrix and one size.
-        width, volume, family, contrasts, control, alpha, equal_var, exact
+            The mean, unbiased variance and size of each group; a size may be 0. For several
+            responses, one mean vector, one covariance matrix and one size.
+        width, volume, family, contrasts, control, alpha, equal_var, alternative, allocation, exact
             As in `TwoStageDesign`.
 
         Returns
@@ -186,7 +226,7 @@ class TwoStageDesign:
         single = np.ndim(variances) == 2 and np.ndim(nobs) == 0
         if single or np.isscalar(means):
             means, variances, single = [means], [variances], True
-        groups = groups_from_summary(means, variances, nobs, "variances")
+        groups = groups_from_summary(means, variances, nobs, "variances", least=0)
         grouped = not single and (len(groups.labels) > 1 or len(groups.responses) == 1)
         factors = [Variable.of_column(groups.factor)] * grouped
         roles = Roles("one-way", list(map(Variable.of_column, groups.responses)), factors)
@@ -211,6 +251,10 @@ class TwoStageDesign:
         order: int | None = None,
         alpha: float = 0.05,
         equal_var: bool = True,
+        alternative: str = "two-sided",
+        allocation: str | None = None,
+        ratio: bool = False,
+        covariates: Any = None,
     ) -> TwoStageDesign:
         """Build the design on a variance estimate from elsewhere, with no pilot rows.
 
@@ -227,22 +271,21 @@ class TwoStageDesign:
             The levels of each factor, in order, as in ``{"group": ["a", "b"]}``. Blocks need none.
         width, volume, family, contrasts, control, factor, blocks, order, alpha, equal_var
             As in `from_formula`.
+        alternative, allocation, ratio, covariates
+            As in `from_formula`.
 
         Returns
         -------
         TwoStageDesign
         """
         options = _options(locals() | {"exact": False})
-        if not isinstance(levels, (Mapping, type(None))):
-            raise TypeError("levels must map each factor to its levels: {'group': ['a', 'b']}.")
-        columns = dict.fromkeys(
-            [*response_columns(formula), *filter(None, [blocks]), *(levels or {})]
-        )
-        roles = assign_roles(parse_formula(formula, columns), family, factor, blocks, order)
-        used = [column for variable in roles.variables for column in variable.columns]
-        if unused := [name for name in levels or {} if name not in used]:
-            raise ValueError(f"levels names {listing(unused)}, which the formula does not use.")
-        layout = Layout.complete(roles, [_given_levels(levels or {}, v) for v in roles.factors])
+        levels = _as_mapping({} if levels is None else levels)
+        columns = dict.fromkeys([*response_columns(formula), *filter(None, [blocks]), *levels])
+        parsed = parse_formula(formula, columns)
+        roles = assign_roles(parsed, family, factor, blocks, order, covariates)
+        layout = Layout.complete(roles, _all_levels(levels, roles))
+        if roles.terms is not None:
+            layout = layout.with_model(layout.unit)[0]
         pilot = pilot_from_variance(layout, variance, df, equal_var)
         return cls.__new__(cls)._set_up(layout, pilot, options)
 
@@ -264,12 +307,14 @@ class TwoStageDesign:
         missing: str = "drop",
         check_pilot: bool = True,
         alpha: float | None = None,
+        ratio: bool | None = None,
+        decimal: str | None = None,
     ) -> TwoStageResults:
         """Finish the experiment, as ``plan().fit(...)`` does.
 
         Parameters
         ----------
-        second_stage, groups, fixed_width, missing, check_pilot, alpha
+        second_stage, groups, fixed_width, missing, check_pilot, alpha, ratio, decimal
             As in `TwoStagePlan.fit`.
 
         Returns
@@ -283,6 +328,8 @@ class TwoStageDesign:
             missing=missing,
             check_pilot=check_pilot,
             alpha=alpha,
+            ratio=ratio,
+            decimal=decimal,
         )
 
 
@@ -290,7 +337,22 @@ def _options(arguments: dict[str, Any]) -> dict[str, Any]:
     """Pick the arguments of `make_goal` out of a constructor's own."""
     check_flag(arguments["equal_var"], "equal_var")
     names = ("width", "volume", "family", "contrasts", "control", "alpha", "equal_var", "exact")
-    return {name: arguments[name] for name in names}
+    return {name: arguments[name] for name in (*names, "alternative", "allocation")} | {
+        "ratio": arguments.get("ratio", False)
+    }
+
+
+def _as_mapping(levels: Any) -> Mapping[str, Any]:
+    if not isinstance(levels, Mapping):
+        raise TypeError("levels must map each factor to its levels: {'group': ['a', 'b']}.")
+    return levels
+
+
+def _all_levels(levels: Any, roles: Roles) -> list[list[Any]]:
+    used = [column for variable in roles.variables for column in variable.columns]
+    if unused := [name for name in _as_mapping(levels) if name not in used]:
+        raise ValueError(f"levels names {listing(unused)}, which the formula does not use.")
+    return [_given_levels(levels, factor) for factor in roles.factors]
 
 
 def _given_levels(levels: Mapping[str, Any], factor: Variable) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Write JSON atomically, and read it however an editor has since saved it."""
+"""Write files atomically, and read JSON however an editor has since saved it."""
 
 from __future__ import annotations
 
@@ -26,8 +26,12 @@ def _layout(value: Any, indent: str = "") -> str:
 
 
 def write_json(content: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write JSON for people to read, in place of any old file."""
+    write_bytes((_layout(content) + "\n").encode("utf-8", "backslashreplace"), path, True)
+
+
+def write_bytes(data: bytes, path: str | os.PathLike[str], overwrite: bool) -> None:
     """Write beside the target, then rename, so that a failure leaves any old file intact."""
-    data = (_layout(content) + "\n").encode("utf-8", "backslashreplace")
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {os.fspath(path)!r}: its folder does not exist.")
@@ -37,11 +41,24 @@ def write_json(content: dict[str, Any], path: str | os.PathLike[str]) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
+        if not overwrite:
+            _claim(target, path)
         if target.is_file():
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _claim(target: Path, path: str | os.PathLike[str]) -> None:
+    """Create the file, in one step with the check that it is new."""
+    try:
+        target.touch(exist_ok=False)
+    except FileExistsError:
+        raise FileExistsError(
+            f"{os.fspath(path)!r} exists, and may hold results. Choose another name, or pass "
+            "overwrite=True to replace it."
+        ) from None
 
 
 def read_json(path: str | os.PathLike[str]) -> Any:

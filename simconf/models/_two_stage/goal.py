@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..._checks import (
+    ALTERNATIVES,
     Array,
     check_alpha,
+    check_choice,
     check_flag,
     check_positive,
     expected,
@@ -17,10 +19,46 @@ from ..._checks import (
     spelling_hint,
 )
 from ...data._align import align_items
-from ...data._labels import LevelFinder
+from ...data._labels import LevelFinder, label_index, label_text
 from ...inference._contrasts import Contrasts, build_contrasts
-from .families import AIMS, Aim, Given
+from ...inference._linear import spread_of
+from ...inference._transforms import IDENTITY, LOG_BASES, Exponential, Transform
+from . import families as equal
+from . import unequal
+from .families import Aim, Given, of_model
 from .layout import Layout
+
+
+def _by_name(*kinds: Any) -> dict[str, Aim]:
+    return {kind.name: kind() if isinstance(kind, type) else kind for kind in kinds}
+
+
+_COMPARISONS = (equal.Pairs, equal.AllContrasts, equal.Control, equal.Best, Given)
+_COEFFICIENTS = {"name": "coefficients", "covers_one": "the coefficient"}
+# What each setting can aim at. The default comes first.
+AIMS = {
+    "one-way": _by_name(equal.Means, equal.Linear, *_COMPARISONS),
+    "blocks": _by_name(*_COMPARISONS),
+    "crossed": _by_name(equal.AllContrasts, equal.Means, equal.Linear, *_COMPARISONS),
+    "factorial": _by_name(equal.FactorialEffects),
+    "several responses": _by_name(equal.Sphere, equal.Region, equal.OneFunction),
+    "equal_var=False": _by_name(
+        unequal.UnequalLinear,
+        unequal.UnequalMeans,
+        unequal.UnequalPairs,
+        unequal.UnequalControl,
+        unequal.UnequalBest,
+        unequal.UnequalFunction,
+    ),
+    "a linear model's coefficients": _by_name(
+        of_model(equal.Means, **_COEFFICIENTS), equal.Linear, equal.OfModel
+    ),
+    "a linear model's factor": _by_name(
+        *map(of_model, (equal.Pairs, equal.Control, equal.Means)),
+        equal.AllContrasts,
+        equal.OfModel,
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -29,12 +67,14 @@ class Goal:
 
     aim: Aim
     rows: Contrasts
-    width: Array | None  # one number, or one a group
+    width: Array | None  # as given: one number, or one a group
     volume: float | None
     alpha: float
     equal_var: bool
     exact: bool
     control: Any = None
+    alternative: str = "two-sided"
+    transform: Transform = IDENTITY  # from the response's scale to that of `width`
 
 
 def make_goal(
@@ -48,6 +88,8 @@ def make_goal(
     alpha: Any,
     equal_var: Any,
     exact: Any,
+    alternative: Any = "two-sided",
+    ratio: Any = False,
 ) -> Goal:
     """Check the options against each other and the layout."""
     equal_var, exact = check_flag(equal_var, "equal_var"), check_flag(exact, "exact")
@@ -57,20 +99,27 @@ def make_goal(
         )
     setting = layout.roles.kind if equal_var else "equal_var=False"
     setting = "several responses" if layout.is_multivariate else setting
-    aim = _choose_aim(family, contrasts, setting)
-    spec = contrasts if aim.rows is None else aim.rows
+    if layout.model is not None:
+        setting = f"a linear model's {'factor' if layout.model.of_factor else 'coefficients'}"
+    aim = sided(_choose_aim(family, contrasts, setting), alternative).using(weighted=exact)
+    if layout.model is not None:
+        aim = aim.using(root=spread_of(layout.model.weights, 1 / layout.unit))
+    spec, levels = contrasts if aim.rows is None else aim.rows, layout.parameters.tolist()
     if control is not None:
         if not (isinstance(spec, str) and spec == "control"):
             raise ValueError("control= names the reference level, and needs family='control'.")
-        levels = layout.parameters.tolist()
         control = levels[LevelFinder(levels).find(control, "control=")]
-    rows = build_contrasts(spec, layout.parameters.tolist(), control, layout.reference)
+    if aim.rows == "best":
+        rows, alternative = _best_rows(levels), alternative.replace("two-sided", "larger")
+    else:
+        rows = build_contrasts(spec, levels, control, layout.reference)
     if aim.one_row_only and len(rows) > 1:
+        named = "" if equal_var else ", and 'pairwise' and 'control' those comparisons"
         raise ValueError(
             f"With {setting}, contrasts must be one linear function, not {len(rows)}. "
-            "family='linear' covers any number."
+            f"family='linear' covers any number{named}."
         )
-    if setting == "blocks":
+    if setting == "blocks" and aim.rows != "best":
         rows.require(rows.sums_to_zero, "block effects cancel only when the weights sum to zero.")
     if exact and not aim.can_be_exact:
         raise ValueError(
@@ -81,16 +130,58 @@ def make_goal(
         raise ValueError("volume= is for family='region', in place of width=.")
     if volume is None and width is None:
         raise ValueError("Give width=, the full width of the intervals wanted.")
+    widths, transform = None if width is None else _widths(width, layout, aim), scale(layout, ratio)
+    if ratio and not np.all(widths > 1):  # type: ignore[operator]
+        raise ValueError(
+            "With ratio=True, width is the upper limit over the lower, and must exceed 1. For "
+            "limits within a factor of 1.2 either way, pass 1.2**2."
+        )
     return Goal(
         aim,
         rows,
-        None if width is None else _widths(width, layout, aim),
+        widths,
         None if volume is None else check_positive(volume, "volume"),
         check_alpha(alpha),
         equal_var,
         exact,
         control if aim.rows else None,
+        alternative,
+        transform,
     )
+
+
+def sided(aim: Aim, alternative: Any) -> Aim:
+    """Return the family with one side or two."""
+    check_choice(alternative, "alternative", ALTERNATIVES)
+    if alternative == "two-sided":
+        return aim
+    if not aim.can_be_one_sided:
+        raise ValueError(
+            f"family={aim.name!r} looks in every direction, so it has no one-sided form. Choose "
+            "'means', 'control' or 'best', or give contrasts=."
+        )
+    return aim.using(two_sided=False)
+
+
+def scale(layout: Layout, ratio: Any) -> Transform:
+    """Return what undoes the logarithm of the response, if ratios are asked for."""
+    if not check_flag(ratio, "ratio"):
+        return IDENTITY
+    response = layout.roles.responses[0]
+    outer = response.transforms[-1] if response.transforms else ""
+    if layout.is_multivariate or outer not in LOG_BASES:
+        raise ValueError(
+            "ratio=True needs one response inside np.log, np.log2 or np.log10, as in "
+            f"'np.log(y) ~ group', not {listing(v.name for v in layout.roles.responses)}."
+        )
+    return Exponential(LOG_BASES[outer])
+
+
+def _best_rows(levels: list[Any]) -> Contrasts:
+    if len(levels) < 2:
+        raise ValueError(f"family='best' needs two groups or more, but has {listing(levels)}.")
+    labels = label_index(f"{label_text(level)} - best" for level in levels)
+    return Contrasts(labels, np.eye(len(levels)), np.zeros(len(levels)), "best")
 
 
 def _choose_aim(family: Any, contrasts: Any, setting: str) -> Aim:
@@ -112,6 +203,8 @@ def _choose_aim(family: Any, contrasts: Any, setting: str) -> Aim:
         raise ValueError(
             f"family={family!r} does not go with {where}. Choose from "
             f"{listing(name for name in allowed if name in named)}, or pass contrasts=."
+            + " For a regression, name its covariates=."
+            * (family == "coefficients")
         )
     return allowed[family]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -14,10 +15,12 @@ import pandas as pd
 from ..._checks import MAX_GROUPS, Array, check_count, expected, listing
 from ...data._formula import Formula
 from ...data._groups import cell_labels, grouping
-from ...data._labels import label_index
+from ...data._labels import LevelFinder, label_index, label_text
+from ...data._sheets.labels import unguarded
 from ...data._variables import Variable
+from .linear_model import LinearModel, Terms
 
-KINDS = ("one-way", "blocks", "crossed", "factorial")
+KINDS = ("one-way", "blocks", "crossed", "factorial", "linear model")
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Roles:
     factors: list[Variable]  # their combinations are the cells; a compared factor comes first
     blocks: Variable | None = None
     order: int = 2  # of the highest interaction among factorial effects
+    terms: Terms | None = None  # of a linear model, until its layout is made
 
     @property
     def variables(self) -> list[Variable]:
@@ -37,7 +41,12 @@ class Roles:
 
 
 def assign_roles(
-    formula: Formula, family: str | None, factor: str | None, blocks: str | None, order: int | None
+    formula: Formula,
+    family: str | None,
+    factor: str | None,
+    blocks: str | None,
+    order: int | None,
+    covariates: Any = None,
 ) -> Roles:
     """Read the layout off the formula and the options."""
     predictors = [variable.uncoded() for variable in formula.predictors]
@@ -49,6 +58,8 @@ def assign_roles(
         choices = expected(name, [variable.name for variable in predictors])
         raise ValueError(f"{argument}={name!r} is not on the right side of the formula. {choices}")
 
+    if covariates is not None and (blocks is not None or family == "effects"):
+        raise ValueError("covariates= goes with neither blocks= nor family='effects'.")
     if family == "effects":
         if factor is not None or blocks is not None or not predictors:
             raise ValueError(
@@ -69,12 +80,18 @@ def assign_roles(
                 f"factor='treatment', not {formula.text!r}."
             )
         return Roles("blocks", formula.responses, rest, block)
+    is_additive = max(map(len, formula.terms), default=0) < len(predictors)
+    if covariates is not None or (is_additive and compared is not None):
+        terms = Terms.of(formula, covariates, None if compared is None else compared.code)
+        columns = list(map(Variable.of_column, terms.columns))
+        return Roles("linear model", formula.responses, columns, terms=terms)
     try:
         grouping(formula)
     except ValueError as error:
         raise ValueError(
             f"{error} For randomized blocks, pass factor= and blocks=; for a two-way layout, write "
-            "'row * col' with factor=; for a factorial, pass family='effects'."
+            "'row * col' with factor=; for a factorial, pass family='effects'; for any other "
+            "linear model, pass factor= or covariates=."
         ) from None
     if compared is None or len(predictors) == 1:
         return Roles("one-way", formula.responses, predictors)
@@ -88,6 +105,7 @@ class Layout:
     roles: Roles
     levels: list[list[Any]]
     codes: Array  # (cells, factors)
+    model: LinearModel | None = None
 
     def __post_init__(self) -> None:
         names = [factor.name for factor in self.roles.factors]
@@ -114,9 +132,30 @@ class Layout:
         codes = list(itertools.product(*(range(len(found)) for found in levels)))
         return cls(roles, levels, np.array(codes, dtype=np.int64).reshape(count, len(levels)))
 
+    def with_model(self, counts: Array) -> tuple[Layout, Array]:
+        """Fit any terms to cells that have these runs; also return a basis of the fitted values."""
+        assert self.roles.terms is not None
+        model, basis = self.roles.terms.solve(self.levels, self.codes, counts)
+        roles = dataclasses.replace(self.roles, terms=None)
+        return Layout(roles, self.levels, self.codes, model), basis
+
+    @functools.cached_property
+    def unit(self) -> Array:
+        """The runs of each cell in one replicate."""
+        return np.ones(len(self.codes), dtype=np.int64) if self.model is None else self.model.unit
+
+    @property
+    def subject(self) -> str:
+        """What the parameters are, in the plural."""
+        if self.model is not None and not self.model.of_factor:
+            return "coefficients"
+        if self.roles.kind == "factorial":
+            return "effects"
+        return "means of the responses" if self.is_multivariate else "means"
+
     @property
     def is_replicated(self) -> bool:
-        """Whether runs come in whole replicates, one in every cell."""
+        """Whether runs come in whole replicates."""
         return self.roles.kind != "one-way"
 
     @property
@@ -140,6 +179,8 @@ class Layout:
     def parameters(self) -> pd.Index:
         """The labels of what is estimated, to which contrasts refer."""
         roles = self.roles
+        if self.model is not None:
+            return self.model.parameters
         if self.is_multivariate or not roles.factors:
             return label_index(response.name for response in roles.responses)
         if roles.kind == "factorial":
@@ -156,7 +197,9 @@ class Layout:
 
     @functools.cached_property
     def _weights(self) -> Array | None:
-        """Parameters by cells, with orthogonal rows; None where the cells are the parameters."""
+        """Parameters by cells; None where the cells are the parameters."""
+        if self.model is not None:
+            return self.model.weights
         if self.roles.kind == "factorial":  # section 5.1; the divisor is 2**(r - 1)
             signs = 2.0 * self.codes - 1
             effects = [signs[:, list(subset)].prod(axis=1) for subset in self._effects]
@@ -166,6 +209,21 @@ class Layout:
             return rows / rows.sum(axis=1, keepdims=True)
         return None
 
+    def find_cells(self, levels: list[list[Any]], codes: Array, stage: str) -> Array:
+        """Return the cell for each combination of labels that was found in a `stage`."""
+        matched = np.zeros((len(codes), len(self.levels)), dtype=np.int64)
+        for j, factor in enumerate(self.roles.factors):
+            finder, where = LevelFinder(self.levels[j]), f"{factor.name!r} of {stage}"
+            used, inverse = np.unique(codes[:, j], return_inverse=True)
+            found = [finder.find(unguarded(levels[j][i], finder), where) for i in used.tolist()]
+            matched[:, j] = np.take(found, inverse)
+        known = {tuple(row): i for i, row in enumerate(self.codes.tolist())}
+        cells = [tuple(row) for row in matched.tolist()]
+        for row in set(cells) - set(known):
+            label = label_text(tuple(self.levels[j][i] for j, i in enumerate(row)))
+            raise ValueError(f"{stage.capitalize()} has the group {label!r}, which the plan lacks.")
+        return np.array([known[row] for row in cells], dtype=np.int64)
+
     def estimates(self, means: Array) -> Array:
         """Turn the (cells, responses) means into the parameters."""
         if self._weights is None:
@@ -173,15 +231,18 @@ class Layout:
         return self._weights @ (means[:, 0] - means[0, 0]) + self._weights.sum(axis=1) * means[0, 0]
 
     def variances(self, of_cells: Array) -> Array:
-        """Turn the variances of the cell means into those of the parameters."""
+        """Turn the variances of the cell means into the parameters'; a linear model's matrix."""
+        if self.model is not None:
+            return self.model.weights * of_cells @ self.model.weights.T
         return of_cells if self._weights is None else self._weights**2 @ of_cells
 
     def require_whole_replicates(self, counts: Array, before: int, stage: str) -> None:
         """Refuse unequal counts; `before` replicates were made in an earlier stage."""
-        least, most = int(counts.min()), int(counts.max())
+        whole = counts // self.unit
+        least, most = int(whole.min()), int(-(-counts // self.unit).min())
         if self.is_replicated and least < most:
             raise ValueError(
                 f"Replicate {before + least + 1} is incomplete in {stage}: it lacks "
-                f"{listing(self.cells[counts == least])} of {self.cells.name!r}, with {least} "
-                f"rows where others have up to {most}. Complete it, or drop the extra rows."
+                f"{listing(self.cells[whole == least])} of {self.cells.name!r}, with {least} "
+                f"replicates where others have {most}. Complete it, or drop the extra rows."
             )

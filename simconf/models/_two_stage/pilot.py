@@ -20,6 +20,8 @@ from .blocks import MAX_BLOCKS, require_complete_blocks
 from .layout import Layout, Roles
 from .repeats import MARKS_PER_CELL, N_SAMPLE, Marks, mark_rows
 
+_BY_CELL = ("counts", "means", "roots")
+
 
 @dataclass(frozen=True)
 class Pilot:
@@ -32,6 +34,7 @@ class Pilot:
     n_dropped: int = 0
     blocks: list[Any] = field(default_factory=list)
     marks: Marks = field(default_factory=list)
+    seen_std: Array | None = None  # (cells, responses); None if only `own_std` can tell
 
     @property
     def std(self) -> Array:
@@ -39,6 +42,19 @@ class Pilot:
         variance = self.variance
         shaped = np.diagonal(variance) if variance.ndim == 2 else variance.reshape(-1, 1)
         return np.broadcast_to(np.sqrt(shaped), self.means.shape)
+
+    @property
+    def own_std(self) -> Array:
+        """Each cell's own standard deviation; NaN if it has none, or if an old plan lacks it."""
+        std = self.seen_std
+        if std is None and (self.variance.ndim or len(self.counts) == 1):
+            std = self.std
+        elif std is None:
+            std = np.full(self.means.shape, np.nan)
+            for i, marks in enumerate(self.marks):
+                if len(marks) == self.counts[i] > 1:
+                    std[i] = np.std(marks, ddof=1) * 1e-6 * self.std[i]
+        return np.where(self.counts[:, None] > 1, std, np.nan)
 
 
 def read_stage(roles: Roles, data: Any, missing: str, *, as_found: bool) -> tuple[Cells, Request]:
@@ -55,15 +71,30 @@ def read_stage(roles: Roles, data: Any, missing: str, *, as_found: bool) -> tupl
     return reduce_rows(data, request), request
 
 
-def pilot_from_rows(roles: Roles, data: Any, missing: str, equal_var: bool) -> tuple[Layout, Pilot]:
-    """Find the layout in the pilot's rows, and estimate the variance."""
+def pilot_from_rows(
+    roles: Roles, data: Any, missing: str, equal_var: bool, levels: list[list[Any]] | None = None
+) -> tuple[Layout, Pilot]:
+    """Find the layout in the pilot's rows, or among `levels`, and estimate the variance."""
     cells, request = read_stage(roles, data, missing, as_found=False)
+    if levels is not None and roles.kind != "one-way":
+        raise ValueError("levels= adds groups to a one-way design. Other pilots must be whole.")
     for variable in roles.variables:
         if not variable.rowwise:
             _require_same_in_both_stages(variable, frame_for(data, [variable]))
     if roles.kind == "blocks":
         layout = Layout.complete(roles, cells.levels[:1])
         pilot, cell = _from_blocks(layout, cells), cells.codes[:, 0]
+    elif roles.terms is not None:
+        layout, basis = Layout(roles, cells.levels, cells.codes).with_model(cells.moments.counts)
+        pilot = _from_model(groups_of_cells(cells, request), basis)
+        cell = np.arange(len(cells.codes))
+    elif levels is not None:
+        layout = Layout.complete(roles, levels)
+        cell = layout.find_cells(cells.levels, cells.codes, "the pilot")
+        groups = groups_of_cells(cells, request)
+        parts: Any = {name: _placed(getattr(groups, name), cell, layout) for name in _BY_CELL}
+        groups = dataclasses.replace(groups, labels=layout.cells.tolist(), **parts)
+        pilot = pilot_from_groups(groups, equal_var)
     else:
         layout, cell = Layout(roles, cells.levels, cells.codes), np.arange(len(cells.codes))
         if layout.is_replicated:
@@ -74,6 +105,28 @@ def pilot_from_rows(roles: Roles, data: Any, missing: str, equal_var: bool) -> t
         pilot = pilot_from_groups(groups_of_cells(cells, request), equal_var)
     marks = mark_rows(cell[cells.sample_cells], cells.sample, pilot.means, pilot.std)
     return layout, dataclasses.replace(pilot, marks=[some[:MARKS_PER_CELL] for some in marks])
+
+
+def _placed(values: Array, cell: Array, layout: Layout) -> Array:
+    full = np.zeros((len(layout.codes), *values.shape[1:]), dtype=values.dtype)
+    full[cell] = values
+    return full
+
+
+def _own_std(groups: Groups) -> Array:
+    return np.sqrt(np.diagonal(groups.covs, axis1=1, axis2=2))
+
+
+def _from_model(groups: Groups, basis: Array) -> Pilot:
+    """Pool the variance within the design's points with that about the model."""
+    means = np.sqrt(groups.counts) * groups.means[:, 0]
+    lack_of_fit = np.linalg.norm(means - basis @ (basis.T @ means))
+    residual = np.hypot(np.linalg.norm(groups.roots), lack_of_fit)
+    noise = rounding_noise(np.abs(groups.means).max(), 100 * groups.nobs)
+    df = float(groups.nobs - basis.shape[1])
+    variance = np.array(_variance(residual, noise, df, groups.responses, "apart from the terms"))
+    parts = groups.counts, groups.means, variance, np.array(df), groups.n_dropped
+    return Pilot(*parts, seen_std=_own_std(groups))
 
 
 def _require_same_in_both_stages(variable: Variable, frame: pd.DataFrame) -> None:
@@ -103,10 +156,11 @@ def pilot_from_groups(groups: Groups, equal_var: bool) -> Pilot:
         groups.require_full_rank()
         variance, df = groups.covs[:, 0, 0], groups.counts - 1.0
     else:
-        df = float(groups.nobs - len(groups.counts))
+        df = float(groups.nobs - np.count_nonzero(groups.counts))
         residual, noise = np.linalg.norm(groups.roots), np.linalg.norm(groups.noise)
         variance = _variance(residual, noise, df, groups.responses, "within every group")
-    return Pilot(groups.counts, groups.means, np.array(variance), np.array(df), groups.n_dropped)
+    parts = groups.counts, groups.means, np.array(variance), np.array(df), groups.n_dropped
+    return Pilot(*parts, seen_std=_own_std(groups))
 
 
 def _variance(residual: Any, noise: Any, df: float, responses: list[str], where: str) -> float:
@@ -139,7 +193,8 @@ def _from_blocks(layout: Layout, cells: Cells) -> Pilot:
         "apart from the treatments and blocks",
     )
     counts = np.full(len(treatments), len(blocks))
-    return Pilot(counts, origin + means, np.array(variance), np.array(df), cells.n_dropped, blocks)
+    parts = counts, origin + means, np.array(variance), np.array(df), cells.n_dropped, blocks
+    return Pilot(*parts, seen_std=table.std(axis=1, ddof=1, keepdims=True))
 
 
 def checked_variance(

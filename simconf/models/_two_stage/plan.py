@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import os
+import zlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import Array, alpha_or_default, check_choice, check_flag
+from ..._checks import Array, alpha_or_default, check_choice, check_count, check_flag, warn
 from ...inference._reporting import Reportable, dropped_note
 from ...report import Summary, Table, curve_plot
 from .files import read_json, write_json
+from .goal import scale
 from .results import TwoStageResults
 from .rule import Rule
-from .schedule import make_schedule
-from .second_stage import as_frame, read_second_stage, require_enough
+from .schedule import make_schedule, require_room, write_schedule
+from .second_stage import as_frame, count_runs, read_second_stage, require_enough
 from .storage import decode_plan, encode_plan
-from .wording import design_notes, goal_header, width_note
+from .wording import design_notes, goal_header, selection_note, width_note
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,8 +62,9 @@ class TwoStagePlan(Reportable):
 
     @property
     def widths(self) -> pd.Series:
-        """The full width that each row of the final `conf_int()` will have."""
-        labels = self._rule.goal.rows.labels.copy()
+        """The full width of each row of the final `conf_int()`; twice the reach of a bound."""
+        goal = self._rule.goal
+        labels = goal.transform.labels(goal.rows, self._rule.layout.parameters.tolist()).copy()
         return pd.Series(self._rule.widths(self._n_total), index=labels, name="width")
 
     @property
@@ -92,17 +95,69 @@ class TwoStagePlan(Reportable):
         """
         return self._rule.constant(alpha_or_default(alpha, self.alpha))
 
-    def schedule(self) -> pd.DataFrame:
+    def schedule(self, seed: int | None = None) -> pd.DataFrame:
         """List the runs still to make, with blank responses: fill them in and pass it to `fit`.
 
-        The rows are in a standard order. Randomise the order in which they are run.
+        Parameters
+        ----------
+        seed : int, optional
+            Put the runs in random order, within any blocks or replicates. The same seed always
+            gives the same order. Without one they are in a standard order, which is not for use.
 
         Returns
         -------
         DataFrame
         """
         rule = self._rule
-        return make_schedule(rule.layout, rule.pilot, self._n_total - rule.pilot.counts)
+        if seed is not None:
+            check_count(seed, "seed", 0)
+        wanted = self._n_total - rule.pilot.counts
+        return make_schedule(rule.layout, rule.pilot, wanted, None if seed is None else int(seed))
+
+    def save_schedule(
+        self, path: str | os.PathLike[str], seed: int | None = None, *, overwrite: bool = False
+    ) -> None:
+        """Write the runs still to make, in random order, as a file to fill in.
+
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in ``.csv`` or ``.xlsx``. A workbook needs the extra ``excel``.
+        seed : int, optional
+            As in `schedule`. By default it comes from the plan, which so has an order of its own.
+        overwrite : bool
+            Replace an existing file, with any results that it holds.
+
+        Raises
+        ------
+        FileExistsError
+            If the file exists, unless `overwrite` is true.
+        """
+        overwrite, pilot = check_flag(overwrite, "overwrite"), self._rule.pilot
+        require_room(int(self.n_additional.sum()))
+        if seed is None:
+            seed = zlib.crc32(f"{self._n_total.tolist()} {pilot.variance.sum():.6g}".encode())
+        write_schedule(self._rule.layout, self.schedule(seed), path, overwrite)
+
+    def status(self, second_stage: Any = None, *, decimal: str | None = None) -> pd.DataFrame:
+        """Count the new runs that have a result, and those that are still missing.
+
+        Parameters
+        ----------
+        second_stage : DataFrame or path, optional
+            The schedule, as far as it is filled in.
+        decimal : {".", ","}, optional
+            The decimal mark of a file. It is needed only if the file leaves it in doubt.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``needed, done, missing``, by group.
+        """
+        layout, needed = self._rule.layout, self._n_total - self._rule.pilot.counts
+        done = count_runs(layout, as_frame(layout, second_stage, None, decimal))
+        columns = {"needed": needed, "done": done, "missing": (needed - done).clip(0)}
+        return pd.DataFrame(columns, layout.cells.copy())
 
     def fit(
         self,
@@ -113,13 +168,16 @@ class TwoStagePlan(Reportable):
         missing: str = "drop",
         check_pilot: bool = True,
         alpha: float | None = None,
+        ratio: bool | None = None,
+        decimal: str | None = None,
     ) -> TwoStageResults:
-        """Finish the experiment.
+        """Finish the experiment. Outliers, repeated runs or a change of stage draw a warning.
 
         Parameters
         ----------
-        second_stage : DataFrame or array_like, optional
-            The new rows only; none if no more were needed. Surplus rows are used.
+        second_stage : DataFrame, path or array_like, optional
+            The new rows only, or a CSV or xlsx file of them; none if no more were needed. Surplus
+            rows are used.
         groups : array_like, optional
             The group of each row, if `second_stage` is a bare array of responses.
         fixed_width : bool
@@ -131,6 +189,10 @@ class TwoStagePlan(Reportable):
         alpha : float, optional
             The error rate that the result's methods use when they are given none. By default the
             plan's, at which alone the width is as planned.
+        ratio : bool, optional
+            For a log response, show geometric means and their ratios. By default as planned.
+        decimal : {".", ","}, optional
+            The decimal mark of a file. It is needed only if the file leaves it in doubt.
 
         Returns
         -------
@@ -139,14 +201,18 @@ class TwoStagePlan(Reportable):
         fixed_width = check_flag(fixed_width, "fixed_width")
         check_choice(missing, "missing", ("drop", "raise"))
         layout, pilot = self._rule.layout, self._rule.pilot
-        data = as_frame(layout, second_stage, groups)
+        data = as_frame(layout, second_stage, groups, decimal)
         stage = read_second_stage(
             layout, pilot, self._n_total, data, missing, check_flag(check_pilot, "check_pilot")
         )
         wanted = self._n_total - pilot.counts
         require_enough(layout, wanted, stage, fixed_width, (pilot.counts == 0) & (wanted > 0))
         alpha = alpha_or_default(alpha, self.alpha)
-        return TwoStageResults(self._design or self, self._rule, stage, fixed_width, alpha)
+        transform = self._rule.goal.transform if ratio is None else scale(layout, ratio)
+        for alarm in stage.alarms:
+            warn(alarm)
+        model = self._design or self
+        return TwoStageResults(model, self._rule, stage, fixed_width, alpha, transform)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan as versioned JSON. An existing file is replaced whole or not at all.
@@ -215,9 +281,13 @@ class TwoStagePlan(Reportable):
         ]
         if rule.layout.is_replicated:
             unit = "blocks" if rule.layout.roles.kind == "blocks" else "replicates"
-            info.append((f"More {unit}", int(more.iloc[0])))
+            info.append((f"More {unit}", int(more.iloc[0] // rule.layout.unit[0])))
         pivot = rule.pivot(rule.goal.rows, self._n_total, True)
-        notes = [pivot.promise(self.alpha), width_note(rule), *design_notes(rule)]
+        notes = [pivot.promise(self.alpha), *pivot.notes, width_note(rule)]
+        if rule.goal.aim.rows == "best":
+            lead = float(rule.goal.transform.read(rule.goal.width)) / 2  # type: ignore[arg-type]
+            notes.append(selection_note(rule, lead, self.alpha, rule.goal.transform))
+        notes += design_notes(rule)
         notes += ["No more runs are needed: call fit() with no data."] * (not more.any())
         notes += dropped_note(rule.pilot.n_dropped)
         return Summary("Two-Stage Plan", info, [Table(frame)], notes)
@@ -239,12 +309,15 @@ class TwoStagePlan(Reportable):
         if goal.volume is not None:
             power, planned, xlabel = 2 / len(rule.pilot.variance), goal.volume, "Volume"
         elif goal.width is not None and not goal.width.ndim:
-            planned, xlabel = float(goal.width), "Width"
+            planned, xlabel = (
+                float(goal.width),
+                "Fold width" if goal.transform.log_axis else "Width",
+            )
         scales = np.union1d(np.linspace(0.5, 2, 300), [1.0])
         runs = [(rule.sizes(rule.need / s**power) - rule.pilot.counts).sum() for s in scales]
         more = int(self.n_additional.sum())
         return curve_plot(
-            planned * scales,
+            planned**scales if xlabel == "Fold width" else planned * scales,
             {"runs": runs},
             xlabel=xlabel,
             ylabel="Further runs, all groups",

@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ...data._moments import triangular_root
+from ...data._spread import spread_root
+from ...inference._best import BestFamily
 from ...inference._contrasts import Contrasts
-from ...inference._ellipsoid import Ellipsoid
-from ...inference._estimates import Grid
+from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
+from ...inference._estimates import Estimates, Grid
 from ...inference._pivot import Pivot
 from ...inference._results import Results
+from ...inference._transforms import Transform
 from ...inference._wald import WaldFamily
-from ...report import Table
+from ...report import Table, ellipse_plot
 from .rule import Rule
 from .second_stage import SecondStage
-from .wording import design_notes, goal_header, width_note
+from .wording import design_notes, goal_header, selection_note, width_note
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class TwoStageResults(Results):
@@ -36,31 +45,93 @@ class TwoStageResults(Results):
     title = "Two-Stage Results"
 
     def __init__(
-        self, model: Any, rule: Rule, stage: SecondStage, fixed_width: bool, alpha: float
+        self,
+        model: Any,
+        rule: Rule,
+        stage: SecondStage,
+        fixed_width: bool,
+        alpha: float,
+        transform: Transform,
     ) -> None:
-        pilot, goal = rule.pilot, rule.goal
-        self._rule, self.fixed_width = rule, fixed_width
-        self._sizes = pilot.counts + stage.counts
-        self._is_weighted = goal.exact and fixed_width
+        layout, pilot, goal = rule.layout, rule.pilot, rule.goal
+        self._rule, self._stage, self.fixed_width = rule, stage, fixed_width
+        self._sizes, df = pilot.counts + stage.counts, _whole(float(pilot.df.sum()))
         means = pilot.means + rule.new_row_weight(stage.counts, fixed_width)[:, None] * stage.shifts
+        cov, levels = (
+            rule.cov(rule.need if goal.exact and fixed_width else self._sizes),
+            layout.parameters,
+        )
+        estimates = Estimates._of(
+            levels,
+            np.array(layout.estimates(means)),
+            np.sqrt(cov) if cov.ndim == 1 else spread_root(cov),
+            df,
+            True,
+            _grid=Grid(levels, reference=layout.reference),
+            _transform=transform,
+        )
         super().__init__(
             model,
-            pd.Series(rule.layout.estimates(means), index=rule.layout.parameters),
-            rule.cov(rule.need if self._is_weighted else self._sizes),
+            estimates,
             nobs=int(self._sizes.sum()),
-            df_resid=_whole(float(pilot.df.sum())),
-            contrasts=goal.rows,
+            df_resid=df,
+            contrasts=dataclasses.replace(
+                goal.rows, labels=transform.labels(goal.rows, levels.tolist())
+            ),
+            alternative=goal.alternative,
             alpha=alpha,
             n_dropped=pilot.n_dropped + stage.n_dropped,
         )
-        grid = Grid(rule.layout.parameters, reference=rule.layout.reference)
-        self._estimates = self._estimates._with(_grid=grid)
 
     @property
     def means(self) -> pd.Series:
-        """The estimates that contrasts refer to: the means, or a factorial's effects."""
-        means = self._estimates.params
+        """What contrasts refer to: the means (geometric, with ratios), effects or coefficients."""
+        means: Any = self._estimates._transform.show(self._estimates.params)
         return means if self._sizes.all() else means.where(self._sizes > 0)
+
+    @property
+    def best(self) -> Any:
+        """The level that ``family="best"`` selects."""
+        if self._rows.family != "best":
+            raise AttributeError("Only a plan with family='best' selects a group.")
+        values = self._estimates._values()
+        place = values.argmin() if self._alternative == "smaller" else values.argmax()
+        return self._rule.layout.parameters.tolist()[place]
+
+    def stages(self) -> pd.DataFrame:
+        """Tabulate each stage by itself, on the scale of the formula's response.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``n_pilot, mean_pilot, std_pilot, n_second, mean_second, std_second``, by
+            group; or by response, if there are several.
+        """
+        layout, pilot, stage = self._rule.layout, self._rule.pilot, self._stage
+        parts = {
+            "pilot": (pilot.counts, pilot.means, pilot.own_std),
+            "second": (stage.counts, pilot.means + stage.shifts, stage.std),
+        }
+        columns = {}
+        for name, (counts, means, std) in parts.items():
+            counts = np.repeat(counts, means.shape[1])
+            columns[f"n_{name}"] = counts
+            columns[f"mean_{name}"] = np.where(counts > 0, means.ravel(), np.nan)
+            columns[f"std_{name}"] = std.ravel()
+        index = layout.parameters if layout.is_multivariate else layout.cells
+        return pd.DataFrame(columns, index.copy())
+
+    def _resolve(self, contrasts: Any, control: Any) -> Contrasts:
+        is_own = isinstance(contrasts, str) and contrasts == "best" == self._rows.family
+        return super()._resolve(None if is_own else contrasts, control)
+
+    def _make_family(self, rows: Contrasts) -> WaldFamily:
+        if rows.family == "best":
+            return BestFamily.among(self._estimates, rows, self.pivot(rows), self._alternative)
+        return super()._make_family(rows)
+
+    def _has_natural_null(self, rows: Contrasts) -> bool:
+        return rows.family != "means" or not self._rule.layout.subject.startswith("means")
 
     @property
     def n_total(self) -> pd.Series:
@@ -96,16 +167,40 @@ class TwoStageResults(Results):
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses, the layout and the goal."""
-        return goal_header(self._rule)
+        selected = [("Selected", self.best)] if self._rows.family == "best" else []
+        return [*goal_header(self._rule), *selected]
 
     def notes(self) -> list[str]:
-        """Say where the variance comes from."""
-        return design_notes(self._rule)
+        """Say where the variance comes from, and what scale the rows are on."""
+        notes = design_notes(self._rule)
+        if self._estimates._transform.log_axis:
+            notes.append("Means are geometric, and their contrasts are ratios. Stages are in logs.")
+        return notes
+
+    def _cautions(self) -> list[str]:
+        return list(self._stage.alarms)
+
+    def _scale_notes(self, family: WaldFamily, alpha: float) -> list[str]:
+        constant = family.pivot.constant(alpha)
+        cuts = (constant * family.unit / family.std_err)[family.usable]
+        if np.allclose(cuts, constant, rtol=1e-4):
+            return []
+        span = " to ".join(dict.fromkeys(f"{cut:.4g}" for cut in (cuts.min(), cuts.max())))
+        return [
+            f"The critical value {constant:.6g} is on the scale of the family's own law. On that "
+            f"of the statistics, which are estimates over their standard errors, it is {span}."
+        ]
 
     def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
-        rule = self._rule
-        runs = {"pilot": rule.pilot.counts, "second stage": self._sizes - rule.pilot.counts}
-        tables = [Table(pd.DataFrame(runs, index=rule.layout.cells), "Runs")]
+        rule, tables, notes = self._rule, [], list[str]()
+        if self._rows.family != "means" and rule.layout.subject == "means":
+            tables.append(Table(self.means.to_frame("mean"), "Means"))
+        stages = self.stages()
+        stages.columns = [f"{what} {stage}" for stage in (1, 2) for what in ("n", "mean", "std")]
+        tables.append(Table(stages, "Stages: 1 is the pilot"))
+        if isinstance(family, BestFamily):
+            lead = family.pivot.constant(alpha) * np.asarray(family.pivot.unit).max()
+            notes.append(selection_note(rule, lead, alpha, family.transform))
         if not self.fixed_width:
             note = (
                 "The width is that attained, not that planned. This is valid as long as the number "
@@ -115,7 +210,36 @@ class TwoStageResults(Results):
             note = width_note(rule)
         else:
             note = f"The planned width applies at the plan's alpha of {rule.goal.alpha:g} only."
-        return tables, [note]
+        return tables, [*notes, note]
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float | None = None,
+        contrasts: Any = None,
+        control: Any = None,
+        responses: Sequence[str] | None = None,
+    ) -> Figure:
+        """Draw the intervals as a forest plot; or, for ``family="region"``, the ellipse.
+
+        Parameters
+        ----------
+        ax, alpha, contrasts, control
+            As in `Results.plot`. With `contrasts`, a region too is drawn as a forest plot.
+        responses : pair of str, optional
+            The plane onto which a region is projected; the first two responses by default.
+
+        Returns
+        -------
+        Figure
+        """
+        if responses is None and (contrasts is not None or not self._rule.goal.aim.sized_as_region):
+            return super().plot(ax, alpha=alpha, contrasts=contrasts, control=control)
+        alpha = self._alpha_or(alpha)
+        region, names = self.conf_region(alpha), self._rule.layout.parameters.tolist()
+        pair, title = choose_pair(names, responses), f"{100 * (1 - alpha):.6g}% confidence region"
+        return ellipse_plot(shadow(region, pair), {}, names=pair, title=title, ax=ax)
 
 
 def _whole(number: float) -> float:

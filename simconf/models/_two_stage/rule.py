@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import log_ball_volume
 from ...inference._linear import row_norms, spread_of
 from ...inference._pivot import Pivot
+from .families import Aim
 from .goal import Goal
 from .layout import Layout
 from .pilot import Pilot
@@ -50,7 +52,7 @@ class Rule:
     def need(self) -> Array:
         """The paper's s² / c for each cell: the runs, not rounded, that give the planned width."""
         goal, variance = self.goal, self.pilot.variance
-        ones, constant = np.ones(len(self.layout.codes)), self.constant(goal.alpha)
+        ones, constant = self.layout.unit.astype(float), self.constant(goal.alpha)
         if goal.volume is not None:
             p = len(variance)
             log_size = log_ball_volume(p) + np.linalg.slogdet(variance)[1] / 2 - np.log(goal.volume)
@@ -60,7 +62,7 @@ class Rule:
             ones = ones * goal.rows.matrix.any(axis=0)  # a group with no weight needs no runs
         assert goal.width is not None
         with np.errstate(over="ignore", invalid="ignore"):
-            return ones * spread * (2 * constant / goal.width) ** 2
+            return ones * spread * (2 * constant / goal.transform.read(goal.width)) ** 2
 
     def sizes(self, need: Array) -> Array:
         """Return N for each cell: (4.1.1). Exact weights need at least one new run."""
@@ -69,8 +71,10 @@ class Rule:
                 f"The precision asked for would take {need.max():.3g} runs a group. Is the width "
                 "or volume in the units of the response?"
             )
-        least = self.pilot.counts + (self.goal.exact & (need > 0))
-        return np.maximum(least, np.ceil(need).astype(np.int64))
+        unit = self.layout.unit
+        least = self.pilot.counts + unit * (self.goal.exact & (need > 0))
+        whole = np.ceil(need / unit).astype(np.int64)
+        return np.maximum(least, unit * (whole.max() if self.layout.is_replicated else whole))
 
     def pivot(self, rows: Contrasts, sizes: Array, fixed_width: bool) -> Pivot:
         """Return the pivot for `rows` once the cells have `sizes` runs.
@@ -87,22 +91,59 @@ class Rule:
             )
         as_needed = fixed_width and (goal.exact or not aim.sized_as_region)
         cov = aim.fixed_metric(self.cov(self.need)) if as_needed else self.cov(sizes)
-        is_exact = goal.exact if as_needed else aim.is_exact_with(sizes[self.need > 0], goal.rows)
-        what = "means of the responses" if self.layout.is_multivariate else "means"
-        name, guarantee = aim.covered(len(goal.rows), what), "exact" if is_exact else "conservative"
+        law, notes = self.law, []
+        if not fixed_width:
+            aim, law = self._attained(sizes)
+        guarantee = self._guarantee(aim, sizes, as_needed)
+        name = aim.covered(len(goal.rows), self.layout.subject)
+        if guarantee == "approximate":
+            notes.append(
+                "A one-sided family can lose a little coverage when some groups have more runs "
+                "than their share. Equal sizes avoid that, and so does exact=True."
+            )
         if aim.squared:
-            return Pivot(self.law, name, guarantee, squared=True, metric=cov)
-        own = rows is goal.rows or rows.family == "pairwise" == aim.rows
-        notes = [] if own else ["The rows shown get the intervals that this family implies."]
-        return Pivot(self.law, name, guarantee, unit=aim.units(rows, cov, goal.rows), notes=notes)
+            return Pivot(law, name, guarantee, squared=True, metric=cov)
+        if not (rows.matrix is goal.rows.matrix or rows.family == "pairwise" == aim.rows):
+            notes.append("The rows shown get the intervals that this family implies.")
+        return Pivot(law, name, guarantee, unit=aim.units(rows, cov, goal.rows), notes=notes)
+
+    def _attained(self, sizes: Array) -> tuple[Aim, Law]:
+        """Choose the law for plain means, so that a short arm does not widen the others' rows."""
+        goal, df, planned = self.goal, self.pilot.df, self.goal.rows
+        aims = [goal.aim.using(weighted=False)]
+        is_short = (sizes < self.need).any() and not self.layout.is_replicated
+        if is_short and len(planned) > 1 and (other := aims[0].for_any_sizes(df, planned)):
+            aims.append(other)
+        laws = [aim.law(planned.matrix.shape[1], df, planned.matrix) for aim in aims]
+        if len(aims) == 1:
+            return aims[0], laws[0]
+        narrowing = [aim.units(planned, self.cov(sizes), planned) for aim in aims]
+        gain = (
+            (narrowing[0] / narrowing[1]).max() * laws[0].isf(goal.alpha) / laws[1].isf(goal.alpha)
+        )
+        return aims[int(gain > 1)], laws[int(gain > 1)]
+
+    def _guarantee(self, aim: Aim, sizes: Array, as_needed: bool) -> str:
+        goal = self.goal
+        if getattr(aim, "bound", None):
+            return "conservative"
+        if as_needed and goal.exact:
+            return "conservative" if aim.rows == "best" else "exact"
+        if self.layout.is_replicated or self.layout.is_multivariate:
+            sizes = np.ones(goal.rows.matrix.shape[1])  # every parameter has its share
+        if not as_needed and aim.is_exact_with(sizes, goal.rows):
+            return "exact"
+        is_bound = aim.is_bound_with(sizes, self.pilot.df, goal.rows, goal.alpha)
+        return "conservative" if is_bound else "approximate"
 
     def widths(self, sizes: Array) -> Array:
-        """Return the full width that each default row will have."""
+        """Return the full width that each default row will have, on the scale of the goal's."""
         rows = self.goal.rows
         pivot = self.pivot(rows, sizes, True)
         metric = pivot.metric
-        unit = pivot.unit if metric is None else row_norms(spread_of(rows.matrix, metric))
-        return 2 * pivot.constant(self.goal.alpha) * unit
+        unit: Any = pivot.unit if metric is None else row_norms(spread_of(rows.matrix, metric))
+        unit = unit.reshape(len(rows), -1).max(axis=1)  # the best has one for each pair
+        return self.goal.transform.show(2 * pivot.constant(self.goal.alpha) * unit)
 
     def new_row_weight(self, counts: Array, fixed_width: bool) -> Array:
         """Return the weight that the mean of each cell's `counts` new rows has in its estimate."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import special
 
 from ..._checks import (
     MAX_GROUPS,
+    Array,
     check_alpha,
     check_choice,
     check_count,
@@ -17,65 +19,88 @@ from ..._checks import (
     check_positive,
 )
 from ...report import curve_plot
-from .families import AIMS
+from .allocation import ALLOCATIONS
+from .goal import AIMS, sided
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_TERMS = 1_000_000
+_USUAL = (("equal_var", True), ("alternative", "two-sided"), ("allocation", "equal"))
 
 
 class SampleSize:
     """The distribution of N, the runs in each group of a one-way two-stage design.
 
+    If the groups differ, by their `sigma` or by `allocation`, it is that of a group taken at
+    random, so that k times its mean is still the expected total.
+
     Parameters
     ----------
-    sigma : float
-        A guess at the standard deviation of one run.
+    sigma : float or sequence
+        A guess at the standard deviation of one run; with ``equal_var=False``, one a group if
+        they differ, any control's first.
     width : float
         The full width wanted, as in `TwoStageDesign`.
     n_pilot : int
         The pilot's runs in each group.
     k : int
         The number of groups, a control included.
-    family : {"means", "pairwise", "linear", "contrasts", "control"}
+    family : {"means", "pairwise", "linear", "contrasts", "control", "best"}
         What must hold together.
     alpha : float
         The family-wise error rate.
     exact : bool
         Whether Stein's weighted means will be used, which need at least one new run a group.
+    equal_var, alternative, allocation
+        As in `TwoStageDesign`.
     """
 
     def __init__(
         self,
         *,
-        sigma: float,
+        sigma: Any,
         width: float,
         n_pilot: int,
         k: int = 1,
         family: str = "means",
         alpha: float = 0.05,
         exact: bool = False,
+        equal_var: bool = True,
+        alternative: str = "two-sided",
+        allocation: str = "equal",
     ) -> None:
-        check_choice(family, "family", [name for name, aim in AIMS["one-way"].items() if aim.rows])
-        aim = AIMS["one-way"][family]
+        aims = AIMS["one-way" if check_flag(equal_var, "equal_var") else "equal_var=False"]
+        check_choice(family, "family", [name for name, aim in aims.items() if aim.rows])
+        check_choice(allocation, "allocation", ALLOCATIONS)
+        aim = sided(aims[family], alternative).using(weighted=check_flag(exact, "exact"))
         k = check_count(k, f"k for family={family!r}", 1 if aim.rows == "means" else 2)
         if k > MAX_GROUPS:
             raise ValueError(f"k is {k:,}; the limit is {MAX_GROUPS:,} groups.")
-        sigma, width = check_positive(sigma, "sigma"), check_positive(width, "width")
+        sigma, width = _sigmas(sigma, k, equal_var), check_positive(width, "width")
         self._options: dict[str, Any] = {"sigma": sigma, "width": width, "k": k, "family": family}
-        self._options |= {"alpha": check_alpha(alpha), "exact": check_flag(exact, "exact")}
+        self._options |= {"alpha": check_alpha(alpha), "exact": bool(exact), "equal_var": equal_var}
+        self._options |= {"alternative": alternative, "allocation": allocation}
         self._n_pilot = check_count(n_pilot, "n_pilot", 2)
-        self._least, self._df = self._n_pilot + exact, k * (self._n_pilot - 1)
-        point = aim.law(k, np.array(self._df)).isf(alpha)
-        squared = (point if aim.squared else point**2) * aim.spread(np.ones(k))
+        self._least, self._df = self._n_pilot + exact, (k if equal_var else 1) * (self._n_pilot - 1)
+        df = np.full(() if equal_var else k, float(self._df))
+        if allocation == "optimal":
+            aim = aim.using(shares=aim.best_shares(k, df, None, alpha))
+        point = aim.law(k, df).isf(alpha)
+        spread = np.ones(k) * aim.spread(np.ones(k) * np.square(sigma))
         # N = max(least, ceil(scale * chi-square(df))).
-        self._scale = squared * (2 * sigma / width) ** 2 / self._df
+        scales = (point if aim.squared else point**2) * spread * (2 / width) ** 2 / self._df
+        self._scales, counts = np.unique(scales, return_counts=True)
+        self._weights = counts / k
 
     def __repr__(self) -> str:
-        options = ", ".join(f"{name}={value!r}" for name, value in self._options.items())
+        shown = (item for item in self._options.items() if item not in _USUAL)
+        options = ", ".join(f"{name}={value!r}" for name, value in shown)
         return f"SampleSize(n_pilot={self._n_pilot}, {options})"
+
+    def _points(self, whole: Any) -> Array:
+        return np.divide.outer(np.maximum(whole, 0), self._scales)
 
     def cdf(self, n: Any) -> Any:
         """Return P(N <= n).
@@ -90,7 +115,7 @@ class SampleSize:
         float or ndarray
         """
         whole = np.floor(n)
-        below = special.chdtr(self._df, np.maximum(whole, 0) / self._scale)
+        below = special.chdtr(self._df, self._points(whole)) @ self._weights
         return np.where(whole < self._least, 0.0, below)[()]
 
     def sf(self, n: Any) -> Any:
@@ -106,7 +131,7 @@ class SampleSize:
         float or ndarray
         """
         whole = np.floor(n)
-        above = special.chdtrc(self._df, np.maximum(whole, 0) / self._scale)
+        above = special.chdtrc(self._df, self._points(whole)) @ self._weights
         return np.where(whole < self._least, 1.0, above)[()]
 
     def ppf(self, q: Any) -> Any:
@@ -125,15 +150,25 @@ class SampleSize:
         if not ((q >= 0) & (q <= 1)).all():
             raise ValueError("q must be a probability, between 0 and 1.")
         point = 2 * special.gammaincinv(self._df / 2, q)
-        return np.maximum(np.ceil(self._scale * point), self._least)[()]
+        low, high = (np.maximum(np.ceil(s * point), self._least) for s in self._scales[[0, -1]])
+        while (low < high).any():  # between the quantiles of the least and the most variable group
+            middle = np.floor(low / 2 + high / 2)
+            enough = (self.cdf(middle) >= q) | (low >= high)
+            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
+        return high[()]
 
     def _moments(self) -> tuple[float, float]:
-        df, scale = self._df, self._scale
-        first = float(self.ppf(1e-18))
+        means, variances = np.transpose([self._moments_at(scale) for scale in self._scales])
+        mean = means @ self._weights
+        return mean, (variances + (means - mean) ** 2) @ self._weights
+
+    def _moments_at(self, scale: float) -> tuple[float, float]:
+        df = self._df
+        first = float(max(np.ceil(2 * scale * special.gammaincinv(df / 2, 1e-18)), self._least))
         last = max(first, scale * special.chdtri(df, 1e-18))
         if last - first <= _MOST_TERMS:
             steps = np.arange(math.ceil(last - first) + 1)
-            tails = self.sf(first + steps)
+            tails = special.chdtrc(df, (first + steps) / scale)
             excess = tails.sum()
             return first + excess, (2 * steps + 1) @ tails - excess**2
         # So wide a law is smooth on the scale of one run, and rounding up adds a uniform part.
@@ -205,52 +240,65 @@ class SampleSize:
         )
 
 
+def _sigmas(sigma: Any, k: int, equal_var: bool) -> Any:
+    if isinstance(sigma, str) or not np.iterable(sigma):
+        return check_positive(sigma, "sigma")
+    values = list(sigma.values() if isinstance(sigma, Mapping) else sigma)
+    if equal_var or len(values) != k:
+        raise ValueError(
+            f"sigma must be one number; or, with equal_var=False, one for each of k={k}."
+        )
+    return [check_positive(value, "sigma") for value in values]
+
+
 def expected_sample_size(
     *,
-    sigma: float,
+    sigma: Any,
     width: float,
     n_pilot: int,
     k: int = 1,
     family: str = "means",
     alpha: float = 0.05,
     exact: bool = False,
+    equal_var: bool = True,
+    alternative: str = "two-sided",
+    allocation: str = "equal",
 ) -> float:
     """Return the exact mean of N, the runs in each group of a one-way two-stage design.
 
     Parameters
     ----------
-    sigma, width, n_pilot, k, family, alpha, exact
+    sigma, width, n_pilot, k, family, alpha, exact, equal_var, alternative, allocation
         As in `SampleSize`, which also gives the spread and quantiles.
 
     Returns
     -------
     float
     """
-    return SampleSize(
-        sigma=sigma, width=width, n_pilot=n_pilot, k=k, family=family, alpha=alpha, exact=exact
-    ).mean()
+    return SampleSize(**locals()).mean()
 
 
 def optimal_pilot_size(
     *,
-    sigma: float,
+    sigma: Any,
     width: float,
     k: int = 1,
     family: str = "means",
     alpha: float = 0.05,
     exact: bool = False,
+    equal_var: bool = True,
+    alternative: str = "two-sided",
+    allocation: str = "equal",
 ) -> int:
     """Return the pilot size in each group that minimises the expected total of runs.
 
     Parameters
     ----------
-    sigma, width, k, family, alpha, exact
+    sigma, width, k, family, alpha, exact, equal_var, alternative, allocation
         As in `SampleSize`, whose `plot` shows what other sizes cost.
 
     Returns
     -------
     int
     """
-    return SampleSize(
-        sigma=sigma, width=width, n_pilot=2, k=k, family=family, alpha=alpha, exact=exact
-    )._best_pilot()
+    return SampleSize(n_pilot=2, **locals())._best_pilot()

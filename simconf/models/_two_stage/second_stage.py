@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +11,19 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array, listing, warn
+from ...data._cells import Cells
 from ...data._frames import column_names, join_arrays
-from ...data._labels import LevelFinder, label_text
+from ...data._moments import merge_moments
 from ...data._variables import Variable
 from ...inference._reporting import dropped_note
+from .alarms import find_alarms
 from .blocks import require_complete_blocks, require_new_blocks
 from .layout import Layout, Roles
 from .pilot import Pilot, read_stage
 from .repeats import mark_rows, repeated_cells, stray_copies
-from .schedule import label_column
+from .schedule import label_column, read_schedule
+
+_READ_AS_MISSING = ("none", "na", "n/a", "nan", "null", "#n/a", "<na>")
 
 
 @dataclass(frozen=True)
@@ -27,11 +32,17 @@ class SecondStage:
 
     counts: Array
     shifts: Array
+    std: Array  # NaN in a cell with under two rows
     n_dropped: int = 0
+    alarms: tuple[str, ...] = ()  # what looks wrong with the rows
 
 
-def as_frame(layout: Layout, data: Any, groups: Any) -> Any:
-    """Give bare arrays the names of the plan's columns. A table passes through."""
+def as_frame(layout: Layout, data: Any, groups: Any, decimal: Any) -> Any:
+    """Read a file, or give bare arrays the names of the plan's columns. A table passes through."""
+    if isinstance(data, (str, os.PathLike)) and groups is None:
+        return read_schedule(layout, data, decimal)
+    if decimal is not None:
+        raise ValueError("decimal= is for a file. A frame must already hold numbers.")
     is_table = isinstance(data, dict) or hasattr(type(data), "columns")
     if groups is None and (data is None or is_table):
         return data
@@ -45,16 +56,30 @@ def as_frame(layout: Layout, data: Any, groups: Any) -> Any:
     return frame if set(frame.columns) == set(names) else frame.set_axis(names, axis=1)
 
 
+def _reduce(layout: Layout, data: Any, missing: str) -> tuple[Cells, Array, Array] | None:
+    """Return the rows by their own labels, the plan's cell for each, and the count in each cell."""
+    if data is None or (isinstance(data, pd.DataFrame) and not len(data)):
+        return None
+    found, _ = read_stage(_as_scheduled(layout.roles, data), data, missing, as_found=True)
+    cell = layout.find_cells(found.levels, found.codes, "the second stage")
+    return found, cell, np.bincount(cell, found.moments.counts, len(layout.codes)).astype(np.int64)
+
+
+def count_runs(layout: Layout, data: Any) -> Array:
+    """Count the rows of each cell that have a result."""
+    reduced = _reduce(layout, data, "drop")
+    return np.zeros(len(layout.codes), dtype=np.int64) if reduced is None else reduced[2]
+
+
 def read_second_stage(
     layout: Layout, pilot: Pilot, n_total: Array, data: Any, missing: str, check_pilot: bool
 ) -> SecondStage:
     """Reduce the new rows to the plan's cells."""
     k = len(layout.codes)
-    if data is None or (isinstance(data, pd.DataFrame) and not len(data)):
-        return SecondStage(np.zeros(k, dtype=np.int64), np.zeros_like(pilot.means))
-    found, _ = read_stage(_as_scheduled(layout.roles, data), data, missing, as_found=True)
-    cell, moments = _match_cells(layout, found.levels, found.codes), found.moments
-    counts = np.bincount(cell, moments.counts, k).astype(np.int64)
+    if (reduced := _reduce(layout, data, missing)) is None:
+        nothing = np.zeros_like(pilot.means)
+        return SecondStage(np.zeros(k, dtype=np.int64), nothing, nothing + np.nan)
+    (found, cell, counts), moments = reduced, reduced[0].moments
     if layout.roles.blocks is not None:
         blocks, block = found.levels[-1], found.codes[:, -1]
         require_new_blocks([blocks[i] for i in np.unique(block).tolist()], pilot.blocks)
@@ -62,10 +87,16 @@ def read_second_stage(
     if check_pilot and pilot.marks:
         suspect = np.array_equal(counts, n_total) or np.array_equal(counts, pilot.counts)
         _refuse_pilot(layout, pilot, cell[found.sample_cells], found.sample, suspect)
-    layout.require_whole_replicates(counts, int(pilot.counts[0]), "the second stage")
+    layout.require_whole_replicates(
+        counts, int(pilot.counts[0] // layout.unit[0]), "the second stage"
+    )
     sums = np.zeros_like(pilot.means)
     np.add.at(sums, cell, moments.counts[:, None] * moments.deviations(pilot.means[cell]))
-    return SecondStage(counts, sums / np.maximum(counts, 1)[:, None], found.n_dropped)
+    shifts = sums / np.maximum(counts, 1)[:, None]
+    squares = (merge_moments([moments], cell, k).roots ** 2).sum(axis=1)
+    std = np.sqrt(squares / np.where(counts > 1, counts - 1, np.nan)[:, None])
+    alarms = find_alarms(layout, pilot, data, found, cell, (counts, shifts, squares))
+    return SecondStage(counts, shifts, std, found.n_dropped, tuple(alarms))
 
 
 def _as_scheduled(roles: Roles, data: Any) -> Roles:
@@ -97,19 +128,15 @@ def _refuse_pilot(layout: Layout, pilot: Pilot, cell: Array, rows: Array, suspec
         )
 
 
-def _match_cells(layout: Layout, levels: list[list[Any]], codes: Array) -> Array:
-    """Return the plan's cell for each combination of labels found."""
-    matched = np.zeros((len(codes), len(layout.levels)), dtype=np.int64)
-    for j, factor in enumerate(layout.roles.factors):
-        finder, where = LevelFinder(layout.levels[j]), f"{factor.name!r} of the second stage"
-        used, inverse = np.unique(codes[:, j], return_inverse=True)
-        matched[:, j] = np.take([finder.find(levels[j][i], where) for i in used.tolist()], inverse)
-    known = {tuple(row): i for i, row in enumerate(layout.codes.tolist())}
-    cells = [tuple(row) for row in matched.tolist()]
-    for row in set(cells) - set(known):
-        label = label_text(tuple(layout.levels[j][i] for j, i in enumerate(row)))
-        raise ValueError(f"The second stage has the group {label!r}, which the pilot did not.")
-    return np.array([known[row] for row in cells], dtype=np.int64)
+def _blank_notes(layout: Layout, count: int) -> list[str]:
+    notes = [
+        f"{note.rstrip('.')}, as a result or a label is blank." for note in dropped_note(count)
+    ]
+    texts = [x for levels in layout.levels for x in levels if isinstance(x, str)]
+    lost = [x for x in texts if x.casefold() in _READ_AS_MISSING or x.startswith("=")]
+    if notes and lost:
+        notes.append(f"pandas reads {listing(lost)} as blank: pass the file's name, not a frame.")
+    return notes
 
 
 def require_enough(
@@ -122,7 +149,8 @@ def require_enough(
     got = stage.counts
     if layout.is_replicated:
         unit = "blocks" if layout.roles.kind == "blocks" else "replicates"
-        detail = f"it has {got[0]} of the {wanted[0]} new {unit} needed"
+        each = layout.unit[0]
+        detail = f"it has {got[0] // each} of the {wanted[0] // each} new {unit} needed"
     else:
         labels = layout.cells.tolist()
         detail = ", ".join(
@@ -132,7 +160,7 @@ def require_enough(
     way_out = "Add the runs, or pass fixed_width=False for valid intervals of the width attained."
     sentences = [
         f"The second stage falls short: {detail}.",
-        *dropped_note(stage.n_dropped),
+        *_blank_notes(layout, stage.n_dropped),
         way_out if fixed_width else "With no pilot rows, every group needs at least one.",
     ]
     raise ValueError(" ".join(sentences))

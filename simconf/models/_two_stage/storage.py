@@ -1,11 +1,13 @@
 """A plan as plain data: the file format that docs/saved-plans.md describes.
 
-Every version ever released must keep opening. To change the format, raise `VERSION`, convert
-older content in `decode_plan`, and keep the old files in tests/reference/plans.
+Every version ever released must keep opening. To change the format, raise `VERSION`, read older
+content in `decode_plan`, and keep the old files in tests/reference/plans. A plan is written in the
+oldest version that holds it, so that older releases can open it too.
 """
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 import json
 from typing import Any
@@ -16,15 +18,17 @@ from ..._checks import Array, check_choice, check_count, finite_array, listing
 from ...data._labels import label_index
 from ...data._variables import TRANSFORMS, Variable
 from ...inference._contrasts import Contrasts, build_contrasts
+from .allocation import with_shares
 from .families import Given
 from .goal import Goal, make_goal
 from .layout import KINDS, Layout, Roles
+from .linear_model import LinearModel
 from .pilot import Pilot, checked_variance
 from .rule import Rule
 from .stored_labels import decode_label, encode_label
 
 FORMAT = "simconf two-stage plan"
-VERSION = 1
+VERSION = 2
 
 
 def checksum(content: dict[str, Any]) -> str:
@@ -67,13 +71,43 @@ def _encode_goal(goal: Goal) -> dict[str, Any]:
     }
 
 
+def _later_options(rule: Rule) -> dict[str, Any] | None:
+    """Return what version 2 adds to the goal; None if version 1 holds the whole plan."""
+    goal, shares = rule.goal, rule.goal.aim.shares
+    is_new = not goal.equal_var and goal.aim.name not in ("linear", Given.name)
+    is_new |= goal.alternative != "two-sided" or rule.layout.model is not None
+    if not (is_new or goal.transform.log_axis or np.ndim(shares)):
+        return None
+    return {
+        "alternative": goal.alternative,
+        "ratio": goal.transform.log_axis,
+        "shares": shares.tolist() if np.ndim(shares) else None,
+    }
+
+
+def _encode_model(model: LinearModel) -> dict[str, Any]:
+    return {
+        "parameters": [encode_label(label) for label in model.parameters.tolist()],
+        "factor": model.parameters.name if model.of_factor else None,
+        "weights": model.weights.tolist(),
+        "unit": model.unit.tolist(),
+    }
+
+
+def _own_std(pilot: Pilot) -> dict[str, Any]:
+    """Store each cell's standard deviation only if the rest of the file does not give it."""
+    known = np.isnan(pilot.own_std) | ~np.isnan(dataclasses.replace(pilot, seen_std=None).own_std)
+    return {} if known.all() else {"std": np.nan_to_num(pilot.own_std, nan=-1).tolist()}
+
+
 def encode_plan(rule: Rule, n_total: Array) -> dict[str, Any]:
     """Describe a plan in JSON's types."""
     layout, roles, pilot = rule.layout, rule.layout.roles, rule.pilot
-    content = {
+    later = _later_options(rule)
+    content: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
-        "goal": _encode_goal(rule.goal),
+        "version": 1 if later is None else 2,
+        "goal": _encode_goal(rule.goal) | (later or {}),
         "n_total": n_total.tolist(),
         "layout": {
             "kind": roles.kind,
@@ -92,8 +126,11 @@ def encode_plan(rule: Rule, n_total: Array) -> dict[str, Any]:
             "n_dropped": pilot.n_dropped,
             "blocks": [encode_label(label) for label in pilot.blocks],
             "marks": pilot.marks,
+            **_own_std(pilot),
         },
     }
+    if layout.model is not None:
+        content["layout"]["model"] = _encode_model(layout.model)
     return content | {"checksum": checksum(content)}
 
 
@@ -110,7 +147,7 @@ def decode_plan(content: Any, source: str) -> tuple[Rule, Array]:
             f"(up to {VERSION}). Upgrade simconf."
         )
     try:
-        _require(version == VERSION, "its version is not valid")
+        _require(version in (1, 2), "its version is not valid")
         _require(content["checksum"] == checksum(content), "it has changed since it was saved")
         with np.errstate(all="ignore"):  # what overflows fails a check further on
             return _decode(content)
@@ -147,6 +184,15 @@ def _decode_variable(stored: Any) -> Variable:
     return Variable(name, name, (column,), transforms)
 
 
+def _decode_model(stored: Any, cells: int) -> LinearModel:
+    factor = None if stored["factor"] is None else str(stored["factor"])
+    labels = label_index(map(decode_label, stored["parameters"]), factor)
+    weights = _array(stored["weights"], (len(labels), cells), "weights")
+    unit = _counts(stored["unit"], (cells,), "unit")
+    _require(unit.all() and weights.any(axis=1).all(), "its model is incomplete")
+    return LinearModel(labels, weights, unit, factor is not None)
+
+
 def _decode_layout(stored: Any) -> Layout:
     kind = stored["kind"]
     check_choice(kind, "kind", KINDS)
@@ -162,16 +208,17 @@ def _decode_layout(stored: Any) -> Layout:
         _require(len(set(found)) == len(found), "it repeats a label")
         _require(all(str(level).strip() for level in found), "a level is blank")
     codes = _counts(stored["cells"], (len(stored["cells"]), len(roles.factors)), "cells")
-    layout = Layout(roles, levels, codes)
+    model = _decode_model(stored["model"], len(codes)) if kind == "linear model" else None
+    layout = Layout(roles, levels, codes, model)
     _require(roles.responses and len(levels) == len(roles.factors), "its variables are incomplete")
     _require(layout.cells.is_unique and layout.parameters.is_unique, "it repeats a label")
-    if layout.is_replicated:
+    if layout.is_replicated and model is None:
         whole = levels and np.array_equal(codes, Layout.complete(roles, levels).codes)
         _require(whole, "its cells are incomplete")
     return layout
 
 
-def _decode_goal(stored: Any, layout: Layout) -> Goal:
+def _decode_goal(stored: Any, layout: Layout, version: int) -> Goal:
     rows = None
     if stored["family"] == Given.name:
         given = stored["contrasts"]
@@ -185,12 +232,13 @@ def _decode_goal(stored: Any, layout: Layout) -> Goal:
         contrasts=rows,
         control=None if stored["control"] is None else decode_label(stored["control"]),
         **{name: stored[name] for name in ("width", "volume", "alpha", "equal_var", "exact")},
+        **{name: stored[name] for name in ("alternative", "ratio") if version > 1},
     )
 
 
 def _decode(content: dict[str, Any]) -> tuple[Rule, Array]:
     layout, stored = _decode_layout(content["layout"]), content["pilot"]
-    goal, k = _decode_goal(content["goal"], layout), len(layout.codes)
+    goal, k = _decode_goal(content["goal"], layout, content["version"]), len(layout.codes)
     df = np.array(stored["df"], dtype=float).tolist()
     marks = [[int(mark) for mark in cell] for cell in stored["marks"]]
     _require(len(marks) in (0, k), "marks has the wrong shape")
@@ -202,7 +250,13 @@ def _decode(content: dict[str, Any]) -> tuple[Rule, Array]:
         [decode_label(label) for label in stored["blocks"]],
         marks,
     )
+    if "std" in stored:
+        std = _array(stored["std"], pilot.means.shape, "std")
+        pilot = dataclasses.replace(pilot, seen_std=np.where(std < 0, np.nan, std))
     rule, n_total = Rule(layout, pilot, goal), _counts(content["n_total"], (k,), "n_total")
+    if content["version"] > 1 and (shares := content["goal"]["shares"]) is not None:
+        rule = with_shares(rule, _array(shares, (k,), "shares"))
+        _require(goal.aim.needs_balance and rule.goal.aim.shares.min() > 0, "shares is not valid")
     # The stored sizes stand, even where a later release's constant differs in its last digits.
     least, most = rule.sizes(rule.need * 0.995), rule.sizes(rule.need * 1.005)
     _require(

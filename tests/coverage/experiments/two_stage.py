@@ -134,6 +134,7 @@ def unequal_linear(rng):
 def chapman(rng):
     row = np.array([[1.0, -3.0, 2.0]])
     goal = {"contrasts": row, "equal_var": False, "width": 50.0, "exact": True}
+    goal["allocation"] = "equal"
     return covers_at_width(both_stages(rng, [2, 3, 8], UNEQUAL, **goal), row @ MEANS[:3], 50.0)
 
 

@@ -1,6 +1,7 @@
 """One design of every kind on real data, and made-up second stages for them."""
 
 import numpy as np
+import pandas as pd
 
 import simconf as sc
 
@@ -44,6 +45,27 @@ DESIGNS = {
     "elsewhere": lambda: sc.TwoStageDesign.from_variance(
         "y ~ dose", variance=4, df=np.inf, levels={"dose": [2.5, 0.5, 10]}, width=5
     ),
+}
+
+DOSES = pd.DataFrame({"dose": [0, 0, 1, 3, 10] * 2, "y": [3, 5, 4, 9, 22, 2, 4, 7, 8, 25.0]})
+SQUARE = pd.DataFrame({"row": np.arange(16) // 4, "col": np.arange(16) % 4}).assign(
+    t=lambda d: np.array(list("ABCD"))[(d["row"] + d["col"]) % 4],
+    y=lambda d: np.round(d["row"] + 2 * d["col"] + 3 * np.sin(np.arange(16) ** 2), 2),
+)
+# Those that need format version 2.
+LATER = {
+    "unequal-means": lambda: michelson(PILOT[2:], equal_var=False, family="means", width=400),
+    "unequal-pairwise": lambda: michelson(equal_var=False, family="pairwise", width=300),
+    "unequal-control": lambda: michelson(
+        equal_var=False, family="control", control=2, alternative="smaller", allocation="optimal"
+    ),
+    "unequal-best": lambda: michelson(PILOT[1:], equal_var=False, family="best"),
+    "best": lambda: michelson(family="best", alternative="smaller", width=100),
+    "one-sided": lambda: michelson(contrasts="2 - 1, 3 - 2", alternative="larger", exact=True),
+    "optimal": lambda: michelson(family="control", allocation="optimal", width=120),
+    "ratio": _design("np.log10(weight) ~ feed", CHICKS, family="control", ratio=True, width=1.5),
+    "line": _design("y ~ dose + I(dose ** 2)", DOSES, covariates="dose", width=2),
+    "square": _design("y ~ t + row + col", SQUARE, factor="t", width=4),
 }
 
 

@@ -14,6 +14,9 @@ from tests.models.two_stage.designs import BILLS, BOTH, DESIGNS, IMMER, WARP, fi
 COV = BILLS[["bill_length_mm", "bill_depth_mm"]].cov().to_numpy()
 T2 = 2 * 11 / 10 * stats.f.isf(0.05, 2, 10)
 
+# The second stages here are made up, and nothing like their pilots.
+pytestmark = pytest.mark.filterwarnings("ignore:Check the second stage")
+
 
 def finish(name):
     plan = DESIGNS[name]().plan()

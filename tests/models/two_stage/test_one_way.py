@@ -9,6 +9,9 @@ from scipy import integrate, optimize, stats
 import simconf as sc
 from tests.models.two_stage.designs import DESIGNS, MORLEY, PILOT, fill, michelson
 
+# The second stages here are made up, and nothing like their pilots.
+pytestmark = pytest.mark.filterwarnings("ignore:Check the second stage")
+
 S2 = PILOT.groupby("Expt").Speed.var().mean()
 
 
@@ -256,7 +259,7 @@ def test_a_variance_from_elsewhere():
         (lambda: michelson(family="region"), "does not go with"),
         (lambda: michelson(family="means", contrasts="2 - 1"), "not both"),
         (lambda: michelson(family="control", control=9), "Unknown level 9"),
-        (lambda: michelson(family="pairwise", equal_var=False), "'linear'"),
+        (lambda: michelson(family="contrasts", equal_var=False), "'linear'"),
         (lambda: michelson(contrasts="pairwise", equal_var=False), "one linear function"),
         (lambda: michelson(runs(1, 1)), "no residual degrees"),
         (lambda: michelson(PILOT.assign(Speed=PILOT.Expt / 10)), "'Speed' is constant"),

@@ -10,7 +10,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import simconf as sc
-from tests.models.two_stage.designs import DESIGNS, MORLEY, PILOT, fill, michelson
+from tests.models.two_stage.designs import DESIGNS, LATER, MORLEY, PILOT, fill, michelson
+
+# The second stages here are made up, and nothing like their pilots.
+pytestmark = pytest.mark.filterwarnings("ignore:Check the second stage")
 
 RELEASED = Path(__file__).parents[2] / "reference/plans"
 
@@ -24,10 +27,11 @@ def through_csv(frame):
     return pd.read_csv(io.StringIO(frame.to_csv(index=False)))
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", DESIGNS | LATER)
 def test_a_loaded_plan_equals_the_one_in_memory(name, path):
-    plan = DESIGNS[name]().plan()
+    plan = (DESIGNS | LATER)[name]().plan()
     plan.save(path)
+    assert json.loads(path.read_text())["version"] == 1 + (name in LATER)
     loaded = sc.TwoStagePlan.load(path)
     assert str(loaded) == str(plan)
     assert_frame_equal(loaded.schedule(), plan.schedule())
@@ -38,10 +42,13 @@ def test_a_loaded_plan_equals_the_one_in_memory(name, path):
     assert str(loaded.fit(through_csv(rows))) == str(plan.fit(rows))
 
 
-@pytest.mark.parametrize("name", DESIGNS)
-def test_version_one_files_open_whole(name):
+@pytest.mark.parametrize("name", DESIGNS | LATER)
+def test_stored_files_open_whole(name):
     """These files are as users stored them: never write them again."""
-    stored, plan = sc.TwoStagePlan.load(RELEASED / f"v1-{name}.json"), DESIGNS[name]().plan()
+    stored = sc.TwoStagePlan.load(
+        RELEASED / f"{'version-2/v2' if name in LATER else 'v1'}-{name}.json"
+    )
+    plan = (DESIGNS | LATER)[name]().plan()
     assert_frame_equal(stored.summary_frame(), plan.summary_frame())
     rows = fill(stored.schedule())
     assert_frame_equal(stored.fit(rows).summary_frame(), plan.fit(rows).summary_frame(), rtol=1e-7)
@@ -135,7 +142,7 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
         (lambda text: "", "damaged"),
         (lambda text: "[1]", "not a saved plan"),
         (lambda text: text.replace("898.0", "899.0"), "changed since it was saved"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.*Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3.*Upgrade"),
     ],
 )
 def test_damage_and_newer_versions_are_named(change, message, path):

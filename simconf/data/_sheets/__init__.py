@@ -1,0 +1,1 @@
+"""Tables in CSV files and workbooks, for a reader that knows their columns and levels."""
