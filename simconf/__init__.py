@@ -16,15 +16,18 @@ from .inference._results import Results
 from .inference._steps import StepDownTest
 from .models._common_mean.homogeneity import HomogeneityTest
 from .models._common_mean.model import CommonMeanModel
+from .models._common_mean.planning import expected_area
 from .models._common_mean.results import CommonMeanResults
 from .models._correlated_means import CorrelatedMeans, CorrelatedMeansResults
 from .models._simultaneous.function import simultaneous
 from .models._simultaneous.results import SimultaneousResults
 from .models._stepdown_covariance.model import StepDownCovariance
 from .models._stepdown_covariance.results import StepDownCovarianceResults
+from .models._stepdown_manova.assumptions import BoxTest
 from .models._stepdown_manova.classical import MultivariateTests
 from .models._stepdown_manova.model import StepDownMANOVA
 from .models._stepdown_manova.results import StepDownMANOVAResults
+from .models._stepdown_manova.simple import SimpleEffectsTest
 from .models._two_stage.design import TwoStageDesign
 from .models._two_stage.plan import TwoStagePlan
 from .models._two_stage.results import TwoStageResults
@@ -36,6 +39,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "BoxTest",
     "CommonMeanModel",
     "CommonMeanResults",
     "Contrasts",
@@ -50,6 +54,7 @@ __all__ = [
     "Pivot",
     "Results",
     "SampleSize",
+    "SimpleEffectsTest",
     "SimultaneousResults",
     "StepDownCovariance",
     "StepDownCovarianceResults",
@@ -65,6 +70,7 @@ __all__ = [
     "as_estimates",
     "datasets",
     "distributions",
+    "expected_area",
     "expected_sample_size",
     "optimal_pilot_size",
     "register_adapter",

@@ -73,6 +73,9 @@ MODELS = {
     "covariance, many": formula_fit(sc.StepDownCovariance, "y + z ~ g"),
     "common mean": formula_fit(sc.CommonMeanModel, "z + w ~ g"),
     "common mean, p = 1": formula_fit(sc.CommonMeanModel, "y ~ h", method="approx"),
+    "common mean, random": formula_fit(sc.CommonMeanModel, "y + z ~ g", method="random"),
+    "common mean, fairweather": formula_fit(sc.CommonMeanModel, "z + w ~ g", method="fairweather"),
+    "covariance, residuals": formula_fit(sc.StepDownCovariance, "y + z ~ g + h + w"),
     "spjotvoll": formula_fit(sc.UnequalVarianceMeans, "y ~ g"),
     "games-howell": formula_fit(sc.UnequalVarianceMeans, "y ~ g", method="games-howell"),
     "correlated": lambda data: sc.CorrelatedMeans.from_formula(
@@ -100,7 +103,9 @@ def res(name):
 
 
 def joint_test(name, **options):
-    given = {"cov": np.diag([1.2, 1.0])} if name == "covariance, one" else {}
+    given = (
+        {"cov": np.diag([1.2, 1.0])} if name in ("covariance, one", "covariance, residuals") else {}
+    )
     return fitted(name).test(**given, **options)
 
 

@@ -20,6 +20,8 @@ EXAMPLES = {
     "quickstart": ["4.23186", "650.2", "38.0317"],
     "barley_trial": ["More blocks", "Two-Stage Results"],
     "laboratory_study": ["Two-Stage Plan", "missing", "Raney Ni - None"],
+    "interlaboratory_trial": ["between sources, tau", "L6"],
+    "manova_report": ["Homogeneity of regression", "Partial eta squared"],
     "upgrade_statsmodels": ["Guarantee (exact)", "L - H"],
     "pool_published_summaries": ["Guarantee (exact)", "Biscoe"],
     "penguin_dimorphism": ["Step-Down MANOVA Results", "Equal Covariance"],

@@ -34,6 +34,7 @@ class Groups:
     n_dropped: int = 0
     formula: str | None = None
     reference: Any = None  # the level that the formula codes as its baseline
+    n_fitted: int = 0  # further rows whose degrees of freedom went on a model of the mean
 
     @property
     def index(self) -> pd.Index:
@@ -43,7 +44,7 @@ class Groups:
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return int(self.counts.sum())
+        return int(self.counts.sum()) + self.n_fitted
 
     @property
     def covs(self) -> Array:

@@ -6,7 +6,14 @@ from importlib import resources
 
 import pandas as pd
 
-__all__ = ["load_chickwts", "load_immer", "load_morley", "load_penguins", "load_warpbreaks"]
+__all__ = [
+    "load_chickwts",
+    "load_coop",
+    "load_immer",
+    "load_morley",
+    "load_penguins",
+    "load_warpbreaks",
+]
 
 
 def _load(name: str) -> pd.DataFrame:
@@ -25,6 +32,20 @@ def load_chickwts() -> pd.DataFrame:
         Columns ``weight`` and ``feed``.
     """
     return _load("chickwts")
+
+
+def load_coop() -> pd.DataFrame:
+    """Load a co-operative trial: six laboratories analysed seven specimens in three batches, twice.
+
+    Source: Analytical Methods Committee (1987), *The Analyst* 112, 679-686, by way of Venables and
+    Ripley's MASS.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``Lab``, ``Spc``, ``Bat`` and ``Conc`` (g/kg).
+    """
+    return _load("coop")
 
 
 def load_immer() -> pd.DataFrame:

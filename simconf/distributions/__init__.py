@@ -1,6 +1,7 @@
 """Distributions for simultaneous inference: numbers in, numbers out."""
 
 from ._f_sum import FSum
+from ._largest_root import LargestRoot
 from ._multivariate.max_t import MaxT
 from ._multivariate.multivariate_t import MultivariateT
 from ._studentized import MaxModulus, StudentizedRange
@@ -10,6 +11,7 @@ from ._warnings import AccuracyWarning
 __all__ = [
     "AccuracyWarning",
     "FSum",
+    "LargestRoot",
     "MaxModulus",
     "MaxT",
     "MultivariateT",

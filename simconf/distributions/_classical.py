@@ -140,3 +140,19 @@ class Bonferroni:
     def isf(self, p: Any) -> Any:
         """Return the cut point for the joint level p."""
         return self.law.isf(p / self.count)
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """`scale` times a variable that has `law`."""
+
+    law: Law
+    scale: float
+
+    def sf(self, x: Any) -> Any:
+        """Return P(X > x)."""
+        return self.law.sf(x / self.scale)
+
+    def isf(self, p: Any) -> Any:
+        """Return the x with P(X > x) = p."""
+        return self.scale * self.law.isf(p)

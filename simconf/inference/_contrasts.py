@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,6 +25,8 @@ from ._constraints import parse_constraints
 from ._linear import sums_to_zero
 
 FAMILIES = ("means", "pairwise", "control", "sequential", "grand_mean")
+LATER_FAMILIES = ("poly",)  # a level with one of these names is still that level
+_DEGREES = ("linear", "quadratic", "cubic", "quartic")
 _NAMED_ROWS = (pd.Series, Mapping)
 
 
@@ -104,6 +107,8 @@ def build_contrasts(
                 f"first level, {levels[0]!r}. To choose, pass control={reference!r}."
             )
         return _family(spec, levels, control)
+    if isinstance(spec, str) and spec in LATER_FAMILIES and spec not in map(label_text, levels):
+        return _family(spec, levels, None)
     if isinstance(spec, str):
         return _from_text([spec], levels)
     if isinstance(spec, (list, tuple)) and spec and all(isinstance(item, str) for item in spec):
@@ -146,6 +151,8 @@ def _family(name: str, levels: Sequence[Any], control: Any) -> Contrasts:
         return Contrasts(label_index(levels), np.eye(k), np.zeros(k), name)
     if k < 2:
         raise ValueError(f"contrasts={name!r} needs two levels or more, but has {listing(levels)}.")
+    if name == "poly":
+        return _polynomials(levels)
     texts = [label_text(level) for level in levels]
     if name == "grand_mean":
         labels = label_index(f"{text} - mean" for text in texts)
@@ -164,6 +171,22 @@ def _family(name: str, levels: Sequence[Any], control: Any) -> Contrasts:
     return Contrasts(labels, matrix, np.zeros(len(pairs)), name)
 
 
+def _polynomials(levels: Sequence[Any]) -> Contrasts:
+    """Return orthonormal trends: in the levels' values if they are numbers, or else their order."""
+    k = len(levels)
+    are_numbers = all(isinstance(x, numbers.Number) and not isinstance(x, bool) for x in levels)
+    x = finite_array(levels, "The levels of 'poly'") if are_numbers else np.arange(float(k))
+    x, rows = (x - x.mean()) / np.ptp(x), np.full((k, k), k**-0.5)
+    for degree in range(1, k):
+        row = x * rows[degree - 1]
+        for _ in range(2):  # once is not enough to keep high degrees orthogonal
+            row = row - rows[:degree] @ row @ rows[:degree]
+        rows[degree] = row / np.linalg.norm(row)
+    labels = [*_DEGREES, *(f"degree {degree}" for degree in range(5, k))][: k - 1]
+    matrix = np.where(np.abs(rows[1:]) < 1e-15, 0, rows[1:])
+    return Contrasts(label_index(labels), matrix, np.zeros(k - 1), "poly")
+
+
 def _from_text(texts: Sequence[str], levels: Sequence[Any]) -> Contrasts:
     check_size(sum(text.count(",") + 1 for text in texts), len(levels))
     names = [label_text(level) for level in levels]
@@ -172,7 +195,9 @@ def _from_text(texts: Sequence[str], levels: Sequence[Any]) -> Contrasts:
     except ValueError as error:
         if len(texts) == 1 and texts[0].replace("-", "_").isidentifier():
             hint = spelling_hint("contrasts", texts[0])
-            raise ValueError(f"{error} The named families are {listing(FAMILIES)}.{hint}") from None
+            raise ValueError(
+                f"{error} The named families are {listing([*FAMILIES, *LATER_FAMILIES], 12)}.{hint}"
+            ) from None
         raise
     labels, weights, values, stated = zip(*rows, strict=True)
     return Contrasts(

@@ -109,10 +109,12 @@ class Family(ABC):
         }
         return pd.DataFrame(columns, index=self.labels.copy())
 
-    def annotated(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def annotated(self, frame: pd.DataFrame, has_limits: bool = True) -> pd.DataFrame:
         """Add to a table of the rows what a summary also shows: null values and remarks."""
         if self.null.any():
             frame.insert(1, "null", self.transform.show(self.null))
+        if has_limits and (empty := self.usable & frame["lower"].isna().to_numpy()).any():
+            frame["reject"] = np.where(empty, "empty", frame["reject"].astype(object))
         if self.remarks is not None:
             frame["reject"] = np.where(self.usable, frame["reject"].astype(object), self.remarks)
         return frame

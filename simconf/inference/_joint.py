@@ -68,7 +68,8 @@ class JointTest(Reportable):
         Summary
         """
         family = self._family
-        frame, notes = family.annotated(self.summary_frame()), family.pivot.footer(self.alpha)
+        frame = family.annotated(self.summary_frame(), self._step_down is None)
+        notes = family.pivot.footer(self.alpha)
         if self._step_down is not None:
             frame = frame.drop(columns=["lower", "upper"])
         if self._step_down is not None and family.guarantee != "none":

@@ -352,6 +352,14 @@ class Results(Reportable, ABC):
         """Tell whether reports should test these rows against zero without being asked to."""
         return True
 
+    def _lead(self, alpha: float) -> list[tuple[str, Any]]:
+        """Return what a reader of the summary must see before all else."""
+        return []
+
+    def _shown_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Leave out of the summary any column that would mislead."""
+        return frame
+
     def _scale_notes(self, family: WaldFamily, alpha: float) -> list[str]:
         """Relate the critical value to the statistics, if they are on different scales."""
         return []
@@ -389,6 +397,7 @@ class Results(Reportable, ABC):
             frame = frame.drop(columns=["statistic", "pvalue", "reject"])
             footer[0] = footer[0].removesuffix(ADJUSTED)
         info = [
+            *self._lead(alpha),
             *self.header(),
             *([] if self.nobs is None else [("No. Observations", self.nobs)]),
             ("Df Residuals", self.df_resid),
@@ -400,12 +409,12 @@ class Results(Reportable, ABC):
             *footer,
             *self._scale_notes(family, alpha) * is_tested,
             *details,
-            *self._alerts(alpha),
             *self._footer(),
         ]
         notes += family.null_notes
         notes[1:1] = self._cautions()
-        return Summary(self.title, info, [Table(frame), *tables], notes)
+        tables = [Table(self._shown_columns(frame)), *tables]
+        return Summary(self.title, info, tables, [*self._alerts(alpha), *notes])
 
     def letters(self, alpha: float | None = None) -> pd.Series:
         """Return a compact letter display of all pairs.

@@ -156,8 +156,12 @@ class StepDownTest(Reportable):
         -------
         Figure
         """
-        frame = self.cut_points.assign(statistic=self._steps.statistic, reject=self._rejects)
-        return step_plot(frame, title=f"{self._title}, overall level {self.alpha:.3g}", ax=ax)
+        name = dict(self._info).get("Hypothesis")
+        title = self._title if name is None else f"Step-down test of {name}"
+        return step_plot(self._points(), title=f"{title}, overall level {self.alpha:.3g}", ax=ax)
+
+    def _points(self) -> pd.DataFrame:
+        return self.cut_points.assign(statistic=self._steps.statistic, reject=self._rejects)
 
 
 def step_promise(alpha: float) -> str:

@@ -1,5 +1,6 @@
 """Summaries, letter displays and plots, made from plain frames and arrays."""
 
+from ._axes import panels
 from ._curves import band_plot, curve_plot
 from ._ellipse import Ellipse, ellipse_plot
 from ._forest import forest_plot
@@ -18,5 +19,6 @@ __all__ = [
     "ellipse_plot",
     "forest_plot",
     "letter_display",
+    "panels",
     "step_plot",
 ]

@@ -27,6 +27,18 @@ def axes(ax: Axes | None, height: float = 4.5) -> Axes:
     """Return `ax`, or new axes in a new figure."""
     if ax is not None:
         return ax
+    return _pyplot().subplots(figsize=(7.5, height), layout="constrained")[1]
+
+
+def panels(count: int, rows: int) -> list[Axes]:
+    """Return axes one above another in a new figure, each with room for so many labelled rows."""
+    size = 7.5, min(0.5 + count * (0.8 + 0.28 * rows), 150)
+    return list(
+        _pyplot().subplots(count, figsize=size, layout="constrained", squeeze=False)[1].flat
+    )
+
+
+def _pyplot() -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
@@ -34,7 +46,7 @@ def axes(ax: Axes | None, height: float = 4.5) -> Axes:
             "Plots need matplotlib. Get it with `pip install matplotlib`, "
             'or with `pip install ".[plot]"` in a clone of simconf.'
         ) from error
-    return plt.subplots(figsize=(7.5, height), layout="constrained")[1]
+    return plt
 
 
 def style(number: int) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ def forest_plot(
     title: str = "",
     xlabel: str = "",
     log: bool = False,
+    band: tuple[float, float, float] | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """
@@ -38,6 +39,8 @@ def forest_plot(
         The plot's title and the label of its horizontal axis.
     log : bool, default False
         Use a logarithmic axis, as for ratios. A lower end of 0 is then unbounded.
+    band : (float, float, float), optional
+        The lower limit, estimate and upper limit of a consensus, to draw behind the rows.
     ax : Axes, optional
         Where to draw. By default a new figure, as tall as the rows need.
 
@@ -49,7 +52,9 @@ def forest_plot(
     if log and (estimate < 0).any():
         raise ValueError(f"a log axis cannot show the estimate {np.nanmin(estimate):g}")
     reject, missing = rejections(frame), np.isnan(lower) | np.isnan(upper)
-    low, high = limits(np.r_[estimate, lower, upper, np.nan if null is None else null], log)
+    low, high = limits(
+        np.r_[estimate, lower, upper, np.nan if null is None else null, band or ()], log
+    )
     ax = row_axes(ax, frame.index, 0.3 if len(frame) <= 20 else 0.18)
     if log:
         log_axis(ax, low, high)
@@ -57,7 +62,7 @@ def forest_plot(
     ax.grid(axis="y", color="0.93")
     ax.set_axisbelow(True)
 
-    entries = []
+    entries: list[tuple[Any, str]] = []
     for chosen, name, look in ((reject, "Rejected", REJECTED), (~reject, "Not rejected", RETAINED)):
         rows = np.flatnonzero(chosen & ~missing)
         if not rows.size:
@@ -72,9 +77,14 @@ def forest_plot(
         ax.plot(estimate[bare], bare, "x", color=GREY)
     remark(ax, missing, "no interval")
 
+    if band is not None:  # a row is then no test
+        line = ax.axvline(band[1], color=GREY, linewidth=1.2, zorder=1)
+        entries = [(handle, "Each source") for handle, _ in entries] + [(line, "Consensus")]
+        if np.isfinite(band).all():
+            entries.append((ax.axvspan(band[0], band[2], color="0.87", zorder=0), "Its interval"))
     if null is not None and low < null < high:
         line = ax.axvline(null, color=GREY, linestyle="--", linewidth=1, zorder=1)
         entries.append((line, f"Null value {null:g}"))
-    if null is not None or reject.any():
+    if null is not None or band is not None or reject.any():
         legend(ax, entries)
     return finish(ax, title, xlabel)

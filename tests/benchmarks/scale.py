@@ -1,4 +1,4 @@
-"""Compare with statsmodels: ``python -m tests.benchmarks.scale [small large groupby growth]``.
+"""Against statsmodels: ``python -m tests.benchmarks.scale [small large groupby levels growth]``.
 
 Every figure is a ratio to a peer measured in the same run. Times are the least process CPU time of
 several calls, with the critical values already cached. OLS takes one response, so it fits only the
@@ -132,6 +132,25 @@ def groupby():
         yield text, *spans, np.median(found, axis=0)[1] < 2
 
 
+def levels():
+    """Fit one factor of 2,000 levels, and test it by the steps and by the classical criteria."""
+    formula = f"{THREE} ~ g"
+
+    def ours(data):
+        res = sc.StepDownMANOVA.from_formula(formula, data).fit()
+        return str(res.summary()), res.mv_test(), res.conf_int()
+
+    for rows in (6_000, 10_000, 20_000):
+        codes = np.r_[np.arange(2_000), RNG.integers(2_000, size=rows - 2_000)]
+        data = with_responses(pd.DataFrame({"g": [f"g{code}" for code in codes]}), 3)
+        calls = [
+            functools.partial(ours, data),
+            lambda d=data: MANOVA.from_formula(formula, d).mv_test(),
+        ]
+        own, peer = seconds(calls, 1)
+        yield f"{rows:,}", f"{own:.2f} s", f"{peer / own:.0f}", peer / own >= 10
+
+
 def growth():
     for text, dtype in TEXT_DTYPES.items():
         frames = [long_frame(n, dtype) for n in (1_000_000, 10_000_000)]
@@ -217,6 +236,11 @@ TABLES = {
         "A million rows in the four models of groups: median and range",
         ["Text column", "Times faster than `pairwise_tukeyhsd`", "Time / `groupby`", "Under 2"],
         groupby,
+    ),
+    "levels": (
+        "MANOVA with one factor of 2,000 levels",
+        ["Rows", "Our time", "Times faster than statsmodels", "At least 10"],
+        levels,
     ),
     "growth": (
         "Ten million rows against one million",

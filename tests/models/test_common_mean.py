@@ -122,7 +122,8 @@ def test_a_mean_given_in_place_of_weights_draws_a_warning():
 
 def test_small_samples_get_equal_weights_and_say_so():
     model = sizes_only([3, 6, 40], 2)
-    res = model.fit()
+    with pytest.warns(sc.InferenceWarning, match="weights='optimal'"):
+        res = model.fit()
     assert_allclose(res.weights, 1 / 3)
     assert "Equal weights are used" in res.summary().as_text()
     for options in ({"weights": "paper"}, {"method": "approx"}):

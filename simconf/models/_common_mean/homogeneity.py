@@ -2,46 +2,82 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from ..._checks import Array
+from ...distributions._classical import Law, ScaledF
 from ...inference._reporting import Reportable
 from ...report import Summary, Table
+from .paper import PaperPooling
+from .sources import LeastSquares, Sources
 
-if TYPE_CHECKING:
-    from .results import CommonMeanResults
+
+class Disagreement(NamedTuple):
+    """Each source's part of a statistic, its law, and what is promised of it."""
+
+    name: str
+    parts: Array
+    law: Law
+    guarantee: str
+    size: str  # how the chance of a false rejection relates to alpha
+
+
+def by_the_paper(pooling: PaperPooling) -> Disagreement:
+    """Return Q, which is less than the sum of T² about the true mean (Remark 2.1)."""
+    guarantee = "conservative" if pooling.method == "exact" else "approximate"
+    return Disagreement("paper", pooling.parts, pooling.law, guarantee, "below")
+
+
+def by_welch(sources: Sources) -> Disagreement:
+    """Return Johansen's (1980) F, which for one response is Welch's (1951)."""
+    sources.require_full_rank()
+    (k, p), fit = sources.means.shape, LeastSquares(sources.means, sources.roots)
+    rest, rank = np.eye(p) - fit.shares, p * (k - 1)
+    traces = np.einsum("ijk,ikj->i", rest, rest) + np.einsum("ijj->i", rest) ** 2
+    a = float((traces / sources.df).sum() / 2)
+    law = ScaledF(rank, rank * (rank + 2) / (3 * a) if a else np.inf)
+    parts = fit.parts / (rank + 2 * a - 6 * a / (rank + 2))
+    return Disagreement(
+        "welch", parts, law, "approximate" if a else "exact", "about" if a else "exactly"
+    )
 
 
 class HomogeneityTest(Reportable):
-    """The conservative Behrens-Fisher test that all sources have one mean (Remark 2.1).
+    """A test that all sources have one mean, whatever their covariance matrices.
 
     Attributes
     ----------
     statistic : float
-        Q, the weighted sum of the sources' T² about the common estimate.
+        The paper's Q, the weighted sum of the sources' T² about the common estimate; or Welch's F.
     pvalue : float
-        An upper bound on the p-value.
+        For the paper's test, an upper bound.
     reject : bool
-        Whether the sources disagree at `alpha`, which is when the confidence region is empty.
+        Whether the sources disagree at `alpha`. For the paper's test, that is when its confidence
+        region is empty.
     alpha : float
         The level.
     """
 
-    def __init__(self, results: CommonMeanResults, alpha: float) -> None:
-        self._results, self.alpha = results, alpha
-        self.statistic = float(results._parts.sum())
-        self.pvalue = float(results._law.sf(self.statistic))
-        self.reject = self.statistic > results.critical_value(alpha)
+    def __init__(
+        self, sources: Sources, found: Disagreement, alpha: float, notes: Sequence[str]
+    ) -> None:
+        self._sources, self._found, self._notes, self.alpha = sources, found, notes, alpha
+        self.statistic = float(found.parts.sum())
+        self.pvalue = float(found.law.sf(self.statistic))
+        self.reject = bool(self.statistic > found.law.isf(alpha))
 
     @property
     def pvalues(self) -> pd.Series:
-        """The adjusted p-value of each source's own part of Q."""
-        results = self._results
-        return pd.Series(results._law.sf(results._parts), results._groups.index, name="pvalue")
+        """The adjusted p-value of each source's own part of the statistic."""
+        found = self._found
+        return pd.Series(found.law.sf(found.parts), self._sources.index.copy(), name="pvalue")
 
     def summary_frame(self) -> pd.DataFrame:
-        """Tabulate each source's part of Q.
+        """Tabulate each source's part of the statistic.
 
         Returns
         -------
@@ -49,7 +85,7 @@ class HomogeneityTest(Reportable):
             Columns ``statistic, pvalue, reject``.
         """
         frame = self.pvalues.to_frame()
-        frame.insert(0, "statistic", self._results._parts)
+        frame.insert(0, "statistic", self._found.parts)
         return frame.assign(reject=frame["pvalue"] < self.alpha)
 
     def summary(self) -> Summary:
@@ -59,19 +95,16 @@ class HomogeneityTest(Reportable):
         -------
         Summary
         """
-        results = self._results
-        info = [
-            *results.header(),
-            ("Q", self.statistic),
-            ("Critical value", results.critical_value(self.alpha)),
-            ("P-value", self.pvalue),
-            ("Reject", self.reject),
-        ]
-        kind = "conservative" if results.method == "exact" else "approximate"
+        found, letter = self._found, "Q" if self._found.name == "paper" else "F"
+        info = [*self._sources.header(), ("Test", found.name), (letter, self.statistic)]
+        if isinstance(found.law, ScaledF) and found.name == "welch":
+            info += [("Df numerator", found.law.dfn), ("Df denominator", found.law.dfd)]
+        info += [("Critical value", float(found.law.isf(self.alpha))), ("P-value", self.pvalue)]
         note = (
-            f"Guarantee ({kind}): if all sources have one mean, whatever their covariance "
-            f"matrices, the test rejects with probability below {self.alpha:g}. The rows add up "
-            "to Q."
+            f"Guarantee ({found.guarantee}): if all sources have one mean, whatever their "
+            f"covariance matrices, the test rejects with probability {found.size} {self.alpha:g}. "
+            f"The rows add up to {letter}."
         )
         tables = [Table(self.summary_frame())]
-        return Summary("Common Mean Homogeneity Test", info, tables, [note, *results._footer()])
+        title = "Common Mean Homogeneity Test"
+        return Summary(title, [*info, ("Reject", self.reject)], tables, [note, *self._notes])

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from ..._checks import check_choice
 from ...data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
-from .percentile import choose_weights
+from .fairweather import FairweatherPooling
+from .paper import PaperPooling
+from .random_effects import RandomPooling
 from .results import CommonMeanResults
+from .sources import Pooling, Sources
 
 
 class CommonMeanModel:
@@ -29,11 +33,16 @@ class CommonMeanModel:
     """
 
     def __init__(self, endog: Any, groups: Any = None, *, missing: str = "drop") -> None:
-        self._groups = groups_from_arrays(endog, groups, missing)
-        self._groups.require_full_rank()
+        is_reported = isinstance(endog, Sources)  # by from_estimates
+        self._sources = (
+            endog if is_reported else Sources.of(groups_from_arrays(endog, groups, missing))
+        )
 
     def __repr__(self) -> str:
-        return self._groups.describe(self)
+        sources = self._sources
+        if sources.groups is not None:
+            return sources.groups.describe(self)
+        return f"{type(self).__name__}({sources.responses[0]}; {len(sources.df):,} reported values)"
 
     @classmethod
     def from_formula(
@@ -78,6 +87,25 @@ class CommonMeanModel:
         """
         return cls(groups_from_summary(means, covs, nobs))
 
+    @classmethod
+    def from_estimates(cls, values: Any, std_err: Any, df: Any = math.inf) -> CommonMeanModel:
+        """Build the model from reported values, matched by name where they have names.
+
+        Parameters
+        ----------
+        values : Series, mapping or array_like
+            One estimate a source.
+        std_err : Series, mapping or array_like
+            The standard error, or standard uncertainty, of each.
+        df : float, Series, mapping or array_like
+            The degrees of freedom of each standard error; infinite if it is known.
+
+        Returns
+        -------
+        CommonMeanModel
+        """
+        return cls(Sources.reported(values, std_err, df))
+
     def fit(
         self, *, method: str = "exact", weights: Any = None, alpha: float = 0.05
     ) -> CommonMeanResults:
@@ -85,11 +113,14 @@ class CommonMeanModel:
 
         Parameters
         ----------
-        method : {"exact", "approx"}
-            The percentile of the weighted sum of T²: exact, or the paper's approximation (2.10).
-        weights : {"paper", "equal"}, sequence or mapping, optional
-            The constants c_i, scaled here to sum to one. They must not depend on the responses.
-            By default the paper's (2.8), or equal weights where that is undefined.
+        method : {"exact", "approx", "fairweather", "random"}
+            "exact" is the paper's region, and "approx" has its approximate percentile (2.10).
+            Fairweather's intervals are exact too, never empty, and narrower for many sources.
+            "random" lets the sources' means differ. Choose before you see the data.
+        weights : {"paper", "equal", "optimal"}, sequence or mapping, optional
+            The constant of each source's T² or t, scaled here to sum to one. They must not depend
+            on the responses. By default the method's own, or where the paper's (2.8) is undefined,
+            equal ones. "optimal" keeps a small source from widening the region.
         alpha : float
             The error rate that the result's methods use when they are given none.
 
@@ -97,5 +128,14 @@ class CommonMeanModel:
         -------
         CommonMeanResults
         """
-        check_choice(method, "method", ("exact", "approx"))
-        return CommonMeanResults(self, method, *choose_weights(self._groups, weights), alpha)
+        check_choice(method, "method", ("exact", "approx", "fairweather", "random"))
+        pooling: Pooling
+        if method == "fairweather":
+            pooling = FairweatherPooling(self._sources, weights)
+        elif method != "random":
+            pooling = PaperPooling(self._sources, method, weights)
+        elif weights is None:
+            pooling = RandomPooling(self._sources)
+        else:
+            raise ValueError("method='random' estimates its own weights. Leave weights out.")
+        return CommonMeanResults(self, method, pooling, alpha)

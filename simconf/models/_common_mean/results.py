@@ -7,20 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
-from ..._checks import Array
-from ...data._moments import triangular_root
-from ...distributions._classical import hotelling
+from ..._checks import check_choice
+from ...distributions._classical import StudentT, hotelling
 from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
+from ...inference._estimates import Estimates
 from ...inference._pivot import Pivot
-from ...inference._reporting import groups_header
+from ...inference._reporting import dropped_note
 from ...inference._results import Results
 from ...inference._wald import WaldFamily
-from ...report import Table, ellipse_plot
-from .homogeneity import HomogeneityTest
-from .percentile import percentile_law
+from ...report import Table, ellipse_plot, forest_plot
+from .deviations import deviation_family
+from .homogeneity import HomogeneityTest, by_the_paper, by_welch
+from .paper import PaperPooling
+from .random_effects import RandomPooling
+from .sources import Pooling
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,97 +34,91 @@ if TYPE_CHECKING:
 class CommonMeanResults(Results):
     """A fitted `CommonMeanModel`. Its contrasts are linear functions of the responses' means.
 
-    `bse` and `cov_params()` estimate the spread of the estimate with the weights taken as fixed.
-    Intervals do not come from them: they are the shadows of `conf_region()`, and NaN, with a
-    warning, if that is empty.
+    `bse` and `cov_params()` take the estimated weights as fixed, which with small sources makes
+    them too small. Only with ``method="random"`` do the intervals come from them. The paper's are
+    the shadows of `conf_region()`, and NaN, with a warning, if that is empty.
 
     Attributes
     ----------
     method : str
-        How the percentile was found.
+        How the sources were pooled.
+    nobs : int or None
+        The number of rows; None for reported values.
     """
 
     title = "Common Mean Results"
 
-    def __init__(
-        self, model: CommonMeanModel, method: str, weights: Array, why: str, alpha: float
-    ) -> None:
-        groups = self._groups = model._groups
-        self.method, self._weights, self._weights_note = method, weights, why
-        self._law = percentile_law(groups, weights, method)
-        # (1.3) minimises (2.1), so it is least squares on whitened means, and Q is the residual.
-        k, p = groups.means.shape
-        scale = np.sqrt(weights * groups.counts * (groups.counts - 1.0))
-        whiten = np.linalg.inv(groups.roots).transpose(0, 2, 1) * scale[:, None, None]
-        origin = groups.means[0]
-        targets = np.einsum("ijk,ik->ij", whiten, groups.means - origin)
-        basis, root = np.linalg.qr(whiten.reshape(k * p, p))
-        inverse = linalg.solve_triangular(root, np.eye(p), check_finite=False)
-        shift = inverse @ (basis.T @ targets.ravel())
-        self._parts = ((targets - whiten @ shift) ** 2).sum(axis=1)
-        self._root = triangular_root(inverse.T)  # of the inverse of the paper's V
-        spread = inverse @ (basis.T * np.repeat(np.sqrt(weights), p))
+    def __init__(self, model: CommonMeanModel, method: str, pooling: Pooling, alpha: float) -> None:
+        self.method, self._pooling, self._sources = method, pooling, pooling.sources
+        groups, labels = pooling.sources.groups, pd.Index(pooling.sources.responses)
+        df = int(pooling.df) if float(pooling.df).is_integer() else pooling.df
         super().__init__(
             model,
-            pd.Series(origin + shift, index=groups.responses),
-            spread @ spread.T,
-            nobs=groups.nobs,
-            df_resid=groups.nobs - k,
+            Estimates._of(labels, pooling.centre.copy(), pooling.root, df, True),
+            nobs=None if groups is None else groups.nobs,
+            df_resid=df,
             alpha=alpha,
-            n_dropped=groups.n_dropped,
+            n_dropped=0 if groups is None else groups.n_dropped,
         )
 
     @property
     def weights(self) -> pd.Series:
-        """The constants c_i, by source."""
-        return pd.Series(self._weights, index=self._groups.index, name="weight", copy=True)
+        """By source: the constant of its T² or t; or, for "random", its share of the consensus."""
+        return pd.Series(
+            self._pooling.weights, self._sources.index.copy(), name="weight", copy=True
+        )
+
+    @property
+    def tau2(self) -> Any:
+        """The variance between sources; for several responses, their covariance matrix."""
+        if not isinstance(self._pooling, RandomPooling):
+            raise AttributeError(
+                "tau2 needs fit(method='random'). Other methods take it to be zero."
+            )
+        cov, names = self._pooling.between @ self._pooling.between.T, self._sources.responses
+        return float(cov[0, 0]) if len(names) == 1 else pd.DataFrame(cov, names, names)
 
     def pivot(self, contrasts: Contrasts) -> Pivot:
-        """Name the weighted sum of T², of which Q is already spent: (3.3)."""
-        return Pivot(
-            self._law,
-            "all linear functions of the common mean",
-            "exact" if self.method == "exact" else "approximate",
-            squared=True,
-            metric=self._root.T @ self._root,
-            offset=float(self._parts.sum()),
-        )
+        """Name the law of the method: a sum of T², a sum of t, or Hotelling's."""
+        return self._pooling.pivot(contrasts)
+
+    def _make_family(self, rows: Contrasts) -> WaldFamily:
+        return self._pooling.family(self._estimates, rows, self.pivot(rows))
 
     def critical_value(
         self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
     ) -> float:
-        """Return the paper's a, the upper `alpha` point of the weighted sum of T².
+        """Return the method's constant. The paper's a is the upper point of its sum of T².
 
         Parameters
         ----------
         alpha, contrasts, control
-            As in `conf_int`. The constant is the same for all rows.
+            As in `conf_int`.
 
         Returns
         -------
         float
         """
-        self._resolve(contrasts, control)
-        return float(self._law.isf(self._alpha_or(alpha)))
+        pivot = self.pivot(self._resolve(contrasts, control))
+        return self._pooling.constant(pivot, self._alpha_or(alpha))
 
     def _shown_constant(self, family: WaldFamily, alpha: float) -> float:
-        return self.critical_value(alpha)
-
-    def _region(self, alpha: float) -> Ellipsoid:
-        slack = self.critical_value(alpha) - self._parts.sum()  # the paper's G
-        return Ellipsoid(self._estimates._values(), self._root, slack, self._groups.responses)
+        return self._pooling.constant(family.pivot, alpha)
 
     def _alerts(self, alpha: float) -> list[str]:
-        if not self._region(alpha).is_empty:
-            return []
-        return [
-            f"The sources disagree: Q = {self._parts.sum():.4g} exceeds a = "
-            f"{self.critical_value(alpha):.4g}, so the {100 * (1 - alpha):.6g}% region is empty "
-            "and there are no intervals. See test_homogeneity() and source_regions()."
-        ]
+        trouble = self._pooling.trouble(alpha)
+        return [] if trouble is None else [trouble[1]]
+
+    def _lead(self, alpha: float) -> list[tuple[str, Any]]:
+        trouble = self._pooling.trouble(alpha)
+        return [] if trouble is None else [("Region", f"{trouble[0]}: the sources disagree")]
+
+    def _shown_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
+        hidden = ["std_err", "statistic"] * self._pooling.understates
+        return frame.drop(columns=hidden, errors="ignore")
 
     def conf_region(self, alpha: float | None = None) -> Ellipsoid:
-        """Return the confidence ellipsoid (2.3), which is empty if the sources disagree.
+        """Return the confidence ellipsoid. The paper's (2.3) is empty if the sources disagree.
 
         Parameters
         ----------
@@ -133,7 +129,7 @@ class CommonMeanResults(Results):
         -------
         Ellipsoid
         """
-        return self._region(self._alerted(alpha))
+        return self._pooling.region(self._alerted(alpha))
 
     def source_regions(self, alpha: float | None = None) -> dict[Any, Ellipsoid]:
         """Return each source's own Hotelling region, for comparison. They do not hold together.
@@ -148,48 +144,105 @@ class CommonMeanResults(Results):
         dict of Ellipsoid
             By source.
         """
-        groups, regions = self._groups, {}
-        for i, (label, n) in enumerate(zip(groups.labels, groups.counts.tolist(), strict=True)):
-            bound = hotelling(len(groups.responses), n - 1).isf(self._alpha_or(alpha)) / (
-                n * (n - 1)
-            )
-            regions[label] = Ellipsoid(groups.means[i], groups.roots[i], bound, groups.responses)
-        return regions
+        sources, alpha = self._sources, self._alpha_or(alpha)
+        sources.require_full_rank()
+        parts, names = zip(sources.means, sources.roots, sources.df, strict=True), sources.responses
+        regions = [
+            Ellipsoid(mean, root, hotelling(len(names), df).isf(alpha), names)
+            for mean, root, df in parts
+        ]
+        return dict(zip(sources.index.tolist(), regions, strict=True))
 
-    def test_homogeneity(self, *, alpha: float | None = None) -> HomogeneityTest:
+    def _require_two(self, name: str) -> None:
+        if len(self._sources.df) < 2:
+            raise ValueError(f"{name}() needs at least two sources.")
+
+    def test_homogeneity(
+        self, *, alpha: float | None = None, method: str | None = None
+    ) -> HomogeneityTest:
         """Test that the sources have one mean vector.
 
         Parameters
         ----------
         alpha : float, optional
             The level; that of the fit by default.
+        method : {"paper", "welch"}, optional
+            The paper's test never exceeds its level, but is weak. Welch's, which for several
+            responses is Johansen's, is approximate and far stronger. By default the paper's after
+            the paper's method, and otherwise Welch's.
 
         Returns
         -------
         HomogeneityTest
         """
-        if len(self._groups.labels) < 2:
-            raise ValueError("test_homogeneity() needs at least two sources.")
-        return HomogeneityTest(self, self._alpha_or(alpha))
+        self._require_two("test_homogeneity")
+        sources, own, notes = self._sources, self._pooling, dropped_note(self.n_dropped)
+        method = (
+            ("paper" if isinstance(own, PaperPooling) else "welch") if method is None else method
+        )
+        check_choice(method, "method", ("paper", "welch"))
+        if method == "welch":
+            return HomogeneityTest(sources, by_welch(sources), self._alpha_or(alpha), notes)
+        if not isinstance(own, PaperPooling):
+            own = PaperPooling(sources, "exact", None, quiet=True)
+        return HomogeneityTest(
+            sources, by_the_paper(own), self._alpha_or(alpha), [own.note, *notes]
+        )
+
+    def deviations(self, alpha: float | None = None) -> pd.DataFrame:
+        """Compare each source with the consensus, to see which are out of line.
+
+        The intervals are for a source's own true mean less the consensus of those means, so they
+        rest on the errors within sources, whatever the method. They allow for each source's part
+        in the consensus, and hold together with probability about 1 - alpha.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            As in `conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `summary_frame`, by source and, if there are several, by response.
+        """
+        self._require_two("deviations")
+        return deviation_family(self._pooling).frame(self._alpha_or(alpha))
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses, the sources and the method."""
-        return [*groups_header(self._groups), ("Percentile", self.method)]
+        name = "Percentile" if isinstance(self._pooling, PaperPooling) else "Method"
+        return [*self._sources.header(), (name, self.method)]
 
     def notes(self) -> list[str]:
-        """Say how the sources were weighted."""
-        return [self._weights_note]
+        """Say how the sources were weighted, and what the standard error is worth."""
+        if not self._pooling.understates:
+            return [self._pooling.note]
+        return [
+            self._pooling.note,
+            "Judge the precision by the intervals. With sources this small, the standard error in "
+            "bse understates the spread of the estimate, as it takes the estimated weights as "
+            "known.",
+        ]
 
     def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
-        columns = {"nobs": self._groups.counts, "weight": self._weights, "part of Q": self._parts}
-        table = Table(pd.DataFrame(columns, index=self._groups.index), "Sources")
-        q, a = self._parts.sum(), self.critical_value(alpha)
-        shrinks = (
-            "The region shrinks as the sources disagree, so a small one need not mean precision. "
-            f"Here disagreement takes Q = {q:.4g} of the critical value {a:.4g}; at all of it the "
-            "region would be empty."
-        )
-        return [table], [] if q > a else [shrinks]
+        sources, (more, notes) = self._sources, self._pooling.details(alpha)
+        spreads = np.linalg.norm(sources.roots, axis=1)
+        if sources.groups is None:
+            own = {"value": sources.means[:, 0], "std_err": spreads[:, 0], "df": sources.df}
+        else:
+            spreads = spreads * np.sqrt(sources.sizes)[:, None]
+            own = {"nobs": sources.sizes, "mean": sources.means[:, 0], "std": spreads[:, 0]}
+        tables = []
+        if len(sources.responses) > 1:
+            own, index = (
+                {"nobs": sources.sizes},
+                [sources.index, pd.Index(sources.responses, name="response")],
+            )
+            columns = {"mean": sources.means.ravel(), "std": spreads.ravel()}
+            tables.append(Table(pd.DataFrame(columns, pd.MultiIndex.from_product(index)), "Means"))
+        frame = pd.DataFrame(own | {"weight": self._pooling.weights} | more, sources.index)
+        return [Table(frame, "Sources"), *tables], notes
 
     def plot(
         self,
@@ -202,7 +255,8 @@ class CommonMeanResults(Results):
     ) -> Figure:
         """Draw the joint ellipse over each source's own, as in the paper's Figure 2.
 
-        With one response, or with `contrasts`, draw the forest plot instead.
+        With one response, draw each source's own interval over the band of the consensus. With
+        `contrasts`, or for Fairweather's method on several responses, draw the rows' forest.
 
         Parameters
         ----------
@@ -215,14 +269,30 @@ class CommonMeanResults(Results):
         -------
         Figure
         """
-        if responses is None and (contrasts is not None or len(self._root) == 1):
+        if responses is None and contrasts is None and len(self._sources.responses) == 1:
+            return self._plot_sources(self._alerted(alpha), ax)
+        if responses is None and (contrasts is not None or self.method == "fairweather"):
             return super().plot(ax, alpha=alpha, contrasts=contrasts, control=control)
-        pair, alpha = choose_pair(self._groups.responses, responses), self._alpha_or(alpha)
-        region = self._region(alpha)
+        pair, alpha = choose_pair(self._sources.responses, responses), self._alpha_or(alpha)
+        region = self._pooling.region(alpha)
         return ellipse_plot(
             None if region.is_empty else shadow(region, pair),
             {label: shadow(own, pair) for label, own in self.source_regions(alpha).items()},
             names=pair,
             title=f"{100 * (1 - alpha):.6g}% confidence regions",
             ax=ax,
+        )
+
+    def _plot_sources(self, alpha: float, ax: Axes | None) -> Figure:
+        sources, family = self._sources, self._family()
+        means = sources.means[:, 0]
+        half = sources.roots[:, 0, 0] * [StudentT(df).isf(alpha / 2) for df in sources.df]
+        columns = {"estimate": means, "lower": means - half, "upper": means + half, "reject": False}
+        (lower,), (upper,) = family.limits(alpha)
+        title = f"Sources and their consensus, each with {100 * (1 - alpha):.6g}% confidence"
+        if trouble := self._pooling.trouble(alpha):
+            title += f". The sources disagree: its interval is {trouble[0]}"
+        frame, band = pd.DataFrame(columns, sources.index), (lower, family.estimate[0], upper)
+        return forest_plot(
+            frame, null=None, title=title, xlabel=sources.responses[0], band=band, ax=ax
         )

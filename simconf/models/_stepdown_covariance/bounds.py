@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -14,8 +15,10 @@ import pandas as pd
 from ..._checks import MAX_ENTRIES, Array, check_choice, listing
 from ...data._align import align_vector
 from ...data._groups import Groups
+from ...distributions._classical import share_of
 from ...inference._family import Family
 from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
+from ...inference._steps import step_alphas
 from .labels import row_labels
 from .regressions import Regressions
 
@@ -36,6 +39,24 @@ class Bounds(ABC):
         self.groups, self.members = groups, members
         self.fits = Regressions.of(groups)
         self.p = len(groups.responses)
+        # Each response's share of log(1 - alpha), in its variance and its slopes, over all blocks.
+        self.shares = np.array([np.ones(self.p), np.arange(self.p) > 0]) / (2 * self.p - 1)
+
+    def at_levels(self, alpha: float | None, step_alpha: Any) -> tuple[Bounds, float]:
+        """Return the bounds with these levels for each block's steps, and the overall level."""
+        responses, blocks = self.groups.responses, len(self.estimate)
+        steps = [(y, kind) for y in responses for kind in ("variance", "regression")]
+        del steps[1]
+        by_step = np.iterable(step_alpha) and len(list(step_alpha)) == len(steps) > self.p
+        given = step_alphas(steps if by_step else responses, None, step_alpha)
+        overall, other = float(share_of(given.alpha, blocks)), copy.copy(self)
+        if alpha is not None:
+            step_alphas(["the steps"], alpha, overall)  # refuses an alpha that contradicts them
+        if by_step:
+            other.shares = np.insert(given.shares, 1, 0).reshape(-1, 2).T
+        else:
+            other.shares = self.shares / self.shares.sum(axis=0) * given.shares
+        return other, overall
 
     @property
     @abstractmethod

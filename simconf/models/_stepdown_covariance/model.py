@@ -9,12 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._checks import check_flag
+from ...data._formula import parse_formula
 from ...data._groups import (
     SINGLE_GROUP,
+    Groups,
     groups_from_arrays,
     groups_from_formula,
     groups_from_summary,
 )
+from ...linear._reduction import design_from_formula
+from ...linear._space import fitted_space
 from .results import StepDownCovarianceResults
 
 
@@ -48,7 +53,13 @@ class StepDownCovariance:
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, *, subset: Any = None, missing: str = "drop"
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        residuals: bool | None = None,
+        subset: Any = None,
+        missing: str = "drop",
     ) -> StepDownCovariance:
         """Build the model from a formula and a frame.
 
@@ -56,9 +67,13 @@ class StepDownCovariance:
         ----------
         formula : str
             The responses in order on the left, and ``1`` or a grouping on the right:
-            ``"y1 + y2 ~ group"``.
+            ``"y1 + y2 ~ group"``. Or any linear model, such as ``"y1 + y2 ~ a + b + x"``, for the
+            one covariance matrix of its residuals.
         data : DataFrame
             A pandas, polars or Dask frame.
+        residuals : bool, optional
+            Read the right side as `StepDownMANOVA` does, even if it could be a grouping. By
+            default that is done only if it could not.
         subset : array_like, optional
             The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
         missing : {"drop", "raise"}
@@ -68,7 +83,16 @@ class StepDownCovariance:
         -------
         StepDownCovariance
         """
-        return cls(groups_from_formula(formula, data, missing, subset))
+        if residuals is None:
+            parsed = parse_formula(formula, data)
+            residuals = max(map(len, parsed.terms), default=0) < len(parsed.predictors)
+        if not check_flag(residuals, "residuals"):
+            return cls(groups_from_formula(formula, data, missing, subset))
+        space = fitted_space(design_from_formula(formula, data, missing, subset))
+        design, root = space.design, space.error_root
+        counts, means = np.array([space.df_resid + 1]), np.zeros((1, len(root)))
+        parts = [SINGLE_GROUP], design.responses, counts, means, root[None], design.n_dropped
+        return cls(Groups(None, *parts, formula, n_fitted=space.rank - 1))
 
     @classmethod
     def from_summary(cls, covs: Any, nobs: Any) -> StepDownCovariance:

@@ -44,8 +44,8 @@ class OwnBounds(Bounds):
         return np.broadcast_to(values, self.estimate.shape)
 
     def _joint_share(self, size: Array) -> Array:
-        """A response's share of log(1 - alpha): one part for its variance, one for its slopes."""
-        return np.where(size > 0, 2, 1) / (len(self.members) * (2 * self.p - 1))
+        """A response's share of log(1 - alpha): that of its variance and its slopes together."""
+        return self.shares.sum(axis=0)[size.astype(int)] / len(self.members)
 
     def _separate_shares(self) -> tuple[float, float]:
         k = len(self.members)

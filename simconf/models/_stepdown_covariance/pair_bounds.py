@@ -59,14 +59,14 @@ class PairBounds(Bounds):
             )
         return self.fits.is_variance.astype(float)[None]
 
-    def _shares(self, method: str) -> tuple[float, float]:
+    def _shares(self, method: str) -> tuple[Array, Array]:
         """The share of log(1 - alpha) of each variance step and of each regression step."""
         if method == "joint":
-            return 1 / (2 * self.p - 1), 1 / (2 * self.p - 1)
-        return 1 / self.p, 1 / max(self.p - 1, 1)
+            return self.shares[0], np.r_[1, self.shares[1, 1:]]  # the first has no regression
+        return np.full(self.p, 1 / self.p), np.full(self.p, 1 / max(self.p - 1, 1))
 
     def constants(self, alpha: float, method: str) -> Array:
-        variances, slopes = (np.full(self.p, share_of(alpha, s)) for s in self._shares(method))
+        variances, slopes = (share_of(alpha, share) for share in self._shares(method))
         first, second = self.fits.df
         e = slope_constants(slopes, first + second, np.arange(self.p))
         return np.array([*ratio_cuts(variances, second, first), e])[:, None]
@@ -96,17 +96,21 @@ class PairBounds(Bounds):
     def _joint_slope_pvalues(self, errors: Array, rows: Array) -> Array:
         """Find the level whose own c and d make each difference just significant at that level."""
         law = VarianceRatio(self._df[1, rows], self._df[0, rows])
+        ratio = np.divide(*self.shares[::-1, self.fits.response[rows]])  # slopes' over variance's
 
         def excess(log_drop: Array, left: Any) -> Array:
             some = law.take(left)
             ends = some.ends(np.exp(log_drop))
             with np.errstate(over="ignore"):
                 needed = self._slope_pvalues(errors, np.exp(ends), rows[left])
-            return safe_log(needed) - safe_log(some.outside(ends))
+            return safe_log(needed) - safe_log(
+                share_of(np.minimum(some.outside(ends), 1), ratio[left])
+            )
 
         start = self._slope_pvalues(errors, np.ones((1, 1)), rows)
         start = normal_log_drop(np.minimum(start, 0.99))
-        return np.minimum(law.outside(law.ends(np.exp(find_roots(excess, start)))), 1.0)
+        level = np.minimum(law.outside(law.ends(np.exp(find_roots(excess, start)))), 1.0)
+        return share_of(level, ratio)
 
     def tests(self, null: Array, method: str) -> tuple[Array, Array]:
         fits, rows = self.fits, np.flatnonzero(~self.fits.is_variance)
@@ -119,7 +123,7 @@ class PairBounds(Bounds):
         elif len(rows):
             pvalue[rows] = self._joint_slope_pvalues(errors, rows)
         statistic = np.where(fits.is_variance, ratios[fits.response], errors / self.std_err)
-        share = np.where(fits.is_variance, *self._shares(method))
+        share = np.where(fits.is_variance, *(part[fits.response] for part in self._shares(method)))
         return statistic, share_of(pvalue, 1 / share)[None]
 
     def slope_root(self, block: int, response: int) -> Array:

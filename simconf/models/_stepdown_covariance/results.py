@@ -40,7 +40,7 @@ class StepDownCovarianceResults(StepResults):
     nobs : int
         The number of rows used.
     df_resid : int
-        The rows less the groups. Each step has its own degrees of freedom.
+        The rows less the groups, or the model's rank. Each step has its own degrees of freedom.
     n_dropped : int
         The number of rows left out for missing values.
     """
@@ -50,23 +50,32 @@ class StepDownCovarianceResults(StepResults):
     def __init__(self, model: StepDownCovariance, alpha: float) -> None:
         groups = self._groups = model._groups
         self._k = len(groups.labels)
-        self._describe(model, groups.nobs, groups.nobs - self._k, alpha, groups.n_dropped)
+        self._describe(
+            model, groups.nobs, int(groups.counts.sum()) - self._k, alpha, groups.n_dropped
+        )
         self._bounds: Bounds = PairBounds(groups) if self._k == 2 else OwnBounds(groups)
 
     @functools.cached_property
     def _reported(self) -> BoundsFamily:
         return BoundsFamily.of(self._bounds, "joint")
 
-    def _checked(self, alpha: float | None, method: str) -> float:
+    def _at(self, alpha: float | None, method: str, step_alpha: Any) -> tuple[Bounds, float]:
+        """Return the bounds with the levels asked for, and their overall level."""
         check_choice(method, "method", METHODS)
-        return self._alpha_or(alpha)
+        if step_alpha is None:
+            return self._bounds, self._alpha_or(alpha)
+        if method != "joint":
+            raise ValueError("step_alpha shares out one level, so it needs method='joint'.")
+        return self._bounds.at_levels(alpha, step_alpha)
 
-    def critical_value(self, alpha: float | None = None, *, method: str = "joint") -> pd.Series:
+    def critical_value(
+        self, alpha: float | None = None, *, method: str = "joint", step_alpha: Any = None
+    ) -> pd.Series:
         """Return the constants behind `conf_int`, by step. A test has its own `cut_points`.
 
         Parameters
         ----------
-        alpha, method
+        alpha, method, step_alpha
             As in `conf_int`.
 
         Returns
@@ -76,14 +85,17 @@ class StepDownCovarianceResults(StepResults):
             two groups. For each after the first, also the ``a`` of (33) or the ``e`` of (49),
             which multiplies the root of the residual sum of squares.
         """
-        return self._bounds.constant_table(self._checked(alpha, method), method)
+        bounds, alpha = self._at(alpha, method, step_alpha)
+        return bounds.constant_table(alpha, method)
 
     def _stating_condition(self, frame: pd.DataFrame, method: str) -> pd.DataFrame:
         if self._k == 2 and method == "separate" and self._bounds.p > 1:
             frame.attrs["condition"] = wording.CONDITION
         return frame
 
-    def conf_int(self, alpha: float | None = None, *, method: str = "joint") -> pd.DataFrame:
+    def conf_int(
+        self, alpha: float | None = None, *, method: str = "joint", step_alpha: Any = None
+    ) -> pd.DataFrame:
         """Return confidence intervals for `params`.
 
         Parameters
@@ -97,17 +109,27 @@ class StepDownCovarianceResults(StepResults):
             two groups these are (38) and (49), and **(49) holds only on the condition that the
             groups have equal step-down variances** after the first; the frame's
             ``attrs["condition"]`` says so.
+        step_alpha : float, sequence or mapping, optional
+            In place of `alpha`: a level for each response, or for each of the 2p - 1 steps of
+            `test`. With three groups or more, each has these levels. Except with two groups, a
+            response's variance and slopes share their two levels equally, as in Roy's (27).
 
         Returns
         -------
         DataFrame
             Lower and upper limits, in columns 0 and 1.
         """
-        frame = BoundsFamily.of(self._bounds, method).conf_int(self._alpha_or(alpha))
+        bounds, alpha = self._at(alpha, method, step_alpha)
+        frame = BoundsFamily.of(bounds, method).conf_int(alpha)
         return self._stating_condition(frame, method)
 
     def norm_bounds(
-        self, subsets: Any = None, *, alpha: float | None = None, method: str = "joint"
+        self,
+        subsets: Any = None,
+        *,
+        alpha: float | None = None,
+        method: str = "joint",
+        step_alpha: Any = None,
     ) -> pd.DataFrame:
         """Bound the lengths of sets of slopes, or of slope differences: Roy's T-norms.
 
@@ -121,7 +143,7 @@ class StepDownCovarianceResults(StepResults):
             Sets of responses, by name or position; a mapping names the sets. Each is reported for
             every response that comes after all its members. By default, each earlier response
             alone and then all of them.
-        alpha, method
+        alpha, method, step_alpha
             As in `conf_int`. For two groups "separate" gives (49), which holds only on the
             condition that they have equal step-down variances after the first.
 
@@ -130,7 +152,8 @@ class StepDownCovarianceResults(StepResults):
         DataFrame
             Columns ``norm, lower, upper``. With one response it has no rows.
         """
-        frame = self._bounds.norm_table(subsets, self._checked(alpha, method), method)
+        bounds, alpha = self._at(alpha, method, step_alpha)
+        frame = bounds.norm_table(subsets, alpha, method)
         return self._stating_condition(frame, method)
 
     def summary_frame(
@@ -140,6 +163,7 @@ class StepDownCovarianceResults(StepResults):
         method: str = "joint",
         cov: Any = None,
         value: Any = None,
+        step_alpha: Any = None,
     ) -> pd.DataFrame:
         """Tabulate estimates, adjusted p-values and intervals.
 
@@ -150,7 +174,7 @@ class StepDownCovarianceResults(StepResults):
 
         Parameters
         ----------
-        alpha, method
+        alpha, method, step_alpha
             As in `conf_int`.
         cov : array_like or DataFrame, optional
             A covariance matrix from which to take the null values. Not for two groups.
@@ -162,7 +186,8 @@ class StepDownCovarianceResults(StepResults):
         DataFrame
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
         """
-        frame = BoundsFamily.of(self._bounds, method, cov, value).frame(self._alpha_or(alpha))
+        bounds, alpha = self._at(alpha, method, step_alpha)
+        frame = BoundsFamily.of(bounds, method, cov, value).frame(alpha)
         return self._stating_condition(frame, method)
 
     def header(self) -> list[tuple[str, Any]]:
@@ -171,7 +196,8 @@ class StepDownCovarianceResults(StepResults):
 
     def notes(self) -> list[str]:
         """Warn of non-normal data."""
-        return [wording.NORMALITY]
+        fitted = [f"The matrix is that of the residuals of {self._groups.formula}."]
+        return [wording.NORMALITY, *fitted * bool(self._groups.n_fitted)]
 
     def _test(self, parts: tuple[Steps, StepAlphas], what: str, own: list[str]) -> StepDownTest:
         title = f"Step-Down Test of {what}"
@@ -251,20 +277,21 @@ class StepDownCovarianceResults(StepResults):
         method: str = "joint",
         cov: Any = None,
         value: Any = None,
+        step_alpha: Any = None,
     ) -> Summary:
         """Report the intervals with their guarantee, and the steps of `test` if it applies.
 
         Parameters
         ----------
-        alpha, method, cov, value
+        alpha, method, cov, value, step_alpha
             As in `summary_frame`.
 
         Returns
         -------
         Summary
         """
-        groups, alpha = self._groups, self._checked(alpha, method)
-        family = BoundsFamily.of(self._bounds, method, cov, value)
+        groups, (bounds, alpha) = self._groups, self._at(alpha, method, step_alpha)
+        family = BoundsFamily.of(bounds, method, cov, value)
         source = "cov" if cov is not None else "value" if value is not None else None
         frame = family.annotated(family.frame(alpha)) if source else family.frame(alpha)
         apart = method == "separate" and self._bounds.p > 1

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from ..._checks import Array, expected
+from ...distributions import LargestRoot
 from ...inference._reporting import Reportable
+from ...linear._design import DesignTerm
 from ...report import Summary, Table
-from .design import DesignTerm
 from .hypotheses import find_term
 
 
@@ -43,6 +44,21 @@ def four_criteria(roots: Array, p: int, t: int, df: int) -> pd.DataFrame:
     return pd.DataFrame(columns | {"Pr > F": special.fdtrc(dfn, dfd, f)}, index=list(rows))
 
 
+def criteria(z: Array, error_root: Array, df: int, names: list[str]) -> dict[str, Any]:
+    """Return the entry of one hypothesis, whose sums of products are z'z."""
+    (t, p), white = z.shape, linalg.solve_triangular(error_root, z.T, trans="T")
+    roots, is_known = (
+        np.linalg.svd(white, compute_uv=False) ** 2,
+        min(p, t) <= LargestRoot.max_roots,
+    )
+    return {
+        "stat": four_criteria(roots, p, t, df),
+        "H": pd.DataFrame(z.T @ z, names, names),
+        "E": pd.DataFrame(error_root.T @ error_root, names, names),
+        "roy_pvalue": LargestRoot(p, t, df).sf(roots.max()) if is_known else math.nan,
+    }
+
+
 class MultivariateTests(Reportable):
     """The four classical criteria for each hypothesis, laid out as by statsmodels' `mv_test`.
 
@@ -50,19 +66,22 @@ class MultivariateTests(Reportable):
     ----------
     results : dict
         By hypothesis: the table under ``"stat"``, and the sums of products ``"H"`` and ``"E"``.
-        Indexing this object does the same.
+        ``"roy_pvalue"`` is the exact p-value of Roy's root, of which the table has only a lower
+        bound; it is NaN past the limit of `LargestRoot`. Indexing this object does the same.
     """
 
     def __init__(
         self,
-        results: dict[str, dict[str, pd.DataFrame]],
+        results: dict[str, dict[str, Any]],
         terms: Sequence[DesignTerm],
         info: Sequence[tuple[str, Any]],
         notes: Sequence[str],
+        is_rough: bool = False,
     ) -> None:
+        self._is_rough = is_rough
         self.results, self._terms, self._info, self._notes = results, terms, info, notes
 
-    def __getitem__(self, name: str) -> dict[str, pd.DataFrame]:
+    def __getitem__(self, name: str) -> dict[str, Any]:
         if isinstance(name, str) and (at := find_term(name, self._terms)) is not None:
             name = self._terms[at].name
         if name not in self.results:
@@ -87,11 +106,28 @@ class MultivariateTests(Reportable):
         -------
         Summary
         """
-        tables = [Table(result["stat"], name, ("Pr > F",)) for name, result in self.results.items()]
-        note = (
-            "Guarantee (approximate): each test stands alone. Its F is exact for a hypothesis of "
-            "rank 1 or for one response, and Wilks' also for rank 2 or two responses. Otherwise "
-            "the p-value of Roy's root is only a lower bound, and the others are approximations, "
-            "left blank where there are too few residual degrees of freedom for them."
+        notes = [f"Guarantee (approximate): {self._note}", *self._notes]
+        return Summary("Multivariate Tests", self._info, self._tables(), notes)
+
+    def _tables(self, title: str = "{}") -> list[Table]:
+        tables = []
+        for name, result in self.results.items():
+            frame = result["stat"].astype(object)
+            value = frame["Value"].iloc[-1]
+            frame.loc["Roy's root, exact"] = [value, "", "", "", result["roy_pvalue"]]
+            tables.append(Table(frame, title.format(name), ("Pr > F",)))
+        return tables
+
+    @property
+    def _note(self) -> str:
+        rough = (
+            " With so few residual degrees of freedom, that of Hotelling-Lawley is rough: it "
+            "rejects too often, and may differ from statsmodels'."
         )
-        return Summary("Multivariate Tests", self._info, tables, [note, *self._notes])
+        return (
+            "each test stands alone. Its F is exact for a hypothesis of rank 1 or for one "
+            "response, and Wilks' also for rank 2 or two responses. Otherwise Roy's F gives only "
+            "a lower bound on the p-value, so use the exact one. The others are approximations, "
+            "left blank where there are too few residual degrees of "
+            f"freedom.{rough * self._is_rough}"
+        )

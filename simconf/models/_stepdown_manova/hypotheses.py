@@ -10,14 +10,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._checks import Array, expected, listing, warn
 from ...data._cells import find_cells
-from ...data._labels import joined_labels, label_text
-from ...inference._contrasts import FAMILIES, Contrasts, build_contrasts, check_size, describe
+from ...data._labels import joined_labels, label_index, label_text
+from ...inference._contrasts import (
+    FAMILIES,
+    LATER_FAMILIES,
+    Contrasts,
+    build_contrasts,
+    check_size,
+    describe,
+)
 from ...inference._linear import row_norms, row_rank
-from .design import DesignTerm
-from .space import FittedSpace, match_weights
+from ...linear._design import DesignTerm
+from ...linear._space import FittedSpace, match_weights
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,22 @@ class Effects:
 
     labels: list[Any]
     functions: Array
+    by: str | None = None  # if given, each label is a level of this and then the effect's own
+
+    def index(self, responses: list[str]) -> pd.MultiIndex:
+        """Label every effect on every response."""
+        if self.by is None:
+            levels = [responses, label_index(self.labels)]
+            return pd.MultiIndex.from_product(levels, names=["response", "effect"])
+        # Levels in their own order keep the index sorted, as pandas wants for a look-up.
+        groups = label_index(dict.fromkeys(group for group, _ in self.labels))
+        codes, effects = pd.factorize(label_index(effect for _, effect in self.labels))
+        outer = np.indices((len(responses), len(groups), len(codes) // len(groups)))[:2]
+        return pd.MultiIndex(
+            [responses, groups, effects],
+            [*outer.reshape(2, -1), np.tile(codes, len(responses))],
+            names=["response", self.by, "effect"],
+        )
 
 
 class Hypothesis:
@@ -92,6 +116,7 @@ class TermHypothesis(Hypothesis):
         super().__init__(term.name, basis)
         self._space, self._design, self._term = space, space.design, term
         self.has_levels = bool(term.factors)
+        self.factors = [] if term.covariates else list(term.factors)  # if its effects are means
         self._above = space.containing(term) if typ == 3 else []
 
     @functools.cached_property
@@ -172,9 +197,7 @@ class TermHypothesis(Hypothesis):
         return joined_labels(itertools.product(*texts)), weights
 
     def _match(self, labels: list[Any], weights: Array) -> Effects:
-        functions = match_weights(self.basis, self._columns, np.nan_to_num(weights))
-        functions[np.isnan(weights).any(axis=1)] = np.nan
-        return Effects(labels, functions)
+        return Effects(labels, self._space.match(self.basis, self._columns, weights))
 
     @functools.cached_property
     def _own_rows(self) -> Effects:
@@ -197,7 +220,7 @@ class TermHypothesis(Hypothesis):
         """Return the default effects, or contrasts of the term's levels or cells."""
         if contrasts is None and control is None:
             return self._own_rows
-        is_family = isinstance(contrasts, str) and contrasts in FAMILIES
+        is_family = isinstance(contrasts, str) and contrasts in (*FAMILIES, *LATER_FAMILIES)
         if is_family and len(self._term.factors) > 1:
             effects = self._match(*self._products(contrasts, control, force=True))
         else:
@@ -268,6 +291,10 @@ def matrix_hypothesis(space: FittedSpace, spec: Any) -> Hypothesis:
             f"The hypothesis is not estimable in {listing(rows.labels[lost])}: the design is rank "
             "deficient. Test a term by its name, or leave those rows out."
         )
+    return Hypothesis("hypothesis", span_of(functions), Effects(rows.labels.tolist(), functions))
+
+
+def span_of(functions: Array) -> Array:
+    """Return an orthonormal basis, in columns, of the span of some rows."""
     vectors = np.linalg.svd(functions / row_norms(functions)[:, None], full_matrices=False)[2]
-    basis = vectors[: row_rank(functions)].T
-    return Hypothesis("hypothesis", basis, Effects(rows.labels.tolist(), functions))
+    return vectors[: row_rank(functions)].T

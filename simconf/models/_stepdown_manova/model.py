@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ..._checks import check_choice
-from .reduction import design_from_arrays, design_from_formula
+from ...linear._reduction import design_from_arrays, design_from_formula
+from ...linear._space import fitted_space
 from .results import StepDownMANOVAResults
-from .space import FittedSpace
 
 
 class StepDownMANOVA:
@@ -21,6 +21,10 @@ class StepDownMANOVA:
         The design, each column a term. Numeric columns need their own column of ones, as in
         statsmodels; a column of labels is a factor, and brings an intercept. Without `exog` the
         model is a mean alone.
+    within : optional
+        Contrasts of the responses, such as "poly" or "sequential", to analyse in their place: for
+        repeated measures and profiles. The intercept is then the within-subject effect, and each
+        other term its interaction with that.
     missing : {"drop", "raise"}
         What to do with rows that have missing values.
 
@@ -30,8 +34,10 @@ class StepDownMANOVA:
     Statistics* 29.
     """
 
-    def __init__(self, endog: Any, exog: Any = None, *, missing: str = "drop") -> None:
-        self._space = FittedSpace(design_from_arrays(endog, exog, missing))
+    def __init__(
+        self, endog: Any, exog: Any = None, *, within: Any = None, missing: str = "drop"
+    ) -> None:
+        self._space = fitted_space(design_from_arrays(endog, exog, missing, within))
 
     def __repr__(self) -> str:
         terms = [term.name for term in self._space.design.terms if term.variables]
@@ -41,7 +47,13 @@ class StepDownMANOVA:
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, *, subset: Any = None, missing: str = "drop"
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        within: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
     ) -> StepDownMANOVA:
         """Build the model from a formula and a frame.
 
@@ -52,6 +64,8 @@ class StepDownMANOVA:
             column on the right is a covariate unless it is written ``C(column)``.
         data : DataFrame
             A pandas, polars or Dask frame.
+        within : optional
+            As for the class.
         subset : array_like, optional
             The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
         missing : {"drop", "raise"}
@@ -61,7 +75,7 @@ class StepDownMANOVA:
         -------
         StepDownMANOVA
         """
-        return cls(design_from_formula(formula, data, missing, subset))
+        return cls(design_from_formula(formula, data, missing, subset, within))
 
     @property
     def endog_names(self) -> list[str]:

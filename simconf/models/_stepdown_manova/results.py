@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import listing
+from ..._checks import check_flag, listing
 from ...distributions._classical import scheffe
-from ...inference._displays import plot_family
 from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
 from ...inference._step_results import StepResults
 from ...inference._steps import StepAlphas, StepDownTest, step_alphas, step_promise
 from ...inference._wald import WaldFamily
 from ...report import Summary, Table
-from .classical import MultivariateTests, four_criteria
+from .assumptions import BoxTest, slope_steps
+from .classical import MultivariateTests, criteria
+from .descriptions import effect_sizes, means_table
+from .full_report import full_report
 from .hypotheses import Hypothesis, TermHypothesis, WholeModel, find_term, matrix_hypothesis
-from .notes import ADJUSTED, design_notes
-from .steps import StepEffects, departures, step_df, step_statistics, univariate_f, whiten
+from .notes import ADJUSTED, PLAIN, design_notes
+from .pictures import plot_effects, plot_tests
+from .simple import SimpleEffects, SimpleEffectsTest, find_factors
+from .steps import StepEffects, departures, plain_family, step_df, step_statistics, univariate_f
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,15 +75,18 @@ class StepDownMANOVAResults(StepResults):
         return self._known[position]
 
     def _main_terms(self) -> list[TermHypothesis]:
-        positions = [i for i, term in enumerate(self._design.terms) if term.variables]
+        is_within = self._design.measured is not None  # the intercept is then of interest
+        positions = [i for i, term in enumerate(self._design.terms) if term.variables or is_within]
         return [self._term(i) for i in positions or [0]]
 
-    def _hypothesis(self, term: Any) -> Hypothesis:
+    def _hypothesis(self, term: Any, by: Any = None) -> Hypothesis:
         hypothesis: Hypothesis
         if isinstance(term, Hypothesis):
             hypothesis = term
+        elif by is not None:
+            hypothesis = SimpleEffects(self._space, term, by)
         elif term is None:
-            parts = self._main_terms()
+            parts = [part for part in self._main_terms() if part._term.variables] or [self._term(0)]
             hypothesis = parts[0] if len(parts) == 1 else WholeModel(self._space, parts)
         elif isinstance(term, str) and (at := find_term(term, self._design.terms)) is not None:
             hypothesis = self._term(at)
@@ -91,19 +99,32 @@ class StepDownMANOVAResults(StepResults):
             )
         return hypothesis
 
+    def _listed(self, term: Any, by: Any) -> Sequence[Hypothesis]:
+        hypothesis = self._hypothesis(term, by)
+        parts = hypothesis.parts.values() if isinstance(hypothesis, SimpleEffects) else ()
+        return [hypothesis, *parts]
+
     def _alphas(self, alpha: float | None, step_alpha: Any = None) -> StepAlphas:
         return step_alphas(self._design.responses, self._overall(alpha, step_alpha), step_alpha)
 
     def _effects(
-        self, alphas: StepAlphas, term: Any = None, contrasts: Any = None, control: Any = None
+        self,
+        alphas: StepAlphas,
+        hypothesis: Hypothesis,
+        contrasts: Any,
+        control: Any,
+        adjusted: bool,
     ) -> WaldFamily:
-        hypothesis = self._hypothesis(term)
-        effects = StepEffects(self._space, hypothesis.effects(contrasts, control))
-        return effects.family(hypothesis.rank, alphas)
+        effects = hypothesis.effects(contrasts, control)
+        if check_flag(adjusted, "adjusted"):
+            return StepEffects(self._space, effects).family(hypothesis.rank, alphas)
+        if np.ptp(alphas.shares):
+            raise ValueError("Plain effects are not taken in steps. Give alpha, not step_alpha.")
+        return plain_family(self._space, effects, hypothesis.rank)
 
     @functools.cached_property
     def _reported(self) -> WaldFamily:
-        return self._effects(self._alphas(None))
+        return self._effects(self._alphas(None), self._hypothesis(None), None, None, True)
 
     def test(
         self,
@@ -112,7 +133,8 @@ class StepDownMANOVAResults(StepResults):
         *,
         alpha: float | None = None,
         step_alpha: Any = None,
-    ) -> StepDownTest:
+        by: Any = None,
+    ) -> Any:
         """Test a hypothesis on all the responses, a step at a time: Roy's (22).
 
         Parameters
@@ -127,12 +149,22 @@ class StepDownMANOVAResults(StepResults):
             The overall level, shared equally by the steps; that of the fit by default.
         step_alpha : float, sequence or mapping, optional
             The level of each step, in place of `alpha`.
+        by : str or list of str, optional
+            Test the simple effects of a factor: its marginal means within each level of these.
 
         Returns
         -------
-        StepDownTest
+        StepDownTest, or with `by` a SimpleEffectsTest
         """
-        hypothesis, alphas = self._hypothesis(term), self._alphas(alpha, step_alpha)
+        hypothesis, alphas = self._hypothesis(term, by), self._alphas(alpha, step_alpha)
+        if not isinstance(hypothesis, SimpleEffects):
+            return self._test(hypothesis, value, alphas)
+        if value is not None:
+            raise ValueError("Simple effects are tested against zero only. Leave value out.")
+        tests = {level: self._test(part, None, alphas) for level, part in hypothesis.parts.items()}
+        return SimpleEffectsTest(tests, self._test(hypothesis, None, alphas), hypothesis.by)
+
+    def _test(self, hypothesis: Hypothesis, value: Any, alphas: StepAlphas) -> StepDownTest:
         z = departures(self._space, hypothesis, value)
         return StepDownTest(
             step_statistics(self._space, z, alphas),
@@ -168,6 +200,8 @@ class StepDownMANOVAResults(StepResults):
         contrasts: Any = None,
         control: Any = None,
         step_alpha: Any = None,
+        adjusted: bool = True,
+        by: Any = None,
     ) -> pd.DataFrame:
         """Return intervals on the step-down effects, holding together over rows and steps.
 
@@ -180,6 +214,11 @@ class StepDownMANOVAResults(StepResults):
             interaction, a named family applies to each factor, and weights refer to cells "a:b".
         control : optional
             The reference level of ``contrasts="control"``; for an interaction, a dict by factor.
+        adjusted : bool
+            If False, give Roy and Bose's intervals for the plain effects, which are not adjusted
+            for earlier responses and so say whether each response differs.
+        by : str or list of str, optional
+            Give the contrasts within each level of these factors, all as one family.
 
         Returns
         -------
@@ -187,7 +226,8 @@ class StepDownMANOVAResults(StepResults):
             Lower and upper limits, in columns 0 and 1, by response and effect.
         """
         alphas = self._alphas(alpha, step_alpha)
-        return self._effects(alphas, term, contrasts, control).conf_int(alphas.alpha)
+        family = self._effects(alphas, self._hypothesis(term, by), contrasts, control, adjusted)
+        return family.conf_int(alphas.alpha)
 
     def summary_frame(
         self,
@@ -197,12 +237,14 @@ class StepDownMANOVAResults(StepResults):
         contrasts: Any = None,
         control: Any = None,
         step_alpha: Any = None,
+        adjusted: bool = True,
+        by: Any = None,
     ) -> pd.DataFrame:
         """Tabulate the step-down effects, with adjusted p-values and joint intervals.
 
         Parameters
         ----------
-        alpha, term, contrasts, control, step_alpha
+        alpha, term, contrasts, control, step_alpha, adjusted, by
             As in `conf_int`.
 
         Returns
@@ -211,7 +253,8 @@ class StepDownMANOVAResults(StepResults):
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
         """
         alphas = self._alphas(alpha, step_alpha)
-        return self._effects(alphas, term, contrasts, control).frame(alphas.alpha)
+        family = self._effects(alphas, self._hypothesis(term, by), contrasts, control, adjusted)
+        return family.frame(alphas.alpha)
 
     def norm_bounds(
         self,
@@ -266,19 +309,113 @@ class StepDownMANOVAResults(StepResults):
         -------
         MultivariateTests
         """
+        space, every = self._space, map(self._term, range(len(self._design.terms)))
+        chosen = [h for h in (every if term is None else [self._hypothesis(term)]) if h.rank]
+        names, df = self._design.responses, space.df_resid
+        results = {
+            h.name: criteria(departures(space, h), space.error_root, df, names) for h in chosen
+        }
+        is_rough = df <= len(names) + 3 and any(min(h.rank, len(names)) > 1 for h in chosen)
+        return MultivariateTests(
+            results, self._design.terms, self.header(), self._footer(), is_rough
+        )
+
+    def effect_sizes(
+        self, term: Any = None, *, alpha: float | None = None, step_alpha: Any = None
+    ) -> pd.DataFrame:
+        """Return partial eta squared for each response, alone and after the earlier ones.
+
+        The limits invert the noncentral F. Each pair is at its step's own level, so that those of
+        one kind hold together with probability about 1 - alpha.
+
+        Parameters
+        ----------
+        term, alpha, step_alpha
+            As in `test`.
+
+        Returns
+        -------
+        DataFrame
+            By response: ``univariate`` and ``step_down``, each followed by its ``_lower`` and
+            ``_upper``.
+        """
+        space, alphas = self._space, self._alphas(alpha, step_alpha)
+        z = departures(space, self._hypothesis(term))
+        steps = step_statistics(space, z, alphas)
+        return effect_sizes(univariate_f(space, z), space.df_resid, steps, alphas)
+
+    def means(self, term: Any = None) -> pd.DataFrame:
+        """Return the observed and the adjusted means of a factor's levels, or of cells.
+
+        Parameters
+        ----------
+        term : str or list of str, optional
+            A factor, or several as in "a:b". By default all the model's factors.
+
+        Returns
+        -------
+        DataFrame
+            By response and level. ``mean`` is that of the level's rows. ``adjusted`` weights the
+            other factors' levels equally, and has covariates and earlier responses at their means.
+        """
+        if not self._design.levels:
+            raise ValueError("means() needs a factor in the model. Write C(column) for codes.")
+        given = list(self._design.levels) if term is None else term
+        return means_table(self._space, find_factors(self._design, given, "term"))
+
+    @property
+    def resid_corr(self) -> pd.DataFrame:
+        """The pooled within-cell correlations: those of the residuals."""
         names, root = self._design.responses, self._space.error_root
-        every = map(self._term, range(len(self._design.terms)))
-        results = {}
-        for hypothesis in every if term is None else [self._hypothesis(term)]:
-            if hypothesis.rank:
-                z = departures(self._space, hypothesis)
-                roots = np.linalg.svd(whiten(self._space, z), compute_uv=False) ** 2
-                results[hypothesis.name] = {
-                    "stat": four_criteria(roots, len(names), hypothesis.rank, self._space.df_resid),
-                    "H": pd.DataFrame(z.T @ z, names, names),
-                    "E": pd.DataFrame(root.T @ root, names, names),
-                }
-        return MultivariateTests(results, self._design.terms, self.header(), self._footer())
+        unit = root / np.linalg.norm(root, axis=0)
+        return pd.DataFrame(unit.T @ unit, names, names)
+
+    def test_slopes(
+        self, term: Any = None, *, alpha: float | None = None, step_alpha: Any = None
+    ) -> StepDownTest:
+        """Test homogeneity of regression: that each step's slopes are the same in all cells.
+
+        Parameters
+        ----------
+        term : str or list of str, optional
+            The factors whose cells may have slopes of their own. By default, slopes may differ
+            in all the ways that the model lets the means differ.
+        alpha, step_alpha
+            As in `test`. There is a step for each response after the first.
+
+        Returns
+        -------
+        StepDownTest
+        """
+        design = self._design
+        if len(design.responses) < 2 or not design.levels:
+            raise ValueError("test_slopes() needs a factor, and at least two responses.")
+        groupings = [t.factors for t in design.terms if t.factors and not t.covariates]
+        if term is not None or not groupings:
+            groupings = [tuple(find_factors(design, term or list(design.levels), "term"))]
+        alphas = step_alphas(design.responses[1:], self._overall(alpha, step_alpha), step_alpha)
+        info = [("Hypothesis", "common slopes"), ("No. Observations", self.nobs)]
+        note = (
+            "A step that rejects makes that response's adjusted effects depend on the earlier ones."
+        )
+        steps = slope_steps(self._space, groupings, alphas)
+        return StepDownTest(
+            steps, alphas, "Homogeneity of Regression", info, [note, *self._footer()]
+        )
+
+    def test_covariances(self, *, alpha: float | None = None) -> BoxTest:
+        """Test that the cells of the factors share one covariance matrix, by Box's M.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            The level; that of the fit by default.
+
+        Returns
+        -------
+        BoxTest
+        """
+        return BoxTest(self._design, self._alpha_or(alpha))
 
     def header(self) -> list[tuple[str, Any]]:
         """Give the size of the fit, and the type of its hypotheses."""
@@ -301,28 +438,30 @@ class StepDownMANOVAResults(StepResults):
         control: Any = None,
         step_alpha: Any = None,
         value: Any = None,
+        adjusted: bool = True,
+        by: Any = None,
+        full: bool = False,
     ) -> Summary:
         """Report the step-down test of each term; or of one, with its effects.
 
         Parameters
         ----------
-        alpha, term, contrasts, control, step_alpha
+        alpha, term, contrasts, control, step_alpha, adjusted, by
             As in `conf_int`.
         value : array_like, optional
             The null values of the tests, as in `test`.
+        full : bool
+            Add the classical criteria, effect sizes, means, within-cell correlations, and the
+            tests of homogeneous regression and of equal covariances.
 
         Returns
         -------
         Summary
         """
         alphas = self._alphas(alpha, step_alpha)
-        one = not (term is None and contrasts is None and control is None)
-        hypotheses = [self._hypothesis(term)] if one else self._main_terms()
-        tests = {
-            h.name: self.test(h, value, alpha=alpha, step_alpha=step_alpha)
-            for h in hypotheses
-            if h.rank
-        }
+        one = any(given is not None for given in (term, contrasts, control, by)) or not adjusted
+        hypotheses = self._listed(term, by) if one else self._main_terms()
+        tests = {h.name: self._test(h, value, alphas) for h in hypotheses if h.rank}
         overall = pd.DataFrame(
             [(test.pvalue, test.reject, test.reject_step or "") for test in tests.values()],
             pd.Index(list(tests), name="term"),
@@ -331,12 +470,16 @@ class StepDownMANOVAResults(StepResults):
         tables = [Table(overall), *(test._table(name) for name, test in tests.items())]
         notes = [f"{step_promise(alphas.alpha)} Each term is a test of its own.", ADJUSTED]
         if one:
-            family = self._effects(alphas, hypotheses[0], contrasts, control)
+            family = self._effects(alphas, hypotheses[0], contrasts, control, adjusted)
             frame = family.frame(alphas.alpha)
             if value is not None:  # the null is of the plain effects, and says nothing of these
                 frame = frame.drop(columns=["statistic", "pvalue", "reject"])
-            tables.append(Table(frame, "Step-down effects"))
-            notes.append(family.pivot.promise(alphas.alpha))
+            tables.append(Table(frame, "Step-down effects" if adjusted else "Plain effects"))
+            notes += [family.pivot.promise(alphas.alpha), *[PLAIN] * (not adjusted)]
+        if check_flag(full, "full"):
+            levels = {"alpha": alphas.alpha, "step_alpha": step_alpha}
+            more = full_report(self, [h for h in hypotheses if h.rank], levels)
+            tables, notes = tables + more[0], notes + more[1]
         if len(tests) < len(hypotheses):
             lost = listing(h.name for h in hypotheses if not h.rank)
             notes.append(f"Not testable, as the other terms account for all of it: {lost}.")
@@ -350,28 +493,37 @@ class StepDownMANOVAResults(StepResults):
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         *,
         alpha: float | None = None,
         term: Any = None,
         contrasts: Any = None,
         control: Any = None,
         step_alpha: Any = None,
+        adjusted: bool = True,
+        by: Any = None,
     ) -> Figure:
-        """Draw each step's F against its cut point; or, with `contrasts`, their intervals.
+        """Draw the steps of the terms that `summary` lists; or, with `contrasts`, their intervals.
 
         Parameters
         ----------
-        ax : Axes, optional
-            Where to draw; a new figure by default.
-        alpha, term, contrasts, control, step_alpha
+        ax : Axes or sequence of Axes, optional
+            Where to draw. Intervals get an axis for each response, unless one Axes is given.
+        alpha, term, contrasts, control, step_alpha, adjusted, by
             As in `conf_int`.
 
         Returns
         -------
         Figure
         """
-        if contrasts is None and control is None:
-            return self.test(term, alpha=alpha, step_alpha=step_alpha).plot(ax)
         alphas = self._alphas(alpha, step_alpha)
-        return plot_family(self._effects(alphas, term, contrasts, control), alphas.alpha, ax)
+        if contrasts is None and control is None and adjusted:
+            listed = self._main_terms() if term is None and by is None else self._listed(term, by)
+            tests = {h.name: self._test(h, None, alphas) for h in listed if h.rank}
+            return plot_tests(tests or {"": self.test()}, ax)  # type: ignore[arg-type]
+        hypothesis = self._hypothesis(term, by)
+        frame = self._effects(alphas, hypothesis, contrasts, control, adjusted).frame(alphas.alpha)
+        what = f"{'Step-down' if adjusted else 'Plain'} effects of {hypothesis.name}"
+        return plot_effects(
+            frame, f"{what}: {100 * (1 - alphas.alpha):.6g}% simultaneous intervals", ax
+        )

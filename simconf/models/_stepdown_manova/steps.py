@@ -13,12 +13,13 @@ from ..._checks import Array
 from ...data._align import align_items, align_vector, positions
 from ...data._labels import label_index
 from ...data._moments import triangular_root
-from ...distributions._classical import ScaledF, Sidak, scheffe
+from ...distributions import LargestRoot
+from ...distributions._classical import Scaled, ScaledF, Sidak, scheffe
 from ...inference._pivot import Pivot
 from ...inference._steps import StepAlphas, Steps
 from ...inference._wald import WaldFamily
+from ...linear._space import FittedSpace
 from .hypotheses import Effects, Hypothesis
-from .space import FittedSpace
 
 
 def step_df(space: FittedSpace) -> Array:
@@ -94,15 +95,34 @@ class StepEffects:
         earlier = np.cumsum(np.hstack([np.zeros((rows, 1)), squares[:, :-1]]), axis=1)
         std_err = self._sigma * np.sqrt((self._effects.functions**2).sum(axis=1)[:, None] + earlier)
         law = Sidak(scheffe(rank, step_df(self._space).repeat(rows)), alphas.shares.repeat(rows))
-        labels = [self._space.design.responses, label_index(self._effects.labels)]
         return _StepFamily(
-            pd.MultiIndex.from_product(labels, names=["response", "effect"]),
+            self._effects.index(self._space.design.responses),
             self.estimates.T.ravel(),
             std_err.T.ravel(),
             np.zeros(std_err.size),
             Pivot(law, "all step-down effects within the hypothesis", squared=True),
             effects=self,
         )
+
+
+def plain_family(space: FittedSpace, effects: Effects, rank: int) -> WaldFamily:
+    """Give every effect on every response the interval of Roy and Bose (1953)."""
+    responses, df = space.design.responses, space.df_resid
+    if min(len(responses), rank) > LargestRoot.max_roots:
+        raise ValueError(
+            f"adjusted=False needs at most {LargestRoot.max_roots} responses, or a hypothesis of "
+            "at most that rank. Use fewer of either."
+        )
+    deviations = np.linalg.norm(space.error_root, axis=0) / np.sqrt(df)
+    std_err = np.outer(deviations, np.linalg.norm(effects.functions, axis=1)).ravel()
+    law = Scaled(LargestRoot(len(responses), rank, df), df)
+    return WaldFamily(
+        effects.index(responses),
+        space.estimate(effects.functions).T.ravel(),
+        std_err,
+        np.zeros(len(std_err)),
+        Pivot(law, "all effects of the hypothesis on all combinations of responses", squared=True),
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

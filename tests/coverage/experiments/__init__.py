@@ -5,6 +5,7 @@ from . import (
     correlated_means,
     covariance,
     manova,
+    reports,
     simultaneous,
     two_stage,
     two_stage_laboratory,
@@ -22,6 +23,7 @@ MODULES = [
     common_mean,
     unequal_variances,
     covariance,
+    reports,
     correlated_means,
     simultaneous,
 ]

@@ -1,16 +1,18 @@
-"""A multivariate linear model reduced to one small triangular matrix, free of any factor coding."""
+"""A multivariate linear model reduced to one small matrix, free of any factor coding."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..._checks import Array, listing
-from ...data._spread import rounding_noise
-from .coding import Coding
+from .._checks import Array, listing
+from ..data._spread import rounding_noise
+from ._coding import Coding
+from ._stand_ins import StandIns
 
 _EXACT = 1e-11  # unit columns nearer than this to dependence are dependent, and the fit sees it
 _RESOLVED = 100  # times its rounding error that a covariate's own spread must be
@@ -49,6 +51,9 @@ class Design:
     n_dropped: int
     coding: Coding
     references: dict[str, Any]  # the level that the formula codes as each factor's baseline
+    source: StandIns
+    codes: dict[str, Array]  # by factor: its level in each cell of `source`
+    measured: list[str] | None  # the columns of which the responses are contrasts, if they are
 
     @property
     def exog_names(self) -> list[str]:
@@ -67,12 +72,46 @@ class Design:
         width = self.widths[name]
         return [name] if width == 1 else [f"{name}[{i}]" for i in range(width)]
 
+    @property
+    def is_one_way(self) -> bool:
+        """Whether there is one factor and nothing else, so that `root` has a row for each level."""
+        counts = self.source.moments.counts
+        return (
+            len(self.levels) == 1
+            and not self.widths
+            and len(self.root) == len(counts) + self.source.p
+        )
+
+    def _stays_centred(self, term: DesignTerm, beside: Sequence[DesignTerm]) -> bool:
+        return any(
+            not other.covariates and set(term.factors) <= set(other.factors) for other in beside
+        )
+
+    def mean_weights(self, wanted: dict[str, Array]) -> Array:
+        """Return the marginal means at these levels, as weights on the columns of the model's span.
+
+        Other factors are averaged over equally, and each covariate's column is at its mean. A
+        mean that needs an empty cell is NaN.
+        """
+        count, parts = len(next(iter(wanted.values()))), []
+        for term in self.terms:
+            weights = np.ones((count, len(term.columns)))
+            for name in term.factors:
+                if name in wanted:
+                    weights = weights * (wanted[name][:, None] == term.codes[name])
+                else:
+                    weights = weights / len(self.levels[name])
+            slopes = math.prod(self.widths[name] for name in term.covariates)
+            weights[weights.sum(axis=1) < slopes * (1 - 1e-9)] = np.nan
+            if term.covariates:
+                weights = weights * (0 if self._stays_centred(term, self.terms) else term.centres)
+            parts.append(weights)
+        return np.hstack(parts)
+
     def block(self, term: DesignTerm, beside: Sequence[DesignTerm] = ()) -> Array:
         """Return a term's columns, left centred if the terms `beside` it make that harmless."""
         columns = self.root[:, term.columns]
-        if any(
-            not other.covariates and set(term.factors) <= set(other.factors) for other in beside
-        ):
+        if not term.covariates or self._stays_centred(term, beside):
             return columns
         return columns + self.root[:, term.indicators] * term.centres
 

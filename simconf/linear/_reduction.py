@@ -2,32 +2,39 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
-from ..._checks import MAX_DESIGN_COLUMNS, Array, warn
-from ...data._cells import Cells, Request, find_cells, frame_for, reduce_rows
-from ...data._formula import Formula, Term, parse_formula
-from ...data._frames import is_dask, join_arrays, take_subset, was_numbers
-from ...data._moments import triangular_root
-from ...data._numbers import dtype_holds_labels
-from ...data._variables import Variable
-from .coding import Coding
-from .design import Design, DesignTerm, require_resolved
+from .._checks import MAX_DESIGN_COLUMNS, Array, warn
+from ..data._cells import Cells, Request, find_cells, frame_for, reduce_rows
+from ..data._formula import Formula, Term, parse_formula
+from ..data._frames import is_dask, join_arrays, take_subset, was_numbers
+from ..data._labels import label_text
+from ..data._moments import Moments, triangular_root
+from ..data._numbers import dtype_holds_labels
+from ..data._variables import Variable
+from ..inference._contrasts import Contrasts, build_contrasts
+from ..inference._linear import row_rank
+from ._coding import Coding
+from ._design import Design, DesignTerm, require_resolved
+from ._stand_ins import Piece, StandIns
 
 _PREVIEW = 10_000  # rows that decide whether a text column holds labels or numbers
-_BLOCK = 1 << 22  # entries factorised at once
 
 
-def design_from_formula(formula: str, data: Any, missing: str, subset: Any) -> Design:
+def design_from_formula(
+    formula: str, data: Any, missing: str, subset: Any, within: Any = None
+) -> Design:
     """Reduce any formula. Numbers on its right side are covariates, unless inside C()."""
-    return _reduce(parse_formula(formula, data), take_subset(data, subset), missing)
+    return _reduce(parse_formula(formula, data), take_subset(data, subset), missing, within)
 
 
-def design_from_arrays(endog: Any, exog: Any, missing: str) -> Design:
+def design_from_arrays(endog: Any, exog: Any, missing: str, within: Any = None) -> Design:
     """Make each column of `exog` a term. A `Design` passes through, for `from_formula`."""
     if isinstance(endog, Design):
         return endog
@@ -40,7 +47,7 @@ def design_from_arrays(endog: Any, exog: Any, missing: str) -> Design:
     if not ones and _find_factors(frame_for(frame, variables), variables[p:]):
         terms.insert(0, ())  # a factor spans the constant anyway; this makes its term a comparison
     intercept = variables[ones[0]].name if ones else "Intercept"
-    design = _reduce(Formula("", variables[:p], terms or [()]), frame, missing, intercept)
+    design = _reduce(Formula("", variables[:p], terms or [()]), frame, missing, within, intercept)
     if terms and () not in terms and not _spans_constant(design):
         warn(
             "exog has no constant, so the model goes through the origin, and its tests take the "
@@ -94,7 +101,9 @@ def _some_rows(frame: pd.DataFrame, columns: list[Any], count: int) -> pd.DataFr
     return some if len(some) > count // 10 else frame[columns].dropna().head(count)
 
 
-def _reduce(formula: Formula, data: Any, missing: str, intercept: str = "Intercept") -> Design:
+def _reduce(
+    formula: Formula, data: Any, missing: str, within: Any, intercept: str = "Intercept"
+) -> Design:
     if not formula.terms:
         raise ValueError(f"The right side of {formula.text!r} is empty; write 1 for a mean alone.")
     if len(formula.terms) > MAX_DESIGN_COLUMNS:
@@ -109,52 +118,76 @@ def _reduce(formula: Formula, data: Any, missing: str, intercept: str = "Interce
     distinct = [product for product in dict.fromkeys(products) if product]
     request = Request(formula.responses, factors, distinct, missing=missing, additive=True)
     cells = reduce_rows(frame, request)
+    responses, rows = [response.name for response in formula.responses], None
+    if within is not None:
+        rows = _within_rows(within, responses)
+        cells = dataclasses.replace(cells, moments=_recombined(cells.moments, rows.matrix))
+        responses = list(map(label_text, rows.labels))
     levels = dict(zip(factors, cells.levels, strict=True))
     widths = dict(zip(request.covariates, cells.widths, strict=True))
 
-    builder = _Builder(cells, request, widths)
+    builder = _Builder(cells, request, widths, len(responses))
     terms = [
         builder.add(":".join(v.name for v in term) or intercept, term, product)
         for term, product in zip(formula.terms, products, strict=True)
     ]
-    root = builder.root()
+    source = StandIns(cells.moments, builder.centres, len(responses), tuple(builder.pieces))
+    root = source.root()
     require_resolved(root, terms)
     return Design(
         root,
         terms,
         {variable.name: found for variable, found in levels.items()},
         {variable.name: width for variable, width in widths.items()},
-        [response.name for response in formula.responses],
-        builder.centres[: len(formula.responses)],
+        responses,
+        builder.centres[: len(responses)],
         int(cells.moments.counts.sum()),
         cells.n_dropped,
         Coding(formula.terms, levels, widths, None if formula.text else intercept),
         {variable.name: variable.reference(found) for variable, found in levels.items()},
+        source,
+        dict(zip((variable.name for variable in factors), cells.codes.T, strict=True)),
+        None if rows is None else [response.name for response in formula.responses],
     )
 
 
+def _within_rows(within: Any, responses: list[str]) -> Contrasts:
+    try:
+        rows = build_contrasts(within, responses)
+    except ValueError as error:
+        raise ValueError(f"within= takes contrasts of the responses. {error}") from None
+    if rows.null.any() or row_rank(rows.matrix) < len(rows) or not rows.labels.is_unique:
+        raise ValueError(
+            "within= needs independent contrasts, each with its own label and with no constant. "
+            "'poly', 'sequential' and 'control' each span all the differences."
+        )
+    return rows
+
+
+def _recombined(moments: Moments, matrix: Array) -> Moments:
+    """Replace the responses, which come first, by these functions of them."""
+    whole = linalg.block_diag(matrix, np.eye(moments.means.shape[1] - matrix.shape[1])).T
+    roots = triangular_root(moments.roots @ whole)
+    return Moments(moments.counts, moments.means @ whole, moments.residue @ whole, roots)
+
+
 class _Builder:
-    """Lay out the columns, then factorise rows that stand in for the data.
+    """Lay out the columns of a model with `p` responses."""
 
-    Each cell contributes its mean, weighted by the root of its size, and the rows of its own
-    triangular root. Together these have exactly the sums of products of the rows they replace.
-    """
-
-    def __init__(self, cells: Cells, request: Request, widths: dict[Variable, int]) -> None:
-        self.cells, self.request, self.widths = cells, request, widths
+    def __init__(self, cells: Cells, request: Request, widths: dict[Variable, int], p: int) -> None:
+        self.cells, self.request, self.widths, self.p = cells, request, widths, p
         moments = cells.moments
         origin = moments.means[0]
         self.centres = origin + np.average(moments.deviations(origin), 0, moments.counts)
         self.size = 0
-        # (first column, the term's cell for each cell of the data, the moments' columns or None)
-        self.pieces: list[tuple[int, Array, Array | None]] = []
+        self.pieces: list[Piece] = []
         self.indicators: dict[tuple[int, ...], tuple[int, Array, Array]] = {}
         self._indicators(())
 
     def _place(self, cell: Array, source: Array | None) -> int:
         start = self.size
-        self.pieces.append((start, cell, source))
-        self.size += (int(cell.max()) + 1) * (1 if source is None else len(source))
+        self.pieces.append(Piece(cell, source))
+        self.size += self.pieces[-1].size
         return start
 
     def _indicators(self, factors: tuple[int, ...]) -> tuple[int, Array, Array]:
@@ -167,7 +200,7 @@ class _Builder:
         """Return the columns of the moments that hold a product of covariates."""
         sizes = [math.prod(self.widths[v] for v in other) for other in self.request.products]
         at = list(self.request.products).index(product)
-        return len(self.request.responses) + sum(sizes[:at]) + np.arange(sizes[at])
+        return self.p + sum(sizes[:at]) + np.arange(sizes[at])
 
     def add(
         self, name: str, term: tuple[Variable, ...], product: tuple[Variable, ...]
@@ -202,27 +235,3 @@ class _Builder:
             first + own_cell,
             np.tile(centres, len(table)),
         )
-
-    def root(self) -> Array:
-        moments = self.cells.moments
-        n_cells, q = moments.means.shape
-        self._place(np.zeros(n_cells, dtype=int), np.arange(len(self.request.responses)))
-        weights = np.sqrt(moments.counts)
-        within, owner = moments.roots.reshape(-1, q), np.repeat(np.arange(n_cells), q)
-        if not any(source is not None and cell.any() for _, cell, source in self.pieces):
-            within, owner = triangular_root(within), np.zeros(q, dtype=int)  # no separate slopes
-        values = np.vstack([weights[:, None] * moments.deviations(self.centres), within])
-        ones = np.concatenate([weights, np.zeros(len(within))])
-        owner = np.concatenate([np.arange(n_cells), owner])
-
-        root = np.zeros((0, self.size))
-        step = max(_BLOCK // self.size, 2 * self.size)
-        for part in (slice(at, at + step) for at in range(0, len(owner), step)):
-            rows = np.zeros((len(owner[part]), self.size))
-            for start, cell, source in self.pieces:
-                entries = ones[part, None] if source is None else values[part][:, source]
-                width = entries.shape[1]
-                columns = start + cell[owner[part], None] * width + np.arange(width)
-                np.put_along_axis(rows, columns, entries, axis=1)
-            root = triangular_root(np.vstack([root, rows]))
-        return root

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._checks import Array
-from ...data._moments import triangular_root
-from ...data._spread import require_full_rank, rounding_noise
-from .design import Design, DesignTerm
+from .._checks import Array
+from ..data._moments import triangular_root
+from ..data._spread import require_full_rank, rounding_noise
+from ._design import Design, DesignTerm
 
 _RANK = 1e-11  # of unit columns; well below 1e-9, where a covariate far from its origin may sit
 _ESTIMABLE = 1e-5
@@ -23,7 +23,7 @@ def _lengths(columns: Array) -> Array:
     return np.where(lengths > 0, lengths, 1.0)
 
 
-def _split(columns: Array) -> tuple[Array, Array]:
+def split(columns: Array) -> tuple[Array, Array]:
     """Return orthonormal bases of the span of `columns` and of its complement."""
     if not columns.size:
         return columns[:, :0], np.eye(len(columns))
@@ -47,8 +47,7 @@ class FittedSpace:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self._basis, outside = _split(design.span(design.terms))
-        self.rank = self._basis.shape[1]
+        outside = self._divide()
         self.df_resid = design.nobs - self.rank
         p = len(design.responses)
         if self.df_resid < p:
@@ -57,12 +56,29 @@ class FittedSpace:
                 f"{self.rank} coefficients leave {self.df_resid}, and {p} are needed, one a "
                 "response. Add rows, or drop terms or responses."
             )
-        self._endog, self._ones = self._basis.T @ design.endog, self._basis.T @ design.root[:, 0]
+        self._endog, self._ones = map(self.coordinates, (design.endog, design.root[:, 0]))
         residuals = outside.T @ design.endog + self._origin(outside.T, design.root[:, 0])
         self.error_root = triangular_root(residuals)  # E = R'R
         total = np.linalg.norm(design.endog, axis=0)
         noise = rounding_noise(design.centres, design.nobs) + 1e-13 * total
         require_full_rank(self.error_root, noise, design.responses, " once the model is fitted")
+
+    def _divide(self) -> Array:
+        """Set the coordinates and their `rank`; return a basis of what lies outside them."""
+        self._basis, outside = split(self.design.span(self.design.terms))
+        self.rank = self._basis.shape[1]
+        return outside
+
+    def match(self, basis: Array, columns: Array, weights: Array) -> Array:
+        """Do as `match_weights` does, for the `columns` of one term. NaN weights stay NaN."""
+        functions = match_weights(basis, columns, np.nan_to_num(weights))
+        functions[np.isnan(weights).any(axis=1)] = np.nan
+        return functions
+
+    def means(self, wanted: dict[str, Array]) -> Array:
+        """Return the marginal means at these levels, as functions; NaN where there is none."""
+        columns = self.coordinates(self.design.span(self.design.terms))
+        return self.match(np.eye(self.rank), columns, self.design.mean_weights(wanted))
 
     def _origin(self, functions: Array, ones: Array) -> Array:
         """Return what the responses' centres add to `functions`: exactly zero for contrasts."""
@@ -80,7 +96,7 @@ class FittedSpace:
 
     def beyond(self, terms: Sequence[DesignTerm]) -> Array:
         """Return a basis of what the model explains that `terms` do not."""
-        return _split(self.coordinates(self.design.span(terms)))[1]
+        return split(self.coordinates(self.design.span(terms)))[1]
 
     def containing(self, term: DesignTerm) -> list[DesignTerm]:
         """Return the terms that add factors, and nothing else, to `term`."""
@@ -110,3 +126,45 @@ class FittedSpace:
             shift = np.linalg.lstsq(columns.T @ with_term, columns.T @ basis, rcond=None)[0]
             basis = np.linalg.qr(basis - with_term @ shift)[0]
         return basis, own
+
+
+class _OneWaySpace(FittedSpace):
+    """Its coordinates are the means times the roots of their sizes, so nothing is solved."""
+
+    def _divide(self) -> Array:
+        self.rank = len(self.design.root) - len(self.design.responses)
+        return np.eye(len(self.design.root), len(self.design.responses), -self.rank)
+
+    def coordinates(self, columns: Array) -> Array:
+        return columns[: self.rank]
+
+    def match(self, basis: Array, columns: Array, weights: Array) -> Array:
+        if columns.shape[1] == 1:
+            return super().match(basis, columns, weights)
+        functions = weights / self._ones
+        if basis.shape[1] < self.rank:  # the hypothesis covers contrasts only
+            functions[np.abs(weights.sum(axis=1)) > _ESTIMABLE * np.abs(weights).max(axis=1)] = (
+                np.nan
+            )
+        return functions
+
+    def means(self, wanted: dict[str, Array]) -> Array:
+        (levels,) = wanted.values()
+        return (levels[:, None] == np.arange(self.rank)) / self._ones
+
+    def hypothesis(self, term: DesignTerm, typ: int) -> tuple[Array, Array]:
+        own, ones = self.coordinates(self.design.block(term)), self._ones
+        if not term.variables:
+            mean = 1 / ones if typ == 3 else ones
+            return mean[:, None] / np.linalg.norm(mean), own
+        if len(self.design.terms) == 1:
+            return np.eye(self.rank), own
+        mirror = ones + np.linalg.norm(ones) * np.eye(1, self.rank)[0]  # Householder's
+        basis = np.outer(mirror, mirror[1:] * (-2 / (mirror @ mirror)))
+        basis[np.arange(1, self.rank), np.arange(self.rank - 1)] += 1
+        return basis, own
+
+
+def fitted_space(design: Design) -> FittedSpace:
+    """Fit a design."""
+    return (_OneWaySpace if design.is_one_way else FittedSpace)(design)

@@ -1,0 +1,1 @@
+"""A multivariate linear model from any formula, reduced to its fitted and residual parts."""

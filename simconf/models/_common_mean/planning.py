@@ -1,0 +1,50 @@
+"""How large a region to expect, before there are any data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._checks import check_alpha, check_count, finite_array
+from ...data._spread import covariance_root, require_full_rank
+from ...distributions._classical import hotelling
+from ...inference._ellipsoid import log_ball_volume
+
+
+def expected_area(cov: Any, nobs: int, alpha: float = 0.05) -> float:
+    """Return the expected area of one sample's confidence region for its mean vector.
+
+    This is (5.1) of Jordan and Krishnamoorthy. For one response it is a length, and for three or
+    more a volume.
+
+    Parameters
+    ----------
+    cov : array_like
+        A guess at the covariance matrix of one row.
+    nobs : int
+        The number of rows, which must exceed that of the responses.
+    alpha : float
+        The chance that the region misses.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(expected_area([[1, 0], [0, 1]], 9), 4)
+    3.3073
+    """
+    matrix = np.atleast_2d(finite_array(cov, "cov"))
+    p, names = len(matrix), [f"y{i + 1}" for i in range(len(matrix))]
+    if matrix.shape != (p, p):
+        raise ValueError(f"cov must be a square matrix, but has shape {matrix.shape}.")
+    root, n = covariance_root(matrix, names, "cov"), check_count(nobs, "nobs", p + 1)
+    require_full_rank(root, np.zeros(p), names)
+    bound, df = hotelling(p, n - 1).isf(check_alpha(alpha)) / (n * (n - 1)), n - 1.0 - np.arange(p)
+    chi_means = np.sqrt(2) * special.poch(df / 2, 0.5)  # of the diagonal of a Wishart's root
+    return float(
+        np.exp(log_ball_volume(p) + np.log(bound**0.5 * chi_means * np.diagonal(root)).sum())
+    )
