@@ -13,8 +13,9 @@ import simconf as sc
 def draw(folder):
     penguins, light = sc.datasets.load_penguins(), sc.datasets.load_morley()
     fit = smf.ols("breaks ~ wool * tension", sc.datasets.load_warpbreaks()).fit()
-    forest = sc.simultaneous(fit, "pairwise", factor="tension", by="wool").plot()
-    forest.savefig(folder / "forest.png", dpi=90)
+    pairs = sc.simultaneous(fit, "pairwise", factor="tension", by="wool")
+    pairs.plot().savefig(folder / "forest.png", dpi=90)
+    pairs.plot_letters().savefig(folder / "letters.png", dpi=90)
 
     adelie = penguins.query("species == 'Adelie'")
     model = sc.CommonMeanModel.from_formula("bill_length_mm + bill_depth_mm ~ island", adelie)

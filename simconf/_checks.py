@@ -35,6 +35,9 @@ _ELSEWHERE = {
         "dunnett": "the contrasts 'control' of simultaneous(), whose max-t is Dunnett's method",
         "single-step": "simultaneous(), whose default is max-t",
         "mvt": "simultaneous(), whose default is max-t",
+        "holm": "method='bonferroni' in simultaneous(), then test(step_down=True)",
+        "shaffer": "method='bonferroni' in simultaneous(), then test(step_down='logical')",
+        "westfall": "simultaneous(), then test(step_down='logical')",
     },
     "contrasts": {
         "tukey": "'pairwise'",
@@ -44,6 +47,12 @@ _ELSEWHERE = {
         "consec": "'sequential'",
         "grandmean": "'grand_mean'",
         "eff": "'grand_mean'",
+    },
+    "step_down": {
+        "free": "step_down=True",
+        "holm": "step_down=True, with method='bonferroni'",
+        "shaffer": "step_down='logical', with method='bonferroni'",
+        "westfall": "step_down='logical'",
     },
     "family": {"tukey": "'pairwise'", "dunnett": "'control'", "scheffe": "'contrasts'"},
 }

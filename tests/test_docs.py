@@ -22,6 +22,7 @@ EXAMPLES = {
     "laboratory_study": ["Two-Stage Plan", "missing", "Raney Ni - None"],
     "interlaboratory_trial": ["between sources, tau", "L6"],
     "manova_report": ["Homogeneity of regression", "Partial eta squared"],
+    "risk_differences": ["delta method", "Risk difference from L"],
     "upgrade_statsmodels": ["Guarantee (exact)", "L - H"],
     "pool_published_summaries": ["Guarantee (exact)", "Biscoe"],
     "penguin_dimorphism": ["Step-Down MANOVA Results", "Equal Covariance"],

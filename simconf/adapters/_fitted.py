@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import math
 from collections.abc import Set
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from .._checks import Array
 from ..data._formula import parse_expression
 from ..inference._estimates import Estimates
+from ..inference._transforms import LOG_BASES
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,22 @@ class FittedModel:
         return self.offset == "used"
 
     @property
+    def log_base(self) -> float:
+        """The base of the logarithms, if the fit is on such a scale."""
+        outer = function_of(parse_expression(self.response or ""))
+        return LOG_BASES.get(outer, math.e) if self.link == "identity" else math.e
+
+    @property
     def relative(self) -> bool:
         """Whether the linear predictor is known only up to a constant, as in Cox regression."""
         return self.link == "log hazard"
+
+
+def function_of(node: ast.expr | None) -> str:
+    """Name the function that an expression applies to one argument, if it does."""
+    if not isinstance(node, ast.Call) or len(node.args) != 1 or node.keywords:
+        return ""
+    return ast.unparse(node.func).removeprefix("np.").removeprefix("numpy.")
 
 
 def exponentiated(
@@ -76,7 +91,7 @@ def exponentiated(
     node = parse_expression(response)
     if link != "identity" or not isinstance(node, ast.Call) or len(node.args) != 1:
         return None
-    if ast.unparse(node.func) not in ("log", "np.log", "numpy.log"):
+    if function_of(node) not in LOG_BASES:
         return None
     what = "quantiles" if "QuantReg" in kinds else "geometric means"
     what += f" of {ast.unparse(node.args[0])}"

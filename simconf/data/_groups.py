@@ -35,6 +35,8 @@ class Groups:
     formula: str | None = None
     reference: Any = None  # the level that the formula codes as its baseline
     n_fitted: int = 0  # further rows whose degrees of freedom went on a model of the mean
+    factors: dict[str, Any] | None = None  # with their levels, if the groups are their cells
+    codes: Array | None = None  # (k, factors)
 
     @property
     def index(self) -> pd.Index:
@@ -130,6 +132,8 @@ def groups_of_cells(cells: Cells, request: Request, formula: str | None = None) 
         cells.n_dropped,
         formula,
         request.factors[0].reference(cells.levels[0]) if len(request.factors) == 1 else None,
+        factors=dict(zip((v.name for v in request.factors), cells.levels, strict=True)),
+        codes=cells.codes,
     )
 
 

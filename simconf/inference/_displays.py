@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import squareform
 
-from ..report import forest_plot, letter_display
+from ..data._labels import label_text
+from ..report import forest_plot, letter_display, letter_plot
 from ._estimates import Estimates
 from ._family import Family
+from ._grid import Grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+def intervals_title(family: Family, alpha: float) -> str:
+    """Say what the level of a family's intervals is for."""
+    scope, level = getattr(getattr(family, "pivot", None), "_scope", None), 100 * (1 - alpha)
+    if scope == "row":
+        return f"{level:.6g}% confidence intervals, not adjusted"
+    return f"{level:.6g}% simultaneous confidence intervals{' within each group' * bool(scope)}"
 
 
 def plot_family(family: Family, alpha: float, ax: Axes | None, tested: bool = True) -> Figure:
@@ -23,7 +34,7 @@ def plot_family(family: Family, alpha: float, ax: Axes | None, tested: bool = Tr
     return forest_plot(
         frame if tested else frame.assign(reject=False),
         null=float(null[0]) if tested and (null == null[0]).all() else None,
-        title=f"{100 * (1 - alpha):.6g}% simultaneous confidence intervals",
+        title=intervals_title(family, alpha),
         xlabel=family.transform.axis_label,
         log=family.transform.log_axis,
         ax=ax,
@@ -32,23 +43,46 @@ def plot_family(family: Family, alpha: float, ax: Axes | None, tested: bool = Tr
 
 def letters_of_pairs(pairs: Family, estimates: Estimates, alpha: float) -> pd.Series:
     """Turn decisions on the "pairwise" family of `estimates` into letters, group by group."""
-    k, known = len(estimates._grid.levels), ~np.isnan(pairs.estimate)
+    known = ~np.isnan(pairs.estimate)
     if (untested := known & ~pairs.usable).any():
         raise ValueError(
-            f"letters() needs a test of every pair, but {pairs.labels[untested][0]!r} has none. "
-            "Leave out the groups concerned."
+            f"letters() needs a test of every pair, but {label_text(pairs.labels[untested][0])!r} "
+            "has none. Leave out the groups concerned."
         )
     # Levels that can be compared are in order even where none has an estimate of its own.
-    ranks = estimates._with(_gaps=())._values().reshape(-1, k)
-    has_mean = ~np.isnan(estimates._values()).reshape(-1, k)
-    letters = np.full(ranks.shape, np.nan, dtype=object)
-    blocks = (flags.reshape(len(ranks), -1) for flags in (known, pairs.rejects(alpha)))
-    for i, (compared, rejects) in enumerate(zip(*blocks, strict=True)):
-        classes = squareform(compared) | np.eye(k, dtype=bool)
-        weights = 2 * classes.sum(axis=1) + has_mean[i]
+    ranks, has_mean = estimates._with(_gaps=())._values(), ~np.isnan(estimates._values())
+    letters, rejects, start = np.full(len(ranks), np.nan, dtype=object), pairs.rejects(alpha), 0
+    for members, span in estimates._grid.spans():
+        k = len(members)
+        own = slice(start, start := start + k * (k - 1) // 2)
+        classes = squareform(known[own]) | np.eye(k, dtype=bool)
+        weights = 2 * classes.sum(axis=1) + has_mean[span]
         if weights.max() > 2:  # the most levels that can all be compared; or one with a mean
             kept = np.flatnonzero(classes[weights.argmax()])
-            significant = pd.DataFrame(squareform(rejects)[np.ix_(kept, kept)])
-            order = np.argsort(ranks[i, kept], kind="stable").tolist()
-            letters[i, kept] = letter_display(significant, order).tolist()
-    return pd.Series(letters.ravel().tolist(), estimates._labels, name="letters")
+            significant = pd.DataFrame(squareform(rejects[own])[np.ix_(kept, kept)])
+            order = np.argsort(ranks[span][kept], kind="stable").tolist()
+            letters[span][kept] = letter_display(significant, order).tolist()
+    return pd.Series(letters.tolist(), estimates._labels, name="letters")
+
+
+def plot_letters(
+    table: pd.DataFrame,
+    grid: Grid,
+    means: Family,
+    alpha: float,
+    ylabel: str,
+    ax: Axes | Sequence[Axes] | None,
+) -> Figure:
+    """Draw a table of means and letters, with a panel for each group."""
+    frames = [table.iloc[span].set_axis(grid.levels[members]) for members, span in grid.spans()]
+    names = (
+        [""]
+        if grid.groups is None
+        else [f"{grid.groups.name} = {label_text(group)}" for group in grid.groups]
+    )
+    where = "" if grid.groups is None else " in one panel"
+    caption = (
+        f"Bars are {intervals_title(means, alpha)}. Means{where} that share a letter are not "
+        f"told apart at the level {alpha:g}."
+    )
+    return letter_plot(list(zip(names, frames, strict=True)), ylabel=ylabel, caption=caption, ax=ax)

@@ -16,30 +16,19 @@ from .._checks import MAX_DESIGN_COLUMNS, Array, check_flag, check_positive, fin
 from ..data._align import align_matrix, labels_of
 from ..data._labels import label_index
 from ..data._spread import spread_root
+from ._grid import Grid
 from ._linear import row_norms, sums_to_zero
 from ._transforms import IDENTITY, Transform
 
 RESOLUTION = 3e-6  # of a covariance matrix that was computed elsewhere, in double precision
-
-
-@dataclass(frozen=True)
-class Grid:
-    """What contrasts refer to. Each of any `groups` has all the `levels`."""
-
-    levels: pd.Index
-    kind: str = "coefficients"  # or "marginal means", or "predictions"
-    groups: pd.Index | None = None
-    table: pd.DataFrame | None = None  # the values of the data's columns in each row
-    notes: Sequence[str] = ()
-    reference: Any = None  # the level that the formula codes as its baseline
-    blocks: Array | None = None  # by row: those of different numbers have no common origin
-
-    def within_groups(self, labels: pd.Index) -> pd.Index:
-        """Repeat `labels` for each group."""
-        if self.groups is None:
-            return labels.copy()
-        labels = label_index(labels, labels.name or "contrast")
-        return pd.MultiIndex.from_product([self.groups, labels])
+LOST = (
+    "Left out of the family: {}. The standard error is zero, or lost to rounding; for the latter, "
+    "centre the covariates, drop redundant columns and refit."
+)
+_OUT_OF_RANGE = (
+    "Left out of the family, as they need a mean outside the range of the scale: {}. Compare on "
+    "the scale of the fit instead."
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +40,14 @@ class Gap:
     leaks: Array  # rows by directions,
     rounding: Array  # and how much of each entry may be rounding error
     sizes: Array  # of the design's columns, to which the rounding of a coded row is proportional
+
+    @classmethod
+    def of_rows(cls, remark: str, reason: str, rows: Array) -> tuple[Gap, ...]:
+        """Return the gap of estimates that are each unknown by themselves, if there are any."""
+        if not rows.any():
+            return ()
+        leaks = (np.arange(len(rows))[:, None] == np.flatnonzero(rows)).astype(float)
+        return (cls(remark, reason, leaks, 0 * leaks, np.zeros(len(rows))),)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -156,9 +153,34 @@ class Estimates:
             _grid=grid or Grid(pd.RangeIndex(len(matrix))),
         )
 
+    def _linearised(self, values: Array, parts: Sequence[tuple[Array, Estimates]]) -> Estimates:
+        """Return functions of these rows, one a row, by the delta method.
+
+        Each part holds the derivatives with respect to some estimates of the same coefficients.
+        """
+        root, gaps, lost = np.zeros(1), list[Gap](), np.zeros(len(values), dtype=bool)
+        for slope, part in parts:
+            spread = part._spread()
+            root = root + np.where(np.isfinite(slope), slope, 0)[:, None] * spread
+            varies = True if part._weights is None else part._weights.any(axis=1)
+            lost |= varies & ~spread.any(axis=1)
+            for gap, rows in part._unknown():
+                gaps += Gap.of_rows(gap.remark, gap.reason, rows)
+        is_finite: Any = np.isfinite([values, *(slope for slope, _ in parts)]).all(axis=0)
+        gaps += Gap.of_rows("out of range", _OUT_OF_RANGE, ~is_finite)
+        gaps += Gap.of_rows("no std_err", LOST, lost)
+        return self._with(
+            exact=False,
+            _coefficients=np.where(is_finite, values, 0),
+            _root=root,
+            _weights=None,
+            _offset=0.0,
+            _gaps=tuple(gaps),
+        )
+
     @property
     def _labels(self) -> pd.Index:
-        return self._grid.within_groups(self._grid.levels)
+        return self._grid.index
 
     def _unknown(self) -> list[tuple[Gap, Any]]:
         """Pair each gap with the rows that lean on it."""

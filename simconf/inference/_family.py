@@ -111,7 +111,7 @@ class Family(ABC):
 
     def annotated(self, frame: pd.DataFrame, has_limits: bool = True) -> pd.DataFrame:
         """Add to a table of the rows what a summary also shows: null values and remarks."""
-        if self.null.any():
+        if self.null.any() or not self.transform.has_usual_null:
             frame.insert(1, "null", self.transform.show(self.null))
         if has_limits and (empty := self.usable & frame["lower"].isna().to_numpy()).any():
             frame["reject"] = np.where(empty, "empty", frame["reject"].astype(object))

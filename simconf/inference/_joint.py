@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
 from ..report import Summary, Table
 from ._reporting import Reportable
+from ._step_down import SteppedDown
 from ._wald import WaldFamily
 
 
@@ -32,17 +32,18 @@ class JointTest(Reportable):
         alpha: float,
         title: str,
         notes: Sequence[str] = (),
-        step_down: Array | None = None,
+        step_down: SteppedDown | None = None,
     ) -> None:
         self._family, self._title, self._notes, self._step_down = family, title, notes, step_down
         self.alpha = alpha
         self.statistic, self.pvalue, self._statistic_name = family.joint()
-        self.reject = bool(self.pvalue < alpha or family.rejects(alpha).any())
+        by_row = family.decides_jointly and family.rejects(alpha).any()
+        self.reject = bool(self.pvalue < alpha or by_row)
 
     @property
     def pvalues(self) -> pd.Series:
         """The adjusted p-value of each row."""
-        values = self._family.tests[1] if self._step_down is None else self._step_down
+        values = self._family.tests[1] if self._step_down is None else self._step_down.pvalues
         return self._family.series(values, "pvalue")
 
     def summary_frame(self) -> pd.DataFrame:
@@ -57,8 +58,8 @@ class JointTest(Reportable):
         frame = self._family.frame(self.alpha)
         if self._step_down is None:
             return frame
-        reject = self._step_down < self.alpha
-        return frame.assign(pvalue=self._step_down, lower=np.nan, upper=np.nan, reject=reject)
+        pvalues = self._step_down.pvalues
+        return frame.assign(pvalue=pvalues, lower=np.nan, upper=np.nan, reject=pvalues < self.alpha)
 
     def summary(self) -> Summary:
         """Report the test.
@@ -71,11 +72,15 @@ class JointTest(Reportable):
         frame = family.annotated(self.summary_frame(), self._step_down is None)
         notes = family.pivot.footer(self.alpha)
         if self._step_down is not None:
-            frame = frame.drop(columns=["lower", "upper"])
+            frame, single = (
+                frame.drop(columns=["lower", "upper"]),
+                family.pivot._accuracy(self.alpha),
+            )
+            notes = [note for note in notes if note not in single] + self._step_down.notes
         if self._step_down is not None and family.guarantee != "none":
             notes[0] = (
-                f"Guarantee ({family.pivot.guarantee}): step-down max-t p-values hold the chance "
-                f"of any false rejection among {family.pivot.family} to {self.alpha:g}. No "
+                f"Guarantee ({family.pivot.guarantee}): {self._step_down.name} p-values hold the "
+                f"chance of any false rejection among {family.pivot.family} to {self.alpha:g}. No "
                 "intervals go with them."
             )
         info = [

@@ -10,6 +10,7 @@ from ..distributions._classical import Bonferroni, Law, Sidak, StudentT, Tails, 
 from ._estimates import Estimates
 from ._linear import row_norms, row_rank
 from ._pivot import Pivot
+from ._split import Unadjusted
 
 
 def _usable_root(rows: Estimates) -> Array:
@@ -74,5 +75,22 @@ def _sidak(rows: Estimates, alternative: str, first: Estimates | None = None) ->
     return _bound(rows, Sidak(_single(rows, alternative), 1 / max(len(root), 1)), len(root))
 
 
+def _none(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
+    count = len(_usable_root(rows))
+    doubt = (
+        "These intervals and p-values are NOT adjusted for multiplicity. Each stands alone, and "
+        "the chance of some error grows with the rows. Leave out method='none' to make them hold "
+        "together."
+    )
+    law = _single(rows, alternative)
+    return Unadjusted(law, _these(count), "none", doubt=doubt, count=max(count, 1))
+
+
 # `first` holds the rows of the original call, if these are later ones.
-METHODS = {"max-t": max_t, "scheffe": _scheffe, "bonferroni": _bonferroni, "sidak": _sidak}
+METHODS = {
+    "max-t": max_t,
+    "scheffe": _scheffe,
+    "bonferroni": _bonferroni,
+    "sidak": _sidak,
+    "none": _none,
+}

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,6 +16,11 @@ from ..distributions._classical import Law
 GUARANTEES = ("exact", "conservative", "approximate", "none")
 ADJUSTED = " P-values are adjusted for the same family."
 _UNEXPLAINED = "The intervals are not known to hold together; take them as descriptions only."
+
+
+def weakest(guarantees: Iterable[str]) -> str:
+    """Return what all of several guarantees imply."""
+    return max(guarantees, key=GUARANTEES.index)
 
 
 @dataclass(frozen=True)
@@ -57,9 +62,19 @@ class Pivot:
     offset: float = 0.0
     notes: Sequence[str] = ()
     doubt: str = _UNEXPLAINED
+    _scope: ClassVar[str | None] = None  # what the level is for, if not for all the rows together
 
     def __post_init__(self) -> None:
         check_choice(self.guarantee, "guarantee", GUARANTEES)
+
+    @property
+    def _count(self) -> int:
+        """The number of families, each with its own chance of error."""
+        return 1
+
+    def _parts(self) -> Sequence[tuple[Any, Pivot]]:
+        """Pair the rows of each family with its pivot."""
+        return [(slice(None), self)]
 
     def constant(self, alpha: float) -> Any:
         """Return the multiplier of `unit`; NaN if `offset` leaves nothing."""
@@ -89,14 +104,18 @@ class Pivot:
 
     def footer(self, alpha: float) -> list[str]:
         """Return the paragraphs for a summary, the guarantee first."""
-        notes, law = [self.promise(alpha), *self.notes], self.law
-        if (
-            isinstance(law, MaxT) and self.guarantee != "none"
-        ):  # its error is computed only when shown
-            error, chance = law.ppf_error(1 - alpha), law.sf_error(self.constant(alpha))
-            sampled = " These are 99.9% bounds, from a fixed quasi-random sample."
-            notes.append(
-                f"Integration error: at most {error:.2g} in the max-t critical value, and "
-                f"{chance:.2g} in p-values near {alpha:g}.{sampled * (law.structure == 'general')}"
-            )
-        return notes
+        return [self.promise(alpha), *self.notes, *self._accuracy(alpha)]
+
+    def _accuracy(self, alpha: float) -> list[str]:
+        laws = [pivot.law for _, pivot in self._parts() if isinstance(pivot.law, MaxT)]
+        if not laws or self.guarantee == "none":
+            return []
+        error = max(law.ppf_error(1 - alpha) for law in laws)
+        chance = max(law.sf_error(law.isf(alpha)) for law in laws)
+        sampled = " These are 99.9% bounds, from a fixed quasi-random sample."
+        return [
+            f"Integration error: at most {error:.2g} in the max-t critical value, and "
+            f"{chance:.2g} in p-values near {alpha:g}."
+            + sampled
+            * any(law.structure == "general" for law in laws)
+        ]

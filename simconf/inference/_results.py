@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,6 @@ import pandas as pd
 
 from .._checks import (
     ALTERNATIVES,
-    Array,
     alpha_or_default,
     check_alpha,
     check_choice,
@@ -23,14 +22,16 @@ from ..data._align import align_matrix, align_vector
 from ..data._labels import label_index
 from ..data._spread import spread_root
 from ..report import Summary, Table
-from ._contrasts import Contrasts, build_contrasts, check_size
-from ._displays import letters_of_pairs, plot_family
+from ._displays import letters_of_pairs, plot_family, plot_letters
 from ._estimates import Estimates
 from ._family import Family
 from ._joint import JointTest
 from ._misread import warn_of_values_as_weights
-from ._pivot import ADJUSTED, Pivot
+from ._pivot import ADJUSTED
 from ._reporting import Reportable, dropped_note
+from ._requests import FamilyMaker
+from ._rows import Contrasts
+from ._step_down import step_down as stepped_down
 from ._wald import WaldFamily
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class _Default(functools.cached_property):
         return self if instance is None else self.func(instance)
 
 
-class Results(Reportable, ABC):
+class Results(FamilyMaker, Reportable):
     """Intervals and tests for linear functions of some estimates, all holding together.
 
     A procedure subclasses this and supplies `pivot`.
@@ -109,20 +110,6 @@ class Results(Reportable, ABC):
         self.model, self.nobs, self.df_resid, self.n_dropped = model, nobs, df, n_dropped
         self._alpha = check_alpha(alpha)
 
-    @abstractmethod
-    def pivot(self, contrasts: Contrasts) -> Pivot:
-        """Name the law that makes intervals for these rows hold together.
-
-        Parameters
-        ----------
-        contrasts : Contrasts
-            The rows asked for. Raise ValueError for any that the procedure does not cover.
-
-        Returns
-        -------
-        Pivot
-        """
-
     def header(self) -> list[tuple[str, Any]]:
         """List the model's own entries for the top of the summary.
 
@@ -140,47 +127,6 @@ class Results(Reportable, ABC):
         list of str
         """
         return []
-
-    def _build(self, contrasts: Any, control: Any) -> Contrasts:
-        """Read the rows, and repeat them within any groups."""
-        estimates, grid = self._estimates, self._estimates._grid
-        count, levels = 1 if grid.groups is None else len(grid.groups), grid.levels.tolist()
-        rows = build_contrasts(contrasts, levels, control, grid.reference)
-        if rows is contrasts and rows.matrix.shape[1] == count * len(levels):
-            return rows
-        own = grid.levels if rows.family == "means" else estimates._transform.labels(rows, levels)
-        check_size(count * len(rows), max(count * len(levels), len(estimates._coefficients)))
-        matrix = rows.matrix if count == 1 else np.kron(np.eye(count), rows.matrix)
-        null, stated = np.tile(rows.null, count), np.resize(rows._stated, len(matrix))
-        return Contrasts(grid.within_groups(own), matrix, null, rows.family, stated)
-
-    def _resolve(self, contrasts: Any, control: Any) -> Contrasts:
-        if control is None and (contrasts is None or contrasts is self._rows):
-            return self._rows
-        return self._build(contrasts, control)
-
-    def _make_family(self, rows: Contrasts) -> WaldFamily:
-        return WaldFamily.of(self._estimates, rows, self.pivot(rows), self._alternative)
-
-    @functools.cached_property
-    def _default_family(self) -> WaldFamily:
-        return self._make_family(self._rows)
-
-    def _family(self, contrasts: Any = None, control: Any = None, value: Any = None) -> WaldFamily:
-        rows = self._resolve(contrasts, control)
-        family = self._default_family if rows is self._rows else self._make_family(rows)
-        return family.shifted(self._kept_shift(rows) if value is None else family.read_value(value))
-
-    @functools.cached_property
-    def _shift(self) -> Array | None:
-        return None if self._value is None else self._default_family.read_value(self._value)
-
-    def _kept_shift(self, rows: Contrasts) -> Array | None:
-        """Give the result's own `value` to the rows that it was given for, however asked for."""
-        if self._shift is None or rows is self._rows:
-            return self._shift
-        shifts = dict(zip(self._rows._keys(), self._shift, strict=True))
-        return np.array([shifts.get(key, 0.0) for key in rows._keys()])
 
     @functools.cached_property
     def _reported(self) -> Family:
@@ -229,13 +175,18 @@ class Results(Reportable, ABC):
         return pd.DataFrame(self._reported.covariance(), labels.copy(), labels.copy())
 
     def critical_value(
-        self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        contrasts: Any = None,
+        control: Any = None,
+        interaction: bool = False,
     ) -> Any:
         """Return the procedure's constant.
 
         Parameters
         ----------
-        alpha, contrasts, control
+        alpha, contrasts, control, interaction
             As in `conf_int`.
 
         Returns
@@ -243,12 +194,17 @@ class Results(Reportable, ABC):
         float or Series
             A Series only for methods that give each row its own degrees of freedom.
         """
-        family = self._family(contrasts, control)
+        family = self._family(self._resolve(contrasts, control, interaction))
         constant = family.pivot.constant(self._alpha_or(alpha))
         return family.series(constant) if np.ndim(constant) else float(constant)
 
     def conf_int(
-        self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        contrasts: Any = None,
+        control: Any = None,
+        interaction: bool = False,
     ) -> pd.DataFrame:
         """Return confidence intervals that hold together.
 
@@ -257,17 +213,22 @@ class Results(Reportable, ABC):
         alpha : float, optional
             The chance that any interval misses; by default that of the fit, or of the plan.
         contrasts : optional
-            The rows: "means", "pairwise", "control", "sequential" or "grand_mean"; constraint
-            text; a matrix; a DataFrame with named columns; or ``{"label": {"level": weight}}``.
+            The rows: "means", "pairwise", "control", "sequential", "grand_mean", "poly",
+            "williams", "changepoint" or "best"; constraint text; a matrix; a DataFrame with named
+            columns; or ``{"label": {"level": weight}}``.
         control : optional
-            The reference level of ``contrasts="control"``; the first by default.
+            The reference level of "control" or "williams"; the first by default.
+        interaction : bool
+            If the levels are cells of several factors, take contrasts of contrasts. `contrasts`
+            is then one family's name, or a list with the contrasts of each factor.
 
         Returns
         -------
         DataFrame
             Lower and upper limits, in columns 0 and 1.
         """
-        return self._family(contrasts, control).conf_int(self._alerted(alpha))
+        rows = self._resolve(contrasts, control, interaction)
+        return self._family(rows).conf_int(self._alerted(alpha))
 
     def test(
         self,
@@ -276,7 +237,8 @@ class Results(Reportable, ABC):
         *,
         alpha: float | None = None,
         control: Any = None,
-        step_down: bool = False,
+        interaction: bool = False,
+        step_down: bool | str = False,
     ) -> JointTest:
         """Test rows against null values, jointly and one by one.
 
@@ -286,21 +248,27 @@ class Results(Reportable, ABC):
             As in `conf_int`.
         value : float, sequence or mapping, optional
             The null value of every row, or of each. Zero by default; one for ratios.
-        alpha, control
+        alpha, control, interaction
             As in `conf_int`.
-        step_down : bool
-            Give step-down p-values, if the method is max-t. They hold the same error rate and are
-            never larger, but no intervals agree with them. Otherwise a row is rejected exactly
-            when its interval excludes its null value.
+        step_down : bool or "logical"
+            Give step-down p-values, if the method is max-t or Bonferroni's (which gives Holm's).
+            They hold the same error rate and are never larger, but no intervals agree with them.
+            "logical" also uses that some hypotheses imply others: Westfall's test with max-t, and
+            Shaffer's with Bonferroni's. It takes up to 45 such rows, two-sided.
 
         Returns
         -------
         JointTest
         """
-        family, alpha = self._family(contrasts, control, value), self._alpha_or(alpha)
+        rows, stepped = self._resolve(contrasts, control, interaction), None
+        family, alpha = self._family(rows, None, value), self._alpha_or(alpha)
         if value is None and contrasts is not None:
-            warn_of_values_as_weights(contrasts, self._resolve(contrasts, control), self._estimates)
-        stepped = family.step_down() if check_flag(step_down, "step_down") else None
+            warn_of_values_as_weights(contrasts, rows, self._estimates)
+        if isinstance(step_down, str):
+            check_choice(step_down, "step_down", ("logical",))
+            stepped = stepped_down(family, lambda: family.hypotheses(self._source(rows), rows))
+        elif check_flag(step_down, "step_down"):
+            stepped = stepped_down(family, None)
         title = f"{self.title.removesuffix(' Results')} Test"
         notes = [*self._cautions(), *self._alerts(alpha), *self._footer()]
         return JointTest(family, alpha, title, notes, stepped)
@@ -326,13 +294,14 @@ class Results(Reportable, ABC):
         *,
         contrasts: Any = None,
         control: Any = None,
+        interaction: bool = False,
         value: Any = None,
     ) -> pd.DataFrame:
         """Tabulate estimates, adjusted p-values and joint intervals.
 
         Parameters
         ----------
-        alpha, contrasts, control
+        alpha, contrasts, control, interaction
             As in `conf_int`.
         value : float, sequence or mapping, optional
             The null values, as in `test`.
@@ -342,7 +311,8 @@ class Results(Reportable, ABC):
         DataFrame
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
         """
-        return self._family(contrasts, control, value).frame(self._alerted(alpha))
+        rows = self._resolve(contrasts, control, interaction)
+        return self._family(rows, None, value).frame(self._alerted(alpha))
 
     def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
         """Return further tables and notes that depend on the rows or on alpha."""
@@ -365,8 +335,9 @@ class Results(Reportable, ABC):
         return []
 
     def _shown_constant(self, family: WaldFamily, alpha: float) -> Any:
-        constant = family.pivot.constant(alpha)
-        return "by row" if np.ndim(constant) else float(constant)
+        constant = np.ravel(family.pivot.constant(alpha))
+        shown = constant[family.usable] if len(constant) > 1 and family.usable.any() else constant
+        return "by row" if np.ptp(shown) > 1e-9 * abs(shown[0]) else float(shown[0])
 
     def summary(
         self,
@@ -374,13 +345,14 @@ class Results(Reportable, ABC):
         *,
         contrasts: Any = None,
         control: Any = None,
+        interaction: bool = False,
         value: Any = None,
     ) -> Summary:
         """Report the fit, with its guarantee.
 
         Parameters
         ----------
-        alpha, contrasts, control
+        alpha, contrasts, control, interaction
             As in `conf_int`.
         value : float, sequence or mapping, optional
             The null values, as in `test`. Any but zero are shown in a column.
@@ -389,19 +361,20 @@ class Results(Reportable, ABC):
         -------
         Summary
         """
-        rows, alpha = self._resolve(contrasts, control), self._alpha_or(alpha)
+        rows, alpha = self._resolve(contrasts, control, interaction), self._alpha_or(alpha)
         family = self._family(rows, None, value)
         frame, footer = family.annotated(family.frame(alpha)), family.pivot.footer(alpha)
         is_tested = value is not None or self._has_natural_null(rows)
         if not is_tested:
-            frame = frame.drop(columns=["statistic", "pvalue", "reject"])
+            frame = frame.drop(columns=["null", "statistic", "pvalue", "reject"], errors="ignore")
             footer[0] = footer[0].removesuffix(ADJUSTED)
+        scope = family.pivot._scope
         info = [
             *self._lead(alpha),
             *self.header(),
             *([] if self.nobs is None else [("No. Observations", self.nobs)]),
             ("Df Residuals", self.df_resid),
-            ("Joint confidence", 1 - alpha),
+            (f"Confidence, each {scope}" if scope else "Joint confidence", 1 - alpha),
             ("Critical value", self._shown_constant(family, alpha)),
         ]
         tables, details = self._details(family, alpha)
@@ -435,8 +408,55 @@ class Results(Reportable, ABC):
         if self._alternative != "two-sided":
             raise ValueError("letters() needs alternative='two-sided'.")
         rows = self._rows if self._rows.family == "pairwise" else self._build("pairwise", None)
-        family = self._default_family if rows is self._rows else self._make_family(rows)
-        return letters_of_pairs(family, self._estimates, self._alerted(alpha))
+        return letters_of_pairs(self._unshifted(rows), self._estimates, self._alerted(alpha))
+
+    def _means_family(self) -> WaldFamily:
+        """Return the family whose intervals go beside the letters."""
+        is_own = self._rows.family == "means"
+        return self._unshifted(self._rows if is_own else self._build("means", None))
+
+    def letter_table(self, alpha: float | None = None) -> pd.DataFrame:
+        """Tabulate the means, with their joint intervals and their letters.
+
+        The letters come from all pairs, which are another family: two intervals can overlap
+        although their means share no letter.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            As in `conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate, std_err, lower, upper, letters``.
+        """
+        letters, frame = self.letters(alpha), self._means_family().frame(self._alpha_or(alpha))
+        return frame[["estimate", "std_err", "lower", "upper"]].assign(letters=letters.to_numpy())
+
+    def _means_label(self) -> str:
+        """Name what the means are of, for an axis."""
+        return str(dict(self.header()).get("Dep. Variable", "Estimate"))
+
+    def plot_letters(
+        self, ax: Axes | Sequence[Axes] | None = None, *, alpha: float | None = None
+    ) -> Figure:
+        """Draw `letter_table`, with a panel for each level of any `by`.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            Where to draw, one for each panel; a new figure by default.
+        alpha : float, optional
+            As in `conf_int`.
+
+        Returns
+        -------
+        Figure
+        """
+        table, grid = self.letter_table(alpha), self._estimates._grid
+        family, label = self._means_family(), self._means_label()
+        return plot_letters(table, grid, family, self._alpha_or(alpha), label, ax)
 
     def plot(
         self,
@@ -445,6 +465,7 @@ class Results(Reportable, ABC):
         alpha: float | None = None,
         contrasts: Any = None,
         control: Any = None,
+        interaction: bool = False,
     ) -> Figure:
         """Draw the joint intervals as a forest plot.
 
@@ -452,14 +473,14 @@ class Results(Reportable, ABC):
         ----------
         ax : Axes, optional
             Where to draw; a new figure by default.
-        alpha, contrasts, control
+        alpha, contrasts, control, interaction
             As in `conf_int`.
 
         Returns
         -------
         Figure
         """
-        rows = self._resolve(contrasts, control)
+        rows = self._resolve(contrasts, control, interaction)
         return plot_family(
             self._family(rows), self._alerted(alpha), ax, self._has_natural_null(rows)
         )

@@ -11,13 +11,14 @@ import pandas as pd
 
 from .._checks import Array
 from ..data._labels import joined_labels, label_index, label_text
-from ._contrasts import Contrasts
+from ._rows import Contrasts
 
 
 class Transform:
     """Show estimates as they are."""
 
     axis_label, log_axis = "Estimate", False
+    has_usual_null = True  # which is zero, or one for ratios, and so goes without saying
 
     def show(self, values: Array) -> Array:
         """Put values on the scale that the user sees."""
@@ -36,10 +37,32 @@ class Transform:
         return rows.labels
 
 
-class Exponential(Transform):
+class Ratios(Transform):
+    """Show ratios, which a family has made itself and tests against one."""
+
+    axis_label = "Ratio"
+
+    def read(self, shown: Array) -> Array:
+        return shown - 1
+
+    def labels(self, rows: Contrasts, levels: Sequence[Any]) -> pd.Index:
+        """Turn each "b - a" into "b / a", and leave any other label as it was given."""
+        if rows._sides is not None:
+            return label_index(joined_labels(rows._sides, " / "))
+        texts = [label_text(level) for level in levels]
+        ends = zip(rows.matrix.argmax(1), rows.matrix.argmin(1), strict=True)
+        pairs = [(texts[b], texts[a]) for b, a in ends]
+        labels = [
+            " / ".join(pair) if label == " - ".join(pair) else label
+            for label, pair in zip(rows.labels, pairs, strict=True)
+        ]
+        return label_index(labels, rows.labels.name)
+
+
+class Exponential(Ratios):
     """Show differences of logarithms as ratios."""
 
-    axis_label, log_axis = "Ratio", True
+    log_axis = True
 
     def __init__(self, base: float = math.e) -> None:
         self.log_base = math.log(base)
@@ -55,21 +78,6 @@ class Exponential(Transform):
         if not (shown > 0).all():
             raise ValueError("value is a ratio here and must be positive; no effect is value=1.")
         return np.log(shown) / self.log_base
-
-    def labels(self, rows: Contrasts, levels: Sequence[Any]) -> pd.Index:
-        """Turn each "b - a" into "b / a", and leave any other label as it was given."""
-        texts = [label_text(level) for level in levels]
-        if other := {"grand_mean": "mean", "best": "best"}.get(rows.family or ""):
-            return label_index(f"{text} / {other}" for text in texts)
-        ends = zip(rows.matrix.argmax(1), rows.matrix.argmin(1), strict=True)
-        pairs = [(texts[b], texts[a]) for b, a in ends]
-        if rows.family not in (None, "means"):
-            return label_index(joined_labels(pairs, " / "))
-        labels = [
-            " / ".join(pair) if label == " - ".join(pair) else label
-            for label, pair in zip(rows.labels, pairs, strict=True)
-        ]
-        return label_index(labels, rows.labels.name)
 
 
 LOG_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}

@@ -10,24 +10,19 @@ import numpy as np
 
 from .._checks import Array, listing, warn
 from ..data._labels import label_text
-from ..distributions import MaxT
-from ._contrasts import Contrasts
-from ._estimates import Estimates
+from ._estimates import LOST, Estimates
 from ._family import Family
-from ._linear import row_norms, spread_of, wald_statistic
-from ._pivot import Pivot
-
-_LOST = (
-    "Left out of the family: {}. The standard error is zero, or lost to rounding; for the latter, "
-    "centre the covariates, drop redundant columns and refit."
-)
+from ._linear import row_norms, row_rank, spread_of, wald_statistic
+from ._pivot import Pivot, weakest
+from ._rows import Contrasts
 
 
 def _on_its_grounds(pivot: Pivot, estimates: Estimates, notes: list[str], usable: Array) -> Pivot:
     """Lower a pivot's promise to what the estimates allow, and warn if that leaves none."""
     if estimates._doubts:  # of which the result warned when it was made
-        pivot = dataclasses.replace(pivot, guarantee="none", doubt=" ".join(estimates._doubts))
-    elif pivot.guarantee == "none":
+        doubts = [*estimates._doubts, *[pivot.doubt] * (pivot._scope == "row")]
+        pivot = dataclasses.replace(pivot, guarantee="none", doubt=" ".join(doubts))
+    elif pivot.guarantee == "none" and pivot._scope != "row":  # unless the caller asked for none
         warn(f"No guarantee. {pivot.doubt}")
     elif not usable.any():
         why = " ".join(notes) or "Every standard error is zero. Check the data."
@@ -35,7 +30,7 @@ def _on_its_grounds(pivot: Pivot, estimates: Estimates, notes: list[str], usable
         notes = []
         warn(pivot.doubt)
     elif not estimates.exact:
-        pivot = dataclasses.replace(pivot, guarantee="approximate")
+        pivot = dataclasses.replace(pivot, guarantee=weakest([pivot.guarantee, "approximate"]))
     return dataclasses.replace(pivot, notes=[*pivot.notes, *notes])
 
 
@@ -57,19 +52,20 @@ class WaldFamily(Family):
         root, remarks, notes = found._spread(), np.full(len(rows), "", dtype=object), []
         std_err = row_norms(root)
         causes = [(gap.remark, gap.reason, leaning) for gap, leaning in found._unknown()]
-        causes += [("no std_err", _LOST, std_err == 0)] * bool(found._resolution)
+        causes += [("no std_err", LOST, std_err == 0)] * bool(found._resolution)
         for remark, reason, concerned in causes:
             if (new := concerned & (remarks == "")).any():
                 remarks[new] = remark
                 notes.append(reason.format(listing(map(label_text, rows.labels[new]))))
-                if reason is _LOST and (std_err.any() or estimates._doubts):
+                if reason is LOST and (std_err.any() or estimates._doubts):
                     warn(notes[-1])
+        pivot = _on_its_grounds(pivot, estimates, notes, std_err > 0)
         return cls(
             rows.labels,
             found._values(),
             std_err,
             rows.null,
-            _on_its_grounds(pivot, estimates, notes, std_err > 0),
+            dataclasses.replace(pivot, notes=[*pivot.notes, *rows._notes]),
             alternative,
             root,
             None if pivot.metric is None else spread_of(rows.matrix, pivot.metric),
@@ -113,18 +109,33 @@ class WaldFamily(Family):
         root = self.root * (self.shown_std_err / np.where(self.usable, self.std_err, 1))[:, None]
         return root @ root.T
 
-    def step_down(self) -> Array:
-        """Return step-down p-values, if the pivot is the max-t law of these very rows."""
-        pvalues, law, usable = np.full(len(self.labels), np.nan), self.pivot.law, self.usable
-        if usable.any():
-            root = self.root if self.metric_root is None else self.metric_root
-            if root is None or not (isinstance(law, MaxT) and law._is_of(root[usable])):
-                raise ValueError(
-                    "step_down=True needs method='max-t': a pivot whose law is the MaxT of the "
-                    "rows that are tested."
-                )
-            pvalues[usable] = law.step_down_sf(self.errors[usable])
-        return pvalues
+    @property
+    def decides_jointly(self) -> bool:
+        """Whether the rejection of any row is one of the joint hypothesis too."""
+        return self.pivot._count == 1
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether combinations of the rows have a meaning."""
+        return True
+
+    def require_steps(self) -> None:
+        """Refuse a step-down test, if the family has none whatever its law."""
+
+    def hypotheses(self, estimates: Estimates, rows: Contrasts) -> Array:
+        """Return a vector for each row: if some hypotheses are true, so is any in their span."""
+        found = estimates._combine(rows.matrix)
+        # The root also shows what the model implies; but if singular, what is not so.
+        root = estimates._root.reshape(len(estimates._root), -1)
+        varies = root.any(axis=1)
+        is_whole = not estimates._coefficients[~varies].any() and (
+            estimates._root.ndim == 2 and row_rank(root[varies]) == varies.sum()
+        )
+        weights = found._spread() if is_whole else rows.matrix
+        lengths = row_norms(weights)
+        lengths[lengths == 0] = 1
+        null = (self.null - found._offset) / lengths
+        return np.column_stack([weights / lengths[:, None], null / (np.abs(null).max() or 1)])
 
     def joint(self) -> tuple[float, float, str]:
         """Test that every row has its null value; return the statistic, p-value and its name."""
@@ -132,13 +143,24 @@ class WaldFamily(Family):
         root = self.root if self.metric_root is None else self.metric_root
         if not usable.any():
             return np.nan, np.nan, "undefined, as no row has an interval"
-        if pivot.squared and self.alternative == "two-sided" and root is not None:
+        if pivot._count > 1:
+            worst = np.lexsort((-errors, pvalues))[0]
+            name = (
+                "that of the most significant row, with Bonferroni's p-value over the whole table"
+            )
+            return float(errors[worst]), min(pivot._count * float(pvalues[worst]), 1.0), name
+        if (
+            pivot.squared
+            and self.alternative == "two-sided"
+            and root is not None
+            and self.is_linear
+        ):
             wald = wald_statistic(root[usable], self.estimate[usable], self.null[usable])
             # It falls short of a row only if a combination with no variance departs from its null.
             if wald is not None and wald >= (1 - 1e-6) * (errors[usable] ** 2).max():
                 statistic = pivot.offset + wald
                 name = "a quadratic form over all combinations of the rows, so it can reject alone"
-                return statistic, float(pivot.law.sf(statistic)), name
+                return statistic, float(pivot._parts()[0][1].law.sf(statistic)), name
         worst = np.lexsort((-errors, pvalues))[0]
         name = "that of the most significant row, on the scale of the family's distribution"
         return float(pivot.statistics(errors[worst])), float(pvalues[worst]), name

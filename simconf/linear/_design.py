@@ -72,6 +72,12 @@ class Design:
         width = self.widths[name]
         return [name] if width == 1 else [f"{name}[{i}]" for i in range(width)]
 
+    def sizes(self, *names: str) -> Array:
+        """Count the rows at each combination of the levels of these factors."""
+        shape = [len(self.levels[name]) for name in names]
+        cells = np.ravel_multi_index([self.codes[name] for name in names], shape)
+        return np.bincount(cells, self.source.moments.counts, math.prod(shape))
+
     @property
     def is_one_way(self) -> bool:
         """Whether there is one factor and nothing else, so that `root` has a row for each level."""

@@ -18,8 +18,9 @@ from ..data._labels import label_text
 from ..data._moments import Moments, triangular_root
 from ..data._numbers import dtype_holds_labels
 from ..data._variables import Variable
-from ..inference._contrasts import Contrasts, build_contrasts
+from ..inference._contrasts import build_contrasts
 from ..inference._linear import row_rank
+from ..inference._rows import Contrasts
 from ._coding import Coding
 from ._design import Design, DesignTerm, require_resolved
 from ._stand_ins import Piece, StandIns

@@ -1,191 +1,203 @@
-"""Marginal means: the fit's predictions, averaged over a grid."""
+"""Marginal means and slopes: the fit's predictions, averaged over a grid."""
 
 from __future__ import annotations
 
-import itertools
-import math
+import dataclasses
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import MAX_ENTRIES, MAX_GROUPS, Array, expected, finite_array, listing
+from .._checks import Array, listing
 from ..adapters._statsmodels.formula import FitDesign
-from ..data._labels import LevelFinder, joined_labels, label_index, label_text
-from ..inference._estimates import Estimates, Grid
+from ..data._labels import joined_labels, label_index, label_text
+from ..inference._estimates import Estimates, Gap
+from ..inference._grid import Grid
+from ._averaging import average, derivative
+from ._nesting import averaging_order, find_nests
+from ._predictions import read_offset
+from ._settings import chosen_settings, read_factors, require_column, shown
+from ._support import Support, cell_sizes, find_support
+from ._weights import read_weights
+
+_NO_WEIGHT = "Left out of the family, as they need a mean over which the weights are all zero: {}."
+_HOW = {
+    "proportional": "weights proportional to their counts",
+    "cells": "the counts of each mean's own cells",
+}
 
 
 def marginal_means(
-    estimates: Estimates, design: FitDesign, factor: Any, by: Any, at: Any
-) -> Estimates:
-    """Average the design equally over all but `factor` and `by`, with covariates at their means."""
+    estimates: Estimates,
+    design: FitDesign,
+    factor: Any,
+    by: Any,
+    at: Any,
+    weights: Any = "equal",
+    offset: Any = None,
+    slope: Any = None,
+) -> tuple[Estimates, Estimates | None]:
+    """Average the design over all but `factor` and `by`, with covariates at their means.
+
+    Return the means, and their slopes in the covariate `slope` if there is one.
+    """
     if not design.has_formula:
         raise ValueError(
-            "factor= needs a fit made from a formula. Refit with statsmodels.formula.api, or give "
-            "contrasts of the coefficients."
+            "factor= needs a fit made from a formula, as does slope=. Refit with "
+            "statsmodels.formula.api, or give contrasts of the coefficients."
         )
-    settings = _chosen_settings(design, at)
-    factors = _factors(design, factor, "factor", settings)
-    groups = [] if by is None else _factors(design, by, "by", settings)
+    settings = chosen_settings(design, at)
+    factors = [] if factor is None else read_factors(design, factor, "factor", settings)
+    groups = [] if by is None else read_factors(design, by, "by", settings)
     kept = [*groups, *factors]
     if len(set(kept)) < len(kept):
         raise ValueError(f"factor= and by= must name each column once, but name {listing(kept)}.")
+    if slope is not None:
+        _require_covariate(design, slope)
     for name, column in design.columns.items():
         if name not in settings:
             levels = column.levels
             settings[name] = np.arange(len(levels)) if levels else np.array([design.mean(name)])
-    count = math.prod(len(settings[name]) for name in kept)
-    if count > MAX_GROUPS:
-        raise ValueError(
-            f"{listing(kept)} make {count:,} means; the limit is {MAX_GROUPS:,}. Choose fewer "
-            "columns, or fewer of their levels with at=."
-        )
-    values = {name: _shown(design, name, setting) for name, setting in settings.items()}
-    means = _average(design, settings, kept)
-    cells = np.meshgrid(*(settings[name] for name in kept), indexing="ij")
-    grid = Grid(
-        _cells(factors, values),
-        "marginal means",
-        _cells(groups, values) if groups else None,
-        pd.DataFrame(itertools.product(*(values[name] for name in kept)), columns=kept),
-        [_averaging_note(design, factors, groups, values, at or {})],
-        _reference(design, factors, values, means),
-        design.blocks({name: cell.ravel() for name, cell in zip(kept, cells, strict=True)}),
+    weights = read_weights(weights, design, settings, kept)
+    # Factors that are nested, and both in the model, always leave its design short of rank.
+    is_short = any(gap.remark == "not estimable" for gap in estimates._gaps)
+    nests = find_nests(design) if is_short else []
+    order = averaging_order(
+        design, nests, [*kept, slope], () if isinstance(weights, str) else weights
     )
-    return estimates._combine(means, grid)
+    support = find_support(design, settings, kept, weights, nests, order)
+    values = {name: shown(design, name, setting) for name, setting in settings.items()}
+    means = average(design, settings, support, design.encode)
+    note = _note(design, factors, groups, values, at or {}, weights, slope)
+    grid = dataclasses.replace(
+        _layout(support, factors, groups, values, slope),
+        notes=[note, *_nesting_note(nests, order)],
+        reference=_reference(design, factors, support, values, means),
+        blocks=design.blocks({name: settings[name][cell] for name, cell in support.cells.items()}),
+        sizes=cell_sizes(design, settings, support),
+    )
+    empty = Gap.of_rows(
+        "no weight", _NO_WEIGHT, np.bincount(support.owners, support.weights, len(support)) == 0
+    )
+
+    def combined(matrix: Array, grid: Grid, shift: Any = 0.0) -> Estimates:
+        made = estimates._combine(matrix, grid, shift)
+        return made._with(_gaps=(*empty, *made._gaps))
+
+    table = pd.DataFrame(index=range(len(support))) if not kept else grid.table
+    found = combined(means, grid, 0.0 if offset is None else read_offset(offset, table))
+    if slope is None:
+        return found, None
+    slopes = average(design, settings, support, derivative(design, slope))
+    return found, combined(slopes, dataclasses.replace(grid, kind="slopes", blocks=None))
+
+
+def _require_covariate(design: FitDesign, name: Any) -> None:
+    require_column(design, name, "slope")
+    if design.columns[name].levels is not None:
+        raise ValueError(
+            f"slope={name!r} is a factor in the fit's formula, so it has no slope. For a trend "
+            f"over its levels, use contrasts='poly' with factor={name!r}."
+        )
+
+
+def _layout(
+    support: Support,
+    factors: list[Any],
+    groups: list[Any],
+    values: Mapping[Any, list[Any]],
+    slope: Any,
+) -> Grid:
+    if not factors:
+        return Grid(label_index([slope]), "marginal means")
+
+    def combinations(names: list[Any]) -> tuple[pd.Index, Array, Array]:
+        shape = [len(values[name]) for name in names]
+        keys = np.ravel_multi_index([support.cells[name] for name in names], shape)
+        found, places = np.unique(keys, return_inverse=True)
+        codes = np.column_stack(np.unravel_index(found, shape))
+        parts = [[values[name][i] for i in own] for name, own in zip(names, codes.T, strict=True)]
+        if len(names) == 1:
+            return label_index(parts[0], names[0]), codes, places
+        labels = joined_labels(zip(*parts, strict=True))
+        return label_index(labels, label_text(tuple(names))), codes, places
+
+    (levels, codes, places), outer, members = combinations(factors), None, None
+    if groups:
+        outer, _, owners = combinations(groups)
+        if len(places) < len(outer) * len(levels):
+            members = np.split(places, np.flatnonzero(np.diff(owners)) + 1)
+    table = {name: [values[name][i] for i in cell] for name, cell in support.cells.items()}
+    own = {name: values[name] for name in factors}
+    return Grid(
+        levels,
+        "marginal means",
+        outer,
+        pd.DataFrame(table),
+        members=members,
+        factors=own,
+        codes=codes,
+    )
 
 
 def _reference(
-    design: FitDesign, factors: list[Any], values: Mapping[Any, list[Any]], means: Array
+    design: FitDesign,
+    factors: list[Any],
+    support: Support,
+    values: Mapping[Any, list[Any]],
+    means: Array,
 ) -> Any:
     """Find the one level that a treatment coding of the factor leaves without a column."""
-    if len(factors) > 1 or design.columns[factors[0]].levels is None:
+    if len(factors) != 1 or design.columns[factors[0]].levels is None:
         return None
-    levels = values[factors[0]]
-    coded = means[: len(levels), design.terms.get(frozenset(factors), [])]
+    places, rows = np.unique(support.cells[factors[0]], return_index=True)
+    coded = means[rows][:, design.terms.get(frozenset(factors), [])]
     bare = np.flatnonzero(~coded.any(axis=1))
     is_treatment = len(bare) == 1 and (coded == coded**2).all() and (coded.sum(1) <= 1).all()
-    return levels[bare[0]] if is_treatment else None
+    return values[factors[0]][places[bare[0]]] if is_treatment else None
 
 
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
-
-
-def _require(design: FitDesign, name: Any, argument: str) -> None:
-    if not isinstance(name, Hashable) or name not in design.columns:
-        raise ValueError(
-            f"{argument}={name!r} is not a column on the right side of the fit's formula. "
-            f"{expected(name, design.columns)}"
-        )
-
-
-def _factors(
-    design: FitDesign, given: Any, argument: str, chosen: Mapping[Any, Array]
-) -> list[Any]:
-    coded = {f"C({name})": name for name in design.columns}
-    names = [coded.get(name, name) if isinstance(name, str) else name for name in _as_list(given)]
-    if not names:
-        raise ValueError(f"{argument}= is empty; name at least one column.")
-    for name in names:
-        _require(design, name, argument)
-        if design.columns[name].levels is None and name not in chosen:
-            raise ValueError(
-                f"{argument}={name!r} is a covariate in the fit's formula, so it has no levels. "
-                f"Refit with C({name}), or choose its values with at={{{name!r}: [...]}}."
-            )
-    return names
-
-
-def _chosen_settings(design: FitDesign, at: Any) -> dict[Hashable, Array]:
-    if at is None:
-        return {}
-    if not isinstance(at, Mapping):
-        raise TypeError(f"at must map columns to values, as in {{'x': 10}}, not {at!r}.")
-    settings = {}
-    for name, values in at.items():
-        _require(design, name, "at")
-        setting = settings[name] = read_settings(design, name, _as_list(values), "at")
-        if not 0 < len(setting) == len(np.unique(setting)):
-            raise ValueError(f"at must give {name!r} one or more values, each of them once.")
-    return settings
-
-
-def read_settings(design: FitDesign, name: Hashable, values: list[Any], argument: str) -> Array:
-    """Return the numbers of a factor's levels, or a covariate's values."""
-    levels, where = design.columns[name].levels, f"{name!r} of {argument}"
-    if levels is not None:
-        finder = LevelFinder(levels)
-        return np.array([finder.find(value, where) for value in values], dtype=int)
-    numbers = finite_array(values, where)
-    if numbers.ndim != 1:
-        raise ValueError(f"{where} must be a flat list of numbers.")
-    return numbers
-
-
-def _shown(design: FitDesign, name: Hashable, setting: Array) -> list[Any]:
-    levels = design.columns[name].levels
-    if levels is not None:
-        return [levels[i] for i in setting]
-    numbers = setting.tolist()
-    return list(map(int, numbers)) if all(x.is_integer() for x in numbers) else numbers
-
-
-def _cells(names: list[Any], values: Mapping[Any, list[Any]]) -> pd.Index:
-    if len(names) == 1:
-        return label_index(values[names[0]], names[0])
-    cells = itertools.product(*(values[name] for name in names))
-    return label_index(joined_labels(cells), label_text(tuple(names)))
-
-
-def _average(design: FitDesign, settings: dict[Hashable, Array], kept: list[Any]) -> Array:
-    """Average term by term: a term's columns vary only over the grid of its own variables."""
-    order = [*kept, *(name for name in settings if name not in kept)]
-    order = [name for name in order if len(settings[name]) > 1]
-    axes = [[name for name in order if name in term] for term in design.terms]
-    shapes = [[len(settings[name]) for name in names] for names in axes]
-    starts = list(itertools.accumulate(map(math.prod, shapes), initial=0))
-    width = sum(map(len, design.terms.values()))
-    if starts[-1] * width > MAX_ENTRIES / 4:
-        raise ValueError(
-            f"The marginal means need a grid of {starts[-1]:,} rows by {width:,} coefficients, "
-            "which is too large. Choose fewer values with at=."
-        )
-    grid = {name: np.full(starts[-1], setting[0]) for name, setting in settings.items()}
-    for names, shape, start in zip(axes, shapes, starts, strict=False):
-        for name, positions in zip(names, np.indices(shape), strict=True):
-            grid[name][start : start + positions.size] = settings[name][positions.ravel()]
-    coded = design.encode(grid, starts[-1])
-    means = np.empty([*(len(settings[name]) for name in kept), width])
-    for i, (term, columns) in enumerate(design.terms.items()):
-        shape = [len(settings[name]) if name in term else 1 for name in kept]
-        if columns:
-            block = coded[starts[i] : starts[i + 1], columns]
-            means[..., columns] = block.reshape(*shape, -1, len(columns)).mean(axis=-2)
-    return means.reshape(-1, width)
-
-
-def _averaging_note(
+def _note(
     design: FitDesign,
     factors: list[Any],
     groups: list[Any],
     values: Mapping[Any, list[Any]],
     at: Mapping[Any, Any],
+    weights: Any,
+    slope: Any,
 ) -> str:
-    averaged, held = [], []
+    averaged: dict[str, list[str]] = {}
+    held = []
     for name, column in design.columns.items():
         if name in factors or name in groups:
             continue
         spell = label_text if column.levels else "{:.7g}".format
-        texts = [spell(value) for value in values[name]]
+        texts, how = [spell(value) for value in values[name]], "equal weights"
         if len(texts) == 1:
             mean = "" if column.levels or name in at else " (its mean)"
             held.append(f"{name} = {texts[0]}{mean}")
-        else:
-            shown = ", ".join(texts) if len(texts) <= 6 else f"{len(texts):,} levels"
-            averaged.append(f"{name} ({shown})")
-    note = f"Marginal means of {label_text(tuple(factors))}"
+            continue
+        if isinstance(weights, str):
+            how = _HOW[weights] if column.levels else how
+        elif name in weights:
+            how = "the weights given"
+            texts = [
+                f"{text}: {share:.3g}" for text, share in zip(texts, weights[name], strict=True)
+            ]
+        listed = ", ".join(texts) if len(texts) <= 6 else f"{len(texts):,} levels"
+        averaged.setdefault(how, []).append(f"{name} ({listed})")
+    note = "Marginal means" if slope is None else f"Slopes in {slope}"
+    note += f" {'of' if slope is None else 'for'} {label_text(tuple(factors))}" if factors else ""
     note += f" within each level of {label_text(tuple(groups))}" if groups else ""
-    note += f", averaged with equal weights over {' and '.join(averaged)}" if averaged else ""
+    for how, names in averaged.items():
+        note += f", averaged with {how} over {' and '.join(names)}"
     return note + (f", at {', '.join(held)}." if held else ".")
+
+
+def _nesting_note(nests: list[tuple[Hashable, Hashable]], order: list[Any]) -> list[str]:
+    if not nests:
+        return []
+    found = "; ".join(f"{inner} is nested in {outer}" for inner, outer in nests)
+    turn = f" Weight is shared out by {', then by '.join(map(str, order))}." * (len(order) > 1)
+    return [f"In the data, {found}. Only combinations that exist are listed or averaged.{turn}"]

@@ -11,8 +11,9 @@ import pandas as pd
 from .._checks import Array, finite_array, listing
 from ..adapters._statsmodels.formula import FitDesign
 from ..data._frames import column_names, select
-from ..inference._estimates import Estimates, Grid
-from ._means import read_settings
+from ..inference._estimates import Estimates
+from ..inference._grid import Grid
+from ._settings import read_settings
 
 MAX_PREDICTIONS = 5_000
 
@@ -44,7 +45,7 @@ def predictions(estimates: Estimates, design: FitDesign, newdata: Any, offset: A
         matrix = finite_array(_new_columns(frame, names)[list(names)], "newdata")
         blocks = None
     grid = Grid(frame.index.copy(), "predictions", table=frame.copy(), blocks=blocks)
-    return estimates._combine(matrix, grid, 0.0 if offset is None else _offset(offset, frame))
+    return estimates._combine(matrix, grid, 0.0 if offset is None else read_offset(offset, frame))
 
 
 def _new_columns(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
@@ -54,7 +55,8 @@ def _new_columns(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
     return select(frame, names)
 
 
-def _offset(offset: Any, frame: pd.DataFrame) -> Array:
+def read_offset(offset: Any, frame: pd.DataFrame) -> Array:
+    """Return the offset of each row of `frame`, which may hold it as a column."""
     if isinstance(offset, str):
         offset = select(frame, [offset])[offset]
     if isinstance(offset, pd.Series) and not offset.index.equals(frame.index):

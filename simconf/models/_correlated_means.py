@@ -15,11 +15,11 @@ from .._checks import Array, listing
 from ..data._align import align_matrix, align_vector
 from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
 from ..data._spread import spread_root
-from ..inference._contrasts import Contrasts
 from ..inference._methods import max_t
 from ..inference._pivot import Pivot
 from ..inference._reporting import groups_header
 from ..inference._results import Results
+from ..inference._rows import Contrasts
 
 
 class CorrelatedMeans:
@@ -190,7 +190,7 @@ class CorrelatedMeansResults(Results):
 
     def pivot(self, contrasts: Contrasts) -> Pivot:
         """Name the multivariate t of (31), with the rows' own correlations."""
-        return max_t(self._estimates._combine(contrasts.matrix), self._alternative)
+        return max_t(self._estimates._combine(contrasts.matrix), self._side(contrasts))
 
     def pred_int(
         self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
@@ -207,7 +207,10 @@ class CorrelatedMeansResults(Results):
         DataFrame
             Lower and upper limits, in columns 0 and 1.
         """
-        family = self._family(contrasts, control)
+        rows = self._resolve(contrasts, control)
+        if rows.family == "best":
+            raise ValueError("pred_int() takes fixed rows, and not 'best'. Use 'pairwise'.")
+        family = self._family(rows)
         wider = family.std_err * math.sqrt(self.nobs + 1)  # (33)
         return dataclasses.replace(family, std_err=wider).conf_int(self._alpha_or(alpha))
 

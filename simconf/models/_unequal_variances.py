@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Any
 
@@ -12,16 +13,18 @@ from .._checks import Array, check_choice, listing, warn
 from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
 from ..distributions import FSum, MaxModulus, StudentizedRange
 from ..distributions._classical import Law, Sidak, StudentT, Tails, matched_f
-from ..inference._contrasts import Contrasts
-from ..inference._estimates import Estimates, Grid
+from ..inference._estimates import Estimates, Gap
+from ..inference._grid import Grid
 from ..inference._pivot import Pivot
 from ..inference._reporting import groups_header
 from ..inference._results import Results
+from ..inference._rows import Contrasts
 from ..inference._wald import WaldFamily
 from ..report import Table
 
 _PAIRWISE = ("games-howell", "dunnett-t3", "tamhane-t2")
 _FEW = 6  # rows a group, below which the coverage audit finds the pairwise methods liberal
+_LONE = "Left out of the family, as a group of one row has no variance: {}."
 
 
 class UnequalVarianceMeans:
@@ -45,7 +48,8 @@ class UnequalVarianceMeans:
     def __init__(self, endog: Any, groups: Any = None, *, missing: str = "drop") -> None:
         self._groups = groups_from_arrays(endog, groups, missing)
         self._groups.require_one_response("UnequalVarianceMeans")
-        self._groups.require_size(2, "to estimate its variance")
+        if (self._groups.counts > 1).sum() < 2:  # with more, the pairwise methods have something
+            self._groups.require_size(2, "to estimate its variance")
 
     def __repr__(self) -> str:
         return self._groups.describe(self)
@@ -124,15 +128,22 @@ class UnequalVarianceResults(Results):
     def __init__(self, model: UnequalVarianceMeans, method: str, alpha: float) -> None:
         groups = self._groups = model._groups
         self.method = method
-        flat = groups.roots[:, 0, 0] <= groups.noise[:, 0]
+        if method not in _PAIRWISE:
+            groups.require_size(2, "to estimate its variance (method='games-howell' skips it)")
+        flat, lone = groups.roots[:, 0, 0] <= groups.noise[:, 0], groups.counts < 2
         if flat.all():
             raise ValueError(
                 f"The response {groups.responses[0]!r} is constant within every group, so no "
                 "variance can be estimated. Check the data."
             )
-        self._flat_notes = [_flat_note(groups, flat)] if flat.any() else []
+        self._flat_notes = [_flat_note(groups, flat & ~lone)] if (flat & ~lone).any() else []
         for note in self._flat_notes:
             warn(note)
+        if lone.any():
+            warn(
+                f"{listing(groups.index[lone])} of {groups.factor!r}: one row gives no variance, "
+                "so those comparisons are NaN. The others stand. Add rows, or drop the group."
+            )
         if method == "spjotvoll":
             self._law: Law = FSum(1, groups.counts - 1.0)
         elif method == "spjotvoll-approx":
@@ -140,10 +151,19 @@ class UnequalVarianceResults(Results):
             self._law = matched_f(1, groups.counts - 1.0)
         self._variances = np.where(flat, 0.0, groups.covs[:, 0, 0] / groups.counts)
         means, df = groups.means[:, 0].copy(), groups.nobs - len(groups.labels)
-        grid = Grid(groups.index, reference=groups.reference)
+        grid = Grid(
+            groups.index,
+            reference=groups.reference,
+            sizes=groups.counts,
+            factors=groups.factors,
+            codes=groups.codes,
+        )
+        gaps = Gap.of_rows("one row", _LONE, lone)
         super().__init__(
             model,
-            Estimates._of(groups.index, means, np.sqrt(self._variances), df, True, _grid=grid),
+            Estimates._of(
+                groups.index, means, np.sqrt(self._variances), df, True, _grid=grid, _gaps=gaps
+            ),
             nobs=groups.nobs,
             df_resid=df,
             contrasts="pairwise" if method in _PAIRWISE else "means",
@@ -154,13 +174,15 @@ class UnequalVarianceResults(Results):
     @property
     def means(self) -> pd.Series:
         """The mean of each group."""
-        return self._estimates.params
+        return self._estimates._with(_gaps=()).params
 
     def _welch_df(self, rows: Contrasts) -> Array:
         """Return Satterthwaite's degrees of freedom; 1 in a row with no spread, which is unused."""
         parts = rows.matrix**2 * self._variances
         total = parts.sum(axis=1, keepdims=True)
-        inverse = (parts / np.where(total > 0, total, 1)) ** 2 @ (1 / (self._groups.counts - 1))
+        inverse = (parts / np.where(total > 0, total, 1)) ** 2 @ (
+            1 / (self._groups.counts - 1).clip(1)
+        )
         return 1 / np.where(inverse > 0, inverse, 1)
 
     def welch_df(self, contrasts: Any = None, *, control: Any = None) -> pd.Series:
@@ -176,7 +198,7 @@ class UnequalVarianceResults(Results):
         Series
         """
         rows = self._resolve(contrasts, control)
-        usable = rows.matrix**2 @ self._variances > 0
+        usable = self._estimates._combine(rows.matrix)._spread().any(axis=1)
         return pd.Series(np.where(usable, self._welch_df(rows), np.nan), rows.labels, name="df")
 
     def pivot(self, contrasts: Contrasts) -> Pivot:
@@ -189,7 +211,7 @@ class UnequalVarianceResults(Results):
             contrasts.is_pair,
             f"method={self.method!r} covers only pairs. Use method='spjotvoll' for any function.",
         )
-        k, df = len(self._variances), self._welch_df(contrasts)
+        k, df = int((self._groups.counts > 1).sum()), self._welch_df(contrasts)
         pairs, unit = k * (k - 1) // 2, np.sqrt(contrasts.matrix**2 @ self._variances)
         law: Law = Sidak(Tails(StudentT(df)), 1 / pairs)
         if self.method == "games-howell":
@@ -197,12 +219,21 @@ class UnequalVarianceResults(Results):
         elif self.method == "dunnett-t3":
             law = MaxModulus(pairs, df)
         notes = ["Each row has its own fractional degrees of freedom: see welch_df()."]
-        if (tiny := self._groups.counts < _FEW).any():
+        if (tiny := (self._groups.counts < _FEW) & (self._groups.counts > 1)).any():
             notes.append(
                 f"With fewer than {_FEW} rows, as in {listing(self._groups.index[tiny])}, coverage "
                 "can fall well short. method='spjotvoll' is exact at any size."
             )
         return Pivot(law, f"all {pairs:,} pairs of means", "approximate", unit=unit, notes=notes)
+
+    def _means_family(self) -> WaldFamily:
+        if self.method not in _PAIRWISE:
+            return super()._means_family()
+        counts = self._groups.counts  # each mean's own t interval; they are independent
+        law = Sidak(Tails(StudentT((counts - 1.0).clip(1))), 1 / (counts > 1).sum())
+        rows = self._build("means", None)
+        family = WaldFamily.of(self._estimates, rows, Pivot(law, "the means"), "two-sided")
+        return dataclasses.replace(family, estimate=self.means.to_numpy())
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the response, the groups and the method."""
@@ -214,7 +245,7 @@ class UnequalVarianceResults(Results):
 
     def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
         groups = self._groups
-        std = groups.covs[:, 0, 0] ** 0.5
+        std = np.where(groups.counts > 1, groups.covs[:, 0, 0] ** 0.5, np.nan)
         columns = {"nobs": groups.counts, "mean": groups.means[:, 0], "std": std}
         return [Table(pd.DataFrame(columns, index=groups.index), "Groups")], []
 

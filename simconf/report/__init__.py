@@ -4,6 +4,7 @@ from ._axes import panels
 from ._curves import band_plot, curve_plot
 from ._ellipse import Ellipse, ellipse_plot
 from ._forest import forest_plot
+from ._letter_plot import letter_plot
 from ._letters import compact_letters, letter_display
 from ._steps import step_plot
 from ._summary import Summary
@@ -19,6 +20,7 @@ __all__ = [
     "ellipse_plot",
     "forest_plot",
     "letter_display",
+    "letter_plot",
     "panels",
     "step_plot",
 ]

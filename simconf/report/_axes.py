@@ -38,6 +38,19 @@ def panels(count: int, rows: int) -> list[Axes]:
     )
 
 
+def side_by_side(count: int, width: float) -> list[Axes]:
+    """Return axes of so many inches that share their vertical scale, in rows in a new figure."""
+    columns = min(count, max(int(12 / width), 1))
+    rows = -(-count // columns)
+    size = min(max(1 + columns * width, 6), 150), min(1 + 3.2 * rows, 150)
+    grid = _pyplot().subplots(
+        rows, columns, figsize=size, layout="constrained", sharey=True, squeeze=False
+    )[1]
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return list(grid.flat[:count])
+
+
 def _pyplot() -> Any:
     try:
         import matplotlib.pyplot as plt

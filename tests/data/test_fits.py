@@ -359,7 +359,7 @@ def test_the_kind_of_ratio(link, ratios):
         assert ratios in footer(sc.simultaneous(fit, "pairwise", factor="g", ratio=True))
 
 
-@pytest.mark.parametrize("response", ["np.log10(y)", "I(np.log(y) * np.log(x))"])
+@pytest.mark.parametrize("response", ["np.sqrt(y)", "I(np.log(y) * np.log(x))"])
 def test_other_transformed_responses_have_no_ratios(response):
     with pytest.raises(ValueError, match="log or logit"):
         sc.simultaneous(smf.ols(f"{response} ~ g", DATA).fit(), ratio=True)

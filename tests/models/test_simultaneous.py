@@ -145,8 +145,9 @@ def test_other_methods_match_their_textbook_constants(method, alternative, const
     frame = res.summary_frame()
     assert (frame["reject"] == (frame["pvalue"] < 0.05)).all()
     assert ("(exact)" if method == "scheffe" else "(conservative)") in footer(res)
-    with pytest.raises(ValueError, match="needs method='max-t'"):
-        res.test(step_down=True)
+    if method != "bonferroni":
+        with pytest.raises(ValueError, match="needs method='max-t'"):
+            res.test(step_down=True)
 
 
 def test_scheffes_joint_test_is_the_f_test():

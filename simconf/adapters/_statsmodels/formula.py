@@ -44,6 +44,7 @@ class Column:
     values: pd.Series
     levels: list[Any] | None = None  # None for a covariate
     examples: Array | None = None  # a row that has each level
+    codes: Array | None = None  # the level of each row
 
     def with_probes(self, settings: Array, probes: Array) -> Any:
         """Return `settings` (level numbers, or a covariate's values), then the rows `probes`."""
@@ -107,6 +108,7 @@ class FitDesign:
         }
         kinds = kinds_of(model)
         self._counts = model.freq_weights if "GLM" in kinds and "GEE" not in kinds else None
+        self._trials = getattr(model, "n_trials", 1) if "GLM" in kinds else 1
         self._weightless = zero_weights(model)
         self._strata = model.strata if "PHReg" in kinds else None
         self._is_plain = all(_is_plain(code) for code, used in uses.items() if code not in used)
@@ -123,6 +125,16 @@ class FitDesign:
         rows = ~unused if unused.any() else slice(None)
         counts = None if self._counts is None else self._counts[rows]
         return float(np.average(values[rows], weights=counts))
+
+    @functools.cached_property
+    def counts(self) -> Array:
+        """The observations that each row stands for: its frequency, times any binomial trials."""
+        return ~self._weightless * (1.0 if self._counts is None else self._counts) * self._trials
+
+    @functools.cached_property
+    def spreads(self) -> Array:
+        """The standard deviation of each column of the design."""
+        return np.std(self._exog, axis=0)
 
     def _require_unchanged(self, name: Hashable, values: Array) -> None:
         """Compare a covariate with the design in every row, as any one of them moves its mean."""
@@ -297,4 +309,9 @@ def _read_column(values: pd.Series, codings: list[list[Any]]) -> Column:
     if isinstance(values.dtype, pd.CategoricalDtype):
         codings = [*codings, values.dtype.categories.tolist()]
     order = level_order(found, next((c for c in codings if set(found) <= set(c)), None), name)
-    return Column(values, tidy_levels([found[i] for i in order], name), examples[order])
+    return Column(
+        values,
+        tidy_levels([found[i] for i in order], name),
+        examples[order],
+        np.argsort(order)[codes],
+    )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +13,12 @@ from scipy import special
 
 from .._base import Distribution, Mask
 from .._checks import NORMAL_DF, Array, as_floats
+from .._warnings import AccuracyWarning
 from .law import MaxLaw
 from .rows import check_correlation, check_root, generic, scalar_df, unit_rows
 from .step_down import nested_tails
 from .structure import general_law, shared_law
+from .subsets import largest_tail
 
 _ALTERNATIVES = ("two-sided", "larger", "smaller")
 
@@ -164,6 +168,19 @@ class MaxT(Distribution):
         adjusted = np.empty(size)
         adjusted[order] = np.minimum(tails, single)
         return np.where(missing, np.nan, adjusted)
+
+    def _constrained_sf(self, x: Array, sets: Sequence[Array]) -> Array:
+        """Return Westfall's p-values for decreasing `x`, given the sets of rows at each step."""
+        single, pvalues = self.sf(x), np.zeros(len(x))
+        for step, (point, flags) in enumerate(zip(x, sets, strict=True)):
+            tail, is_accurate = single[step], True
+            if not flags.all():
+                tail, is_accurate = largest_tail(self._root, flags, point, self._df, pvalues.max())
+            if not is_accurate:
+                message = f"the step-down p-value {tail:.3g} missed its tolerance"
+                warnings.warn(message, AccuracyWarning, stacklevel=4)
+            pvalues[step] = max(min(tail, single[step]), pvalues.max())
+        return pvalues
 
     def __repr__(self) -> str:
         size = len(self._root)

@@ -8,11 +8,10 @@ from .._checks import Array
 from . import sobol
 from .angles import Angles, angle_of
 from .rows import principal_axes
-from .sphere import Directions
+from .sphere import Directions, suitable_power
 from .structure import find_law
-from .student import bounds, normal_level, sphere_sf
+from .student import bounds, sphere_sf
 
-_POWERS = np.array([0, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024])
 _MAX_EXACT = 64  # the largest subset that is given an exact law of its own
 _MAX_GROUP = 512  # subsets that share a sample, which bounds the memory for histograms
 
@@ -32,8 +31,7 @@ def nested_tails(rows: Array, x: Array, df: float, two_sided: bool, exact: bool)
         tails[k] = law.tail(x[k : k + 1], np.array([True]))[0]
 
     # Subsets within a factor of two in size, and at a like depth in the tail, share directions.
-    power = _POWERS[np.searchsorted(_POWERS, normal_level(x, df) ** 2 + 2, side="right") - 1]
-    power[sizes * low > 1] = 0
+    power = suitable_power(x, sizes, df, two_sided)
     todo = np.flatnonzero(open_ & ~small)
     while todo.size:
         last = todo[-1]

@@ -14,10 +14,10 @@ import numpy as np
 from ..._checks import Array
 from ...distributions import TSum
 from ...distributions._classical import Bonferroni, StudentT, Tails
-from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import Ellipsoid
 from ...inference._estimates import Estimates
 from ...inference._pivot import Pivot
+from ...inference._rows import Contrasts
 from ...inference._wald import WaldFamily
 from .sources import Pooling, Sources
 

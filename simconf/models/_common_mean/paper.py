@@ -13,11 +13,11 @@ from ...data._moments import triangular_root
 from ...distributions import FSum
 from ...distributions._cache import cached
 from ...distributions._classical import Law, hotelling, matched_f
-from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import Ellipsoid
 from ...inference._estimates import Estimates
 from ...inference._linear import row_norms
 from ...inference._pivot import Pivot
+from ...inference._rows import Contrasts
 from ...inference._wald import WaldFamily
 from .sources import LARGE_DF, LeastSquares, Pooling, Sources
 

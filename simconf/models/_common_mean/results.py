@@ -10,12 +10,13 @@ import pandas as pd
 
 from ..._checks import check_choice
 from ...distributions._classical import StudentT, hotelling
-from ...inference._contrasts import Contrasts
+from ...inference._best import BestFamily
 from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
 from ...inference._estimates import Estimates
 from ...inference._pivot import Pivot
 from ...inference._reporting import dropped_note
 from ...inference._results import Results
+from ...inference._rows import Contrasts
 from ...inference._wald import WaldFamily
 from ...report import Table, ellipse_plot, forest_plot
 from .deviations import deviation_family
@@ -86,24 +87,30 @@ class CommonMeanResults(Results):
         return self._pooling.family(self._estimates, rows, self.pivot(rows))
 
     def critical_value(
-        self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        contrasts: Any = None,
+        control: Any = None,
+        interaction: bool = False,
     ) -> float:
         """Return the method's constant. The paper's a is the upper point of its sum of T².
 
         Parameters
         ----------
-        alpha, contrasts, control
+        alpha, contrasts, control, interaction
             As in `conf_int`.
 
         Returns
         -------
         float
         """
-        pivot = self.pivot(self._resolve(contrasts, control))
-        return self._pooling.constant(pivot, self._alpha_or(alpha))
+        family = self._family(self._resolve(contrasts, control, interaction))
+        return self._shown_constant(family, self._alpha_or(alpha))
 
     def _shown_constant(self, family: WaldFamily, alpha: float) -> float:
-        return self._pooling.constant(family.pivot, alpha)
+        pivot = family.contests[0][0].pivot if isinstance(family, BestFamily) else family.pivot
+        return self._pooling.constant(pivot, alpha)
 
     def _alerts(self, alpha: float) -> list[str]:
         trouble = self._pooling.trouble(alpha)
@@ -251,6 +258,7 @@ class CommonMeanResults(Results):
         alpha: float | None = None,
         contrasts: Any = None,
         control: Any = None,
+        interaction: bool = False,
         responses: Sequence[str] | None = None,
     ) -> Figure:
         """Draw the joint ellipse over each source's own, as in the paper's Figure 2.
@@ -260,7 +268,7 @@ class CommonMeanResults(Results):
 
         Parameters
         ----------
-        ax, alpha, contrasts, control
+        ax, alpha, contrasts, control, interaction
             As in `Results.plot`.
         responses : pair of str, optional
             The plane onto which the regions are projected; the first two responses by default.
@@ -272,7 +280,9 @@ class CommonMeanResults(Results):
         if responses is None and contrasts is None and len(self._sources.responses) == 1:
             return self._plot_sources(self._alerted(alpha), ax)
         if responses is None and (contrasts is not None or self.method == "fairweather"):
-            return super().plot(ax, alpha=alpha, contrasts=contrasts, control=control)
+            return super().plot(
+                ax, alpha=alpha, contrasts=contrasts, control=control, interaction=interaction
+            )
         pair, alpha = choose_pair(self._sources.responses, responses), self._alpha_or(alpha)
         region = self._pooling.region(alpha)
         return ellipse_plot(

@@ -16,10 +16,10 @@ from ...data._align import align_items, align_vector, labels_of
 from ...data._frames import as_pandas
 from ...data._groups import Groups
 from ...data._labels import label_index, tidy_levels
-from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import Ellipsoid
 from ...inference._estimates import Estimates
 from ...inference._pivot import Pivot
+from ...inference._rows import Contrasts
 from ...inference._wald import WaldFamily
 
 LARGE_DF = 1e10  # stands for infinity in formulas that would divide it by itself

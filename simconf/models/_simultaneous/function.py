@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 from ..._checks import ALTERNATIVES, check_choice, check_flag, listing, warn
+from ...adapters._fitted import FittedModel
 from ...adapters._read import read_fit
+from ...adapters._statsmodels.response import Response, is_plain, read_response
+from ...inference._estimates import Estimates
+from ...inference._layout import crossed
 from ...inference._methods import METHODS
 from ...inference._transforms import Exponential
 from ...marginal._means import marginal_means
 from ...marginal._predictions import predictions
+from ...marginal._scales import Scale, response_scale
 from .results import SimultaneousResults
 
 
@@ -22,6 +28,10 @@ def simultaneous(
     by: Any = None,
     control: Any = None,
     at: Mapping[Any, Any] | None = None,
+    weights: Any = "equal",
+    slope: Any = None,
+    interaction: bool = False,
+    separate: bool = False,
     newdata: Any = None,
     offset: Any = None,
     cov: Any = None,
@@ -29,6 +39,7 @@ def simultaneous(
     method: str = "max-t",
     alternative: str = "two-sided",
     value: Any = None,
+    scale: str = "link",
     ratio: bool = False,
     alpha: float = 0.05,
 ) -> SimultaneousResults:
@@ -42,38 +53,54 @@ def simultaneous(
         OrderedModel, zero-inflated and ARIMA fits; those of linearmodels, lifelines and pyfixest;
         any that `register_adapter` has added; or bare estimates, with `cov`.
     contrasts : optional
-        The rows: "means", "pairwise", "control", "sequential" or "grand_mean"; constraint text or
-        a list of names; a matrix; a DataFrame with named columns; or
-        ``{"label": {"level": weight}}``. They refer to the marginal means of `factor`, the rows of
-        `newdata`, or else the coefficients. By default, those themselves.
+        The rows: "means", "pairwise", "control", "sequential", "grand_mean", "poly", "williams",
+        "changepoint" or "best"; constraint text or a list of names; a matrix; a DataFrame with
+        named columns; or ``{"label": {"level": weight}}``. They refer to the marginal means of
+        `factor`, the rows of `newdata`, or else the coefficients. By default, those themselves.
     factor : str or list of str, optional
         The column whose marginal means to compare, or several for cell means. Other factors are
-        averaged over with equal weights, and covariates are at their means.
+        averaged over, and covariates are at their means. Nesting is found from the data.
     by : str or list of str, optional
-        Apply `contrasts` within each level of these columns. All the rows are one family.
+        Apply `contrasts` within each level of these columns. All the rows are one family, unless
+        `separate` is set.
     control : optional
-        The reference level of ``contrasts="control"``; the first by default.
+        The reference level of "control" or "williams"; the first by default. With `interaction`,
+        it may be a mapping by factor.
     at : mapping, optional
         Values for covariates in place of their means, or the levels of a factor to use. Several
         values are averaged over, unless their column is `factor` or `by`.
+    weights : {"equal", "proportional", "cells"} or mapping
+        How other factors are averaged over: equally; by how often their combinations occur in
+        all the rows, or in each mean's own; or as in ``{"column": {"level": weight}}``.
+    slope : str, optional
+        Estimate the slopes of the means in this covariate, at its mean or as `at` says.
+    interaction : bool
+        Take contrasts of contrasts. `contrasts` is then one family's name, or a list with the
+        contrasts of each column of `factor`.
+    separate : bool
+        Make the rows of each level of `by` a family of their own.
     newdata : DataFrame, optional
         Estimate the linear predictor at each of these rows.
     offset : float, array_like or str, optional
-        The offset of the rows of `newdata`, or its column; the log of an exposure is one.
-        Required if the fit has an offset or exposure.
+        The offset of the means, or of the rows of `newdata`, or its column; the log of an exposure
+        is one. If the fit has an offset, means take 0 by default, and predictions require it.
     cov : array_like, optional
         The covariance matrix of the coefficients, in place of the fit's.
     df : float, optional
         The degrees of freedom, in place of the fit's. Infinite by default for bare estimates.
-    method : {"max-t", "scheffe", "bonferroni", "sidak"}
+    method : {"max-t", "scheffe", "bonferroni", "sidak", "none"}
         Max-t uses the rows' correlations, and gives the shortest intervals. Scheffé's also covers
-        every linear combination of the rows.
+        every linear combination of the rows. "none" makes no adjustment, and has no guarantee.
     alternative : {"two-sided", "larger", "smaller"}
         Which side the tests and intervals look at.
     value : float, sequence or mapping, optional
         The null value of every row, or of each. Zero by default; one for ratios.
+    scale : {"link", "response"}
+        "response" undoes the link, and any log, square root or reciprocal of the response. Means
+        go back with their limits, and contrasts are then of those means.
     ratio : bool
-        Exponentiate, to get odds, rate or hazard ratios from a fit on a log or logit scale.
+        Exponentiate, to get odds, rate or hazard ratios from a fit on a log or logit scale. With
+        ``scale="response"``, give ratios of the means; for a linear model, by Fieller's method.
     alpha : float
         The error rate that the result's methods use when they are given none.
 
@@ -99,40 +126,78 @@ def simultaneous(
     """
     check_choice(method, "method", list(METHODS))
     check_choice(alternative, "alternative", ALTERNATIVES)
-    if factor is not None and newdata is not None:
-        raise ValueError("Pass factor= for marginal means or newdata= for predictions, not both.")
-    if factor is None and (by is not None or at is not None):
-        raise ValueError("by= and at= shape marginal means, and need factor=.")
-    if newdata is None and offset is not None:
-        raise ValueError("offset= belongs to the rows of newdata=, and needs it.")
-    model, design = read_fit(fit, cov, df)
-    if check_flag(ratio, "ratio") and model.exponentiated is None:
+    check_choice(scale, "scale", ("link", "response"))
+    if (factor is not None or slope is not None) and newdata is not None:
         raise ValueError(
-            f"ratio=True needs a fit on a log or logit scale, but this {model.name} fit of "
-            f"{model.response!r} has the {model.link} link. Refit with np.log(y) as the response "
-            "or with a log link, or leave ratio out to get differences."
+            "Pass factor= or slope= for marginal means, or newdata= for predictions, not both."
         )
-    estimates = model.estimates._with(_transform=Exponential()) if ratio else model.estimates
-    if factor is None and newdata is None:
+    is_marginal = factor is not None or slope is not None
+    is_weighted = not (isinstance(weights, str) and weights == "equal")
+    if (factor is None and by is not None) or (not is_marginal and (at is not None or is_weighted)):
+        raise ValueError("by=, at= and weights= shape marginal means, and need factor=.")
+    if offset is not None and newdata is None and not is_marginal:
+        raise ValueError("offset= belongs to the rows of newdata= or factor=, and needs one.")
+    if check_flag(separate, "separate") and by is None:
+        raise ValueError("separate=True makes a family for each level of by=, and needs it.")
+    model, design = read_fit(fit, cov, df)
+    if model.offset == "ignored" and offset is not None:
+        warn(f"{model.name} ignored its offset, so offset= is ignored too, as by predict().")
+        offset = None
+    estimates, slopes = model.estimates, None
+    if not is_marginal and newdata is None:
         pass
     elif design is None:
         raise ValueError(
-            "factor= and newdata= need a fitted model from statsmodels with one linear predictor. "
-            f"With {model.name or 'bare estimates'}, contrasts refer to the coefficients: "
-            f"{listing(model.names)}."
+            "factor=, slope= and newdata= need a fitted model from statsmodels with one linear "
+            f"predictor. With {model.name or 'bare estimates'}, contrasts refer to the "
+            f"coefficients: {listing(model.names)}."
         )
-    elif factor is not None:
-        estimates = marginal_means(estimates, design(), factor, by, at)
+    elif is_marginal:
+        estimates, slopes = marginal_means(
+            estimates, design(), factor, by, at, weights, offset, slope
+        )
     elif model.has_offset and offset is None:
         raise ValueError(
             "The fit has an offset or exposure, so predictions need one too: pass offset=, with "
             "np.log(exposure) for an exposure, or offset=0 for the rate at an exposure of 1."
         )
     else:
-        if model.offset == "ignored" and offset is not None:
-            warn(f"{model.name} ignored its offset, so offset= is ignored too, as by predict().")
-            offset = None
         estimates = predictions(estimates, design(), newdata, offset)
+    check_flag(ratio, "ratio")
+    if scale == "link" or (model.relative and ratio):
+        shown = _link_scale(model, estimates if slopes is None else slopes, ratio)
+    else:
+        response = _response(fit, model, estimates._grid.kind != "coefficients")
+        shown = response_scale(estimates, slopes, response, ratio)
+    shown, contrasts = (
+        dataclasses.replace(shown, offset=estimates._offset),
+        crossed(contrasts, interaction),
+    )
     return SimultaneousResults(
-        model, estimates, contrasts, control, value, method, alternative, alpha
+        model, shown, contrasts, control, value, method, alternative, alpha, separate
+    )
+
+
+def _link_scale(model: FittedModel, estimates: Estimates, ratio: bool) -> Scale:
+    if ratio and model.exponentiated is None:
+        raise ValueError(
+            f"ratio=True alone needs a fit on a log or logit scale, but this {model.name} fit of "
+            f"{model.response!r} has the {model.link} link. Add scale='response' for ratios of "
+            "its means, or refit with np.log(y) as the response or with a log link."
+        )
+    if ratio:
+        estimates = estimates._with(_transform=Exponential(model.log_base))
+    return Scale(estimates, estimates)
+
+
+def _response(fit: Any, model: FittedModel, has_means: bool) -> Response:
+    if model.relative:
+        raise ValueError("A Cox model has no means. For hazard ratios, pass ratio=True.")
+    if has_means:
+        return read_response(fit.model, model)
+    if model.link == "as given" or (model.link == "identity" and is_plain(model)):
+        return Response((), model.response or "Estimate", True, False)
+    raise ValueError(
+        "scale='response' transforms means back, and coefficients are not means. Pass factor= or "
+        "newdata=; or, to exponentiate coefficients, ratio=True alone."
     )

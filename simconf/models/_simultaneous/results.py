@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import listing
+from ..._checks import Array, listing
 from ...adapters._fitted import FittedModel
 from ...data._frames import select
-from ...inference._contrasts import Contrasts
+from ...inference._best import RIVALS, BestFamily
 from ...inference._estimates import Estimates
+from ...inference._fieller import FiellerFamily, sides_of
 from ...inference._linear import sums_to_zero
 from ...inference._methods import METHODS
-from ...inference._pivot import Pivot
+from ...inference._pivot import Pivot, weakest
 from ...inference._results import Results
+from ...inference._rows import Contrasts
+from ...inference._split import Separate
+from ...inference._wald import WaldFamily
+from ...marginal._scales import Scale
 from ...report import band_plot
+from .wording import assumption, scale_notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,21 +53,23 @@ class SimultaneousResults(Results):
     def __init__(
         self,
         model: FittedModel,
-        estimates: Estimates,
+        scale: Scale,
         contrasts: Any,
         control: Any,
         value: Any,
         method: str,
         alternative: str,
         alpha: float,
+        separate: bool,
     ) -> None:
-        self.method, self._grid = method, estimates._grid
-        self._exponentiated = model.exponentiated if estimates._transform.log_axis else None
+        self.method, self._scale, self._separate = method, scale, separate
+        self._grid, is_ratio = scale.means._grid, scale.means._transform.log_axis
+        self._exponentiated = model.exponentiated if is_ratio else None
         super().__init__(
             model,
-            estimates,
+            scale.contrasts,
             nobs=model.nobs,
-            df_resid=estimates.df,
+            df_resid=scale.means.df,
             contrasts="means" if contrasts is None else contrasts,
             control=control,
             value=value,
@@ -70,9 +79,90 @@ class SimultaneousResults(Results):
         )
         _ = self._reported  # refuse a bad value or method now, not at the first use
 
+    def _is_fieller(self, rows: Contrasts) -> bool:
+        is_quotient = rows.family not in ("poly", "interaction", "best", RIVALS)
+        return self._scale.logs is not None and is_quotient and not rows._is_selection
+
+    def _source(self, rows: Contrasts) -> Estimates:
+        scale = self._scale
+        if rows._is_selection:
+            return scale.means
+        return scale.contrasts if scale.logs is None or self._is_fieller(rows) else scale.logs
+
+    def _make_family(self, rows: Contrasts) -> WaldFamily:
+        source = self._source(rows)
+        if self._is_fieller(rows):
+            pivot_of = functools.partial(self._fieller_pivot, rows)
+            return FiellerFamily.of_ratios(source, rows, pivot_of, self._alternative)
+        if not source._transform.has_usual_null:  # a constant in text is on the scale shown
+            null, stated = rows.null.copy(), rows._stated | (rows.null != 0)
+            null[stated] = source._transform.read(null[stated])
+            rows = dataclasses.replace(rows, null=null)
+        return super()._make_family(rows)
+
+    def _best_family(self, rows: Contrasts) -> WaldFamily:
+        source, compare = self._source(rows), self._make_family
+        return BestFamily.from_comparisons(source, rows, self._alternative, compare, self._separate)
+
+    def _has_natural_null(self, rows: Contrasts) -> bool:
+        is_asked = self._value is not None or np.any(rows._stated) or rows.null.any()
+        return bool(is_asked or self._source(rows)._transform.has_usual_null)
+
     def pivot(self, contrasts: Contrasts) -> Pivot:
         """Name the law of `method` for those of the rows that can be estimated."""
-        model, kind, combine = self.model, self._grid.kind, self._estimates._combine
+        self._require_meaning(contrasts)
+        source = self._source(contrasts)
+        is_later = contrasts is not self._rows and contrasts.family != RIVALS
+        is_alike = self._source(self._rows) is source and not self._is_fieller(self._rows)
+        pivot = self._pivot(source, contrasts, self._rows if is_later and is_alike else None)
+        if source is self._scale.logs:
+            note = "These ratios are made from logarithms, by the delta method, not by Fieller's."
+            return dataclasses.replace(pivot, notes=[*pivot.notes, note])
+        return pivot
+
+    def _fieller_pivot(self, rows: Contrasts, linear: Contrasts) -> Pivot:
+        """The true ratios fix the correlations, so only a law that holds for any is sure."""
+        self._require_meaning(rows)
+        if self.method == "scheffe":
+            groups = None if rows._groups is None else np.repeat(rows._groups, 2)
+            both = np.stack(sides_of(rows), axis=1).reshape(2 * len(rows), -1)
+            span = Contrasts(pd.RangeIndex(len(both)), both, np.zeros(len(both)), _groups=groups)
+            pivot = self._pivot(self._estimates, span, None, rows._groups)
+            pivot = dataclasses.replace(pivot, family="all ratios of the means concerned")
+        else:
+            pivot = self._pivot(self._estimates, linear, None)
+        is_sure = self._alternative == "two-sided" and (self.method != "max-t" or len(rows) == 1)
+        least = "conservative" if is_sure else "approximate"
+        return dataclasses.replace(pivot, guarantee=weakest([pivot.guarantee, least]))
+
+    def _pivot(
+        self,
+        source: Estimates,
+        rows: Contrasts,
+        first: Contrasts | None,
+        shown: Array | None = None,
+    ) -> Pivot:
+        """Apply the method, to each group if they are separate. `shown` has the table's groups."""
+
+        def within(part: Contrasts, group: int | None) -> Estimates:
+            return source._combine(part.matrix[... if group is None else part._groups == group])
+
+        def apply(group: int | None) -> Pivot:
+            earlier = None if first is None else within(first, group)
+            return METHODS[self.method](within(rows, group), self._side(rows), earlier)
+
+        if self._separate and rows._groups is not None and self.method != "none":
+            groups = rows._groups if shown is None else shown
+            parts = [(np.flatnonzero(groups == group), apply(group)) for group in np.unique(groups)]
+            pivot: Pivot = Separate.of(parts, getattr(self._grid.groups, "name", None))
+        else:
+            pivot = apply(None)
+        if pivot.guarantee == "none":
+            return dataclasses.replace(pivot, notes=[])
+        return dataclasses.replace(pivot, notes=[assumption(self.model, source), *pivot.notes])
+
+    def _require_meaning(self, contrasts: Contrasts) -> None:
+        model, kind = self.model, self._grid.kind
         if (
             kind == "coefficients"
             and model.has_intercept
@@ -83,7 +173,7 @@ class SimultaneousResults(Results):
                 "coefficients. Name the column whose levels to compare with factor=, in a fit from "
                 "a formula."
             )
-        if kind != "coefficients" and model.relative:
+        if kind not in ("coefficients", "slopes") and model.relative:
             contrasts.require(
                 contrasts.sums_to_zero,
                 f"PHReg has no intercept, so only differences of its {kind} have a meaning. Use "
@@ -96,20 +186,25 @@ class SimultaneousResults(Results):
                 "each stratum has a baseline hazard of its own, so hazards cannot be compared "
                 "across strata. Compare within them with by=, or refit without strata=.",
             )
-        first = None if contrasts is self._rows else combine(self._rows.matrix)
-        pivot = METHODS[self.method](combine(contrasts.matrix), self._alternative, first)
-        if pivot.guarantee == "none":
-            return dataclasses.replace(pivot, notes=[])
-        return dataclasses.replace(pivot, notes=[_assumption(model), *pivot.notes])
 
     @property
     def means(self) -> pd.Series:
-        """The marginal means, exponentiated if ``ratio=True``; NaN where not estimable."""
-        if self._grid.kind != "marginal means":
+        """The marginal means or slopes, on the result's scale; NaN where not estimable."""
+        if self._grid.kind not in ("marginal means", "slopes"):
             raise AttributeError("There are no marginal means: pass factor= to simultaneous().")
-        if self.model.relative:
+        if self.model.relative and self._grid.kind != "slopes":
             raise AttributeError("PHReg has no intercept, so its marginal means have no meaning.")
-        return self._estimates._transform.show(self._estimates.params)
+        means = self._scale.means
+        return pd.Series(means._transform.show(means._values()), means._labels)
+
+    def _means_label(self) -> str:
+        model, start = self.model, "Slope of " * (self._grid.kind == "slopes")
+        if self._exponentiated:
+            return self._exponentiated[bool(start)]
+        if self._scale.response is not None:
+            return start + self._scale.response
+        scale = "" if model.link in ("identity", "as given") else f" ({model.link} scale)"
+        return f"{start}{model.response or 'Estimate'}{scale}"
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the fit, its covariance and the method."""
@@ -125,29 +220,11 @@ class SimultaneousResults(Results):
 
     def notes(self) -> list[str]:
         """Say what was averaged over, and what scale the rows are on."""
-        model, grid = self.model, self._grid
-        notes = [*grid.notes, *model.notes]
-        if grid.groups is not None:
+        grid = self._grid
+        notes = [*grid.notes, *self.model.notes]
+        if grid.groups is not None and not self._separate and self.method != "none":
             notes.append(f"The rows at all levels of {grid.groups.name} are one family.")
-        if grid.kind == "predictions":
-            notes.append("Predictions are of the linear predictor, not of new observations.")
-        if model.has_offset and grid.kind == "marginal means":
-            notes.append("The means are at an offset of 0, which is an exposure of 1.")
-        if self._exponentiated:
-            levels, ratios = self._exponentiated
-            if grid.kind == "coefficients":
-                what = f"Exponentiated, effects are {ratios}"
-            else:
-                what = f"Exponentiated, {grid.kind} are {levels}, and their contrasts {ratios}"
-            notes.append(f"{what}. Tests and intervals are made before exponentiating.")
-        elif model.link not in ("identity", "as given"):
-            hint = (
-                f"; with ratio=True, contrasts are {model.exponentiated[1]}"
-                if model.exponentiated
-                else ""
-            )
-            notes.append(f"Estimates are on the {model.link} scale{hint}.")
-        return notes
+        return [*notes, *scale_notes(self.model, self._scale)]
 
     def plot_band(
         self, x: Any, *, by: Any = None, ax: Axes | None = None, alpha: float | None = None
@@ -172,7 +249,7 @@ class SimultaneousResults(Results):
         -------
         Figure
         """
-        model, alpha = self.model, self._alpha_or(alpha)
+        alpha = self._alpha_or(alpha)
         if self._grid.table is None:
             raise ValueError("plot_band() needs predictions: pass newdata= to simultaneous().")
         names = [x] if by is None else [x, by]
@@ -186,31 +263,13 @@ class SimultaneousResults(Results):
                 f"Several different predictions share a value of {listing(names)}, so they are not "
                 "one curve. Name the column that tells the curves apart with by=."
             )
-        scale = "" if model.link == "identity" else f" ({model.link} scale)"
+        kind = "pointwise" if self.method == "none" else "simultaneous"
         return band_plot(
             table[x].to_numpy(),
             frame,
             xlabel=str(x),
-            ylabel=self._exponentiated[0] if self._exponentiated else f"{model.response}{scale}",
-            title=f"{100 * (1 - alpha):.6g}% simultaneous confidence band",
+            ylabel=self._means_label(),
+            title=f"{100 * (1 - alpha):.6g}% {kind} confidence band",
             groups=None if by is None else table[by].to_numpy(),
             ax=ax,
         )
-
-
-def _assumption(model: FittedModel) -> str:
-    exact, df = model.estimates.exact, model.estimates.df
-    if model.link != "as given" and exact:
-        basis = "a linear model with normal errors, whose covariance is known but for one scale"
-    elif model.link != "as given":
-        basis = "a large sample, in which the estimates are near normal with this covariance"
-    elif np.isinf(df):
-        basis = "normal estimates whose covariance is known; if it is estimated, pass df="
-    else:
-        basis = (
-            "normal estimates whose covariance is known but for one scale, estimated independently "
-            f"on {df:g} degrees of freedom"
-        )
-    if model.name is None and not exact:
-        basis += ". If that holds exactly, say so with Estimates(..., exact=True)"
-    return f"The guarantee assumes {basis}."

@@ -15,15 +15,11 @@ import pandas as pd
 from ..._checks import Array, expected, listing, warn
 from ...data._cells import find_cells
 from ...data._labels import joined_labels, label_index, label_text
-from ...inference._contrasts import (
-    FAMILIES,
-    LATER_FAMILIES,
-    Contrasts,
-    build_contrasts,
-    check_size,
-    describe,
-)
+from ...inference._contrasts import build_contrasts, describe
+from ...inference._layout import by_factor, controls_by_factor
 from ...inference._linear import row_norms, row_rank
+from ...inference._named import family_name
+from ...inference._rows import Contrasts, check_size
 from ...linear._design import DesignTerm
 from ...linear._space import FittedSpace, match_weights
 
@@ -76,8 +72,14 @@ class Hypothesis:
         return Effects(rows.labels.tolist(), rows.matrix @ own.functions)
 
 
-def _build(spec: Any, labels: Sequence[Any], control: Any, reference: Any = None) -> Contrasts:
-    rows = build_contrasts(spec, labels, control, reference)
+def _build(
+    spec: Any,
+    labels: Sequence[Any],
+    control: Any,
+    reference: Any = None,
+    sizes: Array | None = None,
+) -> Contrasts:
+    rows = build_contrasts(spec, labels, control, reference, sizes)
     if rows.null.any():
         raise ValueError("A constant in constraint text has no meaning here; use test(value=).")
     return rows
@@ -168,19 +170,18 @@ class TermHypothesis(Hypothesis):
             for other in self._design.terms
         )
 
-    def _products(self, family: str, control: Any, force: bool) -> tuple[list[Any], Array]:
+    def _products(self, families: Any, control: Any, force: bool) -> tuple[list[Any], Array]:
         """Apply a family to each factor: for an interaction, that gives contrasts of contrasts."""
         codes, parts = self._term.codes, []
         crossed = [name for name in self._term.factors if self._is_crossed(name)]
         crossed = crossed or list(self._term.factors[-1:] if force else ())
-        controls = control if isinstance(control, dict) else dict.fromkeys(crossed, control)
-        for name in controls:
-            if name not in crossed:
-                raise ValueError(f"control= names {name!r}. {expected(name, crossed)}")
+        specs = dict(zip(self._term.factors, by_factor(families, self._term.factors), strict=True))
+        controls = controls_by_factor(control, crossed, [specs[name] for name in crossed])
         for name in filter(self._is_listed, codes):
-            spec = family if name in crossed else "means"
+            spec = specs[name] if name in crossed else "means"
             levels, reference = self._design.labels(name), self._design.references.get(name)
-            rows = build_contrasts(spec, levels, controls.get(name), reference if force else None)
+            sizes = self._design.sizes(name) if name in crossed else None
+            rows = _build(spec, levels, controls.get(name), reference if force else None, sizes)
             parts.append((name, rows))
         check_size(math.prod(len(rows) for _, rows in parts), len(self._cells))
         weights, total = np.ones((1, len(self._cells))), np.ones(1)
@@ -220,12 +221,13 @@ class TermHypothesis(Hypothesis):
         """Return the default effects, or contrasts of the term's levels or cells."""
         if contrasts is None and control is None:
             return self._own_rows
-        is_family = isinstance(contrasts, str) and contrasts in (*FAMILIES, *LATER_FAMILIES)
-        if is_family and len(self._term.factors) > 1:
+        names = contrasts if isinstance(contrasts, (list, tuple)) and contrasts else [contrasts]
+        if all(family_name(name, self._cells) for name in names) and len(self._term.factors) > 1:
             effects = self._match(*self._products(contrasts, control, force=True))
         else:
             reference = self._design.references.get(self.name)
-            rows = _build(contrasts, self._cells, control, reference)
+            sizes = self._design.sizes(self.name) if self.name in self._design.levels else None
+            rows = _build(contrasts, self._cells, control, reference, sizes)
             effects = self._match(rows.labels.tolist(), rows.matrix)
         effects.functions[list(self._uneven_rows(effects.functions))] = np.nan
         lost = np.isnan(effects.functions[:, 0])

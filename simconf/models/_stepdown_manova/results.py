@@ -211,7 +211,8 @@ class StepDownMANOVAResults(StepResults):
             As in `test`.
         contrasts : optional
             Contrasts of the term's levels; each level less the first by default. For an
-            interaction, a named family applies to each factor, and weights refer to cells "a:b".
+            interaction, a named family applies to each factor, a list of names gives each its
+            own, and weights refer to cells "a:b".
         control : optional
             The reference level of ``contrasts="control"``; for an interaction, a dict by factor.
         adjusted : bool

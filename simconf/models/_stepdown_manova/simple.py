@@ -11,8 +11,9 @@ import pandas as pd
 
 from ..._checks import Array, expected, listing, warn
 from ...data._labels import joined_labels, label_index, label_text
-from ...inference._contrasts import build_contrasts, check_size
+from ...inference._contrasts import build_contrasts
 from ...inference._reporting import Reportable
+from ...inference._rows import check_size
 from ...inference._steps import StepDownTest, step_promise
 from ...linear._design import Design
 from ...linear._space import FittedSpace
@@ -63,6 +64,8 @@ class SimpleEffects(Hypothesis):
         self.by, groups = ":".join(outer), crossed_levels(design, outer)[0]
         means = space.means(crossed_levels(design, [*outer, *own])[1])
         self._means = dict(zip(groups, means.reshape(len(groups), -1, space.rank), strict=True))
+        sizes = design.sizes(*outer, *own).reshape(len(groups), -1)
+        self._sizes = dict(zip(groups, sizes, strict=True))
         self.parts: dict[Any, Hypothesis] = {}
         for group, rows in self._means.items():
             if len(known := np.flatnonzero(~np.isnan(rows[:, 0]))) > 1:
@@ -88,10 +91,11 @@ class SimpleEffects(Hypothesis):
     def effects(self, contrasts: Any = None, control: Any = None) -> Effects:
         """Return the contrasts within each level of `by`; by default each level less the first."""
         spec, reference = ("control", None) if contrasts is None else (contrasts, self._reference)
-        rows = build_contrasts(spec, self._levels, control, reference)
-        rows.require(rows.sums_to_zero & (rows.null == 0), "simple effects are pure contrasts.")
         functions = []
-        for means in self._means.values():
+        for group, means in self._means.items():
+            rows = build_contrasts(spec, self._levels, control, reference, self._sizes[group])
+            rows.require(rows.sums_to_zero & (rows.null == 0), "simple effects are pure contrasts.")
+            reference = None  # which has been warned of, if need be
             needs_empty = (rows.matrix != 0) @ np.isnan(means[:, 0])
             functions.append(
                 np.where(needs_empty[:, None], np.nan, rows.matrix @ np.nan_to_num(means))

@@ -12,8 +12,8 @@ from ..._checks import Array, listing
 from ...distributions import MaxModulus, MaxT, StudentizedRange
 from ...distributions._classical import Bonferroni, Law, StudentT, Tails, hotelling, scheffe
 from ...distributions._independent_t import loss_to_a_precise_control
-from ...inference._contrasts import Contrasts
 from ...inference._linear import row_norms, spread_of
+from ...inference._rows import Contrasts
 
 _NEGLIGIBLE = 1e-3  # as a share of alpha: a loss of coverage that changes no stated digit
 

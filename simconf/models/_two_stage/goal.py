@@ -19,9 +19,11 @@ from ..._checks import (
     spelling_hint,
 )
 from ...data._align import align_items
-from ...data._labels import LevelFinder, label_index, label_text
-from ...inference._contrasts import Contrasts, build_contrasts
+from ...data._labels import LevelFinder
+from ...inference._contrasts import build_contrasts
 from ...inference._linear import spread_of
+from ...inference._named import named_rows
+from ...inference._rows import Contrasts
 from ...inference._transforms import IDENTITY, LOG_BASES, Exponential, Transform
 from . import families as equal
 from . import unequal
@@ -180,8 +182,7 @@ def scale(layout: Layout, ratio: Any) -> Transform:
 def _best_rows(levels: list[Any]) -> Contrasts:
     if len(levels) < 2:
         raise ValueError(f"family='best' needs two groups or more, but has {listing(levels)}.")
-    labels = label_index(f"{label_text(level)} - best" for level in levels)
-    return Contrasts(labels, np.eye(len(levels)), np.zeros(len(levels)), "best")
+    return named_rows("best", levels)
 
 
 def _choose_aim(family: Any, contrasts: Any, setting: str) -> Aim:

@@ -11,12 +11,13 @@ import pandas as pd
 
 from ...data._moments import triangular_root
 from ...data._spread import spread_root
-from ...inference._best import BestFamily
-from ...inference._contrasts import Contrasts
+from ...inference._best import BestFamily, Candidate
 from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
-from ...inference._estimates import Estimates, Grid
+from ...inference._estimates import Estimates
+from ...inference._grid import Grid
 from ...inference._pivot import Pivot
 from ...inference._results import Results
+from ...inference._rows import Contrasts
 from ...inference._transforms import Transform
 from ...inference._wald import WaldFamily
 from ...report import Table, ellipse_plot
@@ -61,13 +62,17 @@ class TwoStageResults(Results):
             rule.cov(rule.need if goal.exact and fixed_width else self._sizes),
             layout.parameters,
         )
+        grid = Grid(levels, reference=layout.reference)
+        if not (layout.is_replicated or layout.is_multivariate):
+            factors = dict(zip((f.name for f in layout.roles.factors), layout.levels, strict=True))
+            grid = dataclasses.replace(grid, sizes=self._sizes, factors=factors, codes=layout.codes)
         estimates = Estimates._of(
             levels,
             np.array(layout.estimates(means)),
             np.sqrt(cov) if cov.ndim == 1 else spread_root(cov),
             df,
             True,
-            _grid=Grid(levels, reference=layout.reference),
+            _grid=grid,
             _transform=transform,
         )
         super().__init__(
@@ -121,14 +126,28 @@ class TwoStageResults(Results):
         index = layout.parameters if layout.is_multivariate else layout.cells
         return pd.DataFrame(columns, index.copy())
 
-    def _resolve(self, contrasts: Any, control: Any) -> Contrasts:
-        is_own = isinstance(contrasts, str) and contrasts == "best" == self._rows.family
-        return super()._resolve(None if is_own else contrasts, control)
+    def _build(self, contrasts: Any, control: Any) -> Contrasts:
+        goal = self._rule.goal
+        is_own = isinstance(contrasts, str) and contrasts == "best" == goal.rows.family
+        return self._rows if is_own and control is None else super()._build(contrasts, control)
 
-    def _make_family(self, rows: Contrasts) -> WaldFamily:
-        if rows.family == "best":
-            return BestFamily.among(self._estimates, rows, self.pivot(rows), self._alternative)
-        return super()._make_family(rows)
+    def _best_family(self, rows: Contrasts) -> WaldFamily:
+        if self._rows.family != "best":
+            return super()._best_family(rows)
+        pivot, places = self.pivot(rows), np.arange(len(rows))
+        units = np.asarray(pivot.unit)
+        contest = [
+            Candidate(i, places[places != i], pivot, units[i, places != i]) for i in places.tolist()
+        ]
+        return BestFamily.among(self._estimates, rows, pivot, self._alternative, [contest])
+
+    def _means_family(self) -> WaldFamily:
+        try:
+            return super()._means_family()
+        except ValueError:  # the plan covers only contrasts, so the means have no intervals
+            rows = self._build("means", None)
+            pivot = Pivot(self._rule.law, "no means", unit=np.full(len(rows), np.nan))
+            return WaldFamily.of(self._estimates, rows, pivot, self._alternative)
 
     def _has_natural_null(self, rows: Contrasts) -> bool:
         return rows.family != "means" or not self._rule.layout.subject.startswith("means")
@@ -182,6 +201,8 @@ class TwoStageResults(Results):
 
     def _scale_notes(self, family: WaldFamily, alpha: float) -> list[str]:
         constant = family.pivot.constant(alpha)
+        if np.ndim(constant):
+            return []
         cuts = (constant * family.unit / family.std_err)[family.usable]
         if np.allclose(cuts, constant, rtol=1e-4):
             return []
@@ -198,7 +219,7 @@ class TwoStageResults(Results):
         stages = self.stages()
         stages.columns = [f"{what} {stage}" for stage in (1, 2) for what in ("n", "mean", "std")]
         tables.append(Table(stages, "Stages: 1 is the pilot"))
-        if isinstance(family, BestFamily):
+        if self._rows.family == "best":
             lead = family.pivot.constant(alpha) * np.asarray(family.pivot.unit).max()
             notes.append(selection_note(rule, lead, alpha, family.transform))
         if not self.fixed_width:
@@ -219,13 +240,14 @@ class TwoStageResults(Results):
         alpha: float | None = None,
         contrasts: Any = None,
         control: Any = None,
+        interaction: bool = False,
         responses: Sequence[str] | None = None,
     ) -> Figure:
         """Draw the intervals as a forest plot; or, for ``family="region"``, the ellipse.
 
         Parameters
         ----------
-        ax, alpha, contrasts, control
+        ax, alpha, contrasts, control, interaction
             As in `Results.plot`. With `contrasts`, a region too is drawn as a forest plot.
         responses : pair of str, optional
             The plane onto which a region is projected; the first two responses by default.
@@ -235,7 +257,9 @@ class TwoStageResults(Results):
         Figure
         """
         if responses is None and (contrasts is not None or not self._rule.goal.aim.sized_as_region):
-            return super().plot(ax, alpha=alpha, contrasts=contrasts, control=control)
+            return super().plot(
+                ax, alpha=alpha, contrasts=contrasts, control=control, interaction=interaction
+            )
         alpha = self._alpha_or(alpha)
         region, names = self.conf_region(alpha), self._rule.layout.parameters.tolist()
         pair, title = choose_pair(names, responses), f"{100 * (1 - alpha):.6g}% confidence region"

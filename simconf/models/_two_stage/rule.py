@@ -10,10 +10,10 @@ import numpy as np
 
 from ..._checks import Array
 from ...distributions._classical import Law
-from ...inference._contrasts import Contrasts
 from ...inference._ellipsoid import log_ball_volume
 from ...inference._linear import row_norms, spread_of
 from ...inference._pivot import Pivot
+from ...inference._rows import Contrasts
 from .families import Aim
 from .goal import Goal
 from .layout import Layout

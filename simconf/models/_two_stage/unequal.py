@@ -20,7 +20,7 @@ from ...distributions import FSum, TSum
 from ...distributions._base import Distribution
 from ...distributions._classical import Law
 from ...distributions._independent_t import AgainstControl, LargestT, RangeOfT, Rinott, Worst
-from ...inference._contrasts import Contrasts
+from ...inference._rows import Contrasts
 from .families import Aim, Best, Control, Linear, Means, OneFunction, Pairs, control_rows
 
 

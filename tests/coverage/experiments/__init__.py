@@ -5,6 +5,7 @@ from . import (
     correlated_means,
     covariance,
     manova,
+    questions,
     reports,
     simultaneous,
     two_stage,
@@ -26,6 +27,7 @@ MODULES = [
     reports,
     correlated_means,
     simultaneous,
+    questions,
 ]
 EXPERIMENTS = {
     experiment.name: experiment

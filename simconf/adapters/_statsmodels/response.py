@@ -1,0 +1,160 @@
+"""The way back from a linear predictor to the response: through the link, then the formula."""
+
+from __future__ import annotations
+
+import ast
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array
+from ...data._formula import parse_expression
+from ...inference._back_transform import BackTransform, Line, Logarithm, Power, Step
+from ...inference._transforms import LOG_BASES
+from .._fitted import FittedModel, function_of
+from .kinds import kinds_of
+
+_FUNCTIONS: dict[str, list[Step]] = {
+    **{name: [Logarithm(base)] for name, base in LOG_BASES.items()},
+    "log1p": [Logarithm(), Line(shift=1)],
+    "sqrt": [Power(0.5)],
+    "reciprocal": [Power(-1)],
+}
+
+
+@dataclass(frozen=True)
+class Response:
+    """What `steps` lead to."""
+
+    steps: tuple[Step, ...]
+    name: str
+    is_rising: bool  # with the linear predictor
+    is_transformed: bool  # in the formula, so that a mean comes back as a median
+
+
+def read_response(model: Any, fitted: FittedModel) -> Response:
+    """Find the steps that undo the link and any function round the response."""
+    inner, name = _undone(fitted.response or "") if fitted.formula else ([], fitted.response or "")
+    observed = np.asarray(model.endog, dtype=float)
+    steps: list[Step] = []
+    link = _link(model, fitted)
+    for step in link:
+        # The mean is on the side of zero that the responses are on.
+        is_negative = step == Power(-1) and len(link) == 1 and observed.mean() < 0
+        steps += [Line(-1), step, Line(-1)] if is_negative else [step]
+    for step in inner:
+        if step == Power(-1) and observed.min() < 0 < observed.max():
+            raise ValueError(
+                f"scale='response' cannot undo {fitted.response!r}, which has values on both "
+                "sides of zero. Leave scale out."
+            )
+        is_negative = step == Power(-1) and observed.min() < 0
+        steps += [Line(-1), step, Line(-1)] if is_negative else [step]
+        observed = BackTransform(steps[-3 if is_negative else -1 :]).show(observed)
+    return Response(tuple(steps), name, _is_rising(steps, model), bool(inner))
+
+
+def is_plain(fitted: FittedModel) -> bool:
+    """Tell whether the formula leaves the response as it is."""
+    return not (fitted.formula and _undone(fitted.response or "")[0])
+
+
+def _is_rising(steps: list[Step], model: Any) -> bool:
+    falls = [
+        step.scale < 0
+        if isinstance(step, Line)
+        else step.exponent < 0
+        if isinstance(step, Power)
+        else step.base < 1
+        if isinstance(step, Logarithm)
+        else _falls(step, model)
+        for step in steps
+    ]
+    return sum(falls) % 2 == 0
+
+
+def _falls(link: Step, model: Any) -> bool:
+    typical: Array = (
+        model.family.starting_mu(model.endog).mean(keepdims=True)
+        if hasattr(model, "family")
+        else np.array([0.5])
+    )
+    return bool(link.inverse_deriv(link(typical))[0] < 0)
+
+
+def _link(model: Any, fitted: FittedModel) -> list[Step]:
+    from statsmodels.genmod.families import links  # which the caller has loaded, and we need not
+
+    kinds = kinds_of(model)
+    if fitted.link == "link" or any(kind.startswith(("Truncated", "_RCensored")) for kind in kinds):
+        raise ValueError(
+            f"scale='response' does not know the mean of a {fitted.name} fit. Leave scale out."
+        )
+    if "GLM" not in kinds:
+        known: dict[str, list[Step]] = {
+            "logit": [links.Logit()],
+            "probit": [links.Probit()],
+            "identity": [],
+        }
+        return known.get(fitted.link, [Logarithm()])
+    link = model.family.link
+    owner = next(kind for kind in type(link).__mro__ if "inverse" in vars(kind))
+    if owner is links.Power:
+        return [] if link.power == 1 else [Power(link.power)]
+    if owner is links.NegativeBinomial:  # which is -log(1 + 1 / (alpha * mean))
+        return [Line(-1), Logarithm(), Line(1 / link.alpha, 1), Power(-1)]
+    return [Logarithm()] if owner is links.Log else [link]
+
+
+def _undone(response: str) -> tuple[list[Step], str]:
+    """Peel known functions off a response, the outermost first; also name what is left."""
+    node, steps = parse_expression(response), list[Step]()
+    while node is not None and (peeled := _peel(node)) is not None:
+        steps, node = [*steps, *peeled[0]], peeled[1]
+    has_call = isinstance(node, ast.Call) and function_of(node) not in ("Q", "C")
+    is_power = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow)
+    if node is not None and (has_call or is_power):
+        raise ValueError(
+            f"scale='response' cannot undo {ast.unparse(node)!r}. It knows np.log, np.log2, "
+            "np.log10, np.log1p, np.sqrt and I(1 / y). Use one of those, or leave scale out."
+        )
+    if node is None or all(isinstance(step, Line) for step in steps):
+        return [], response  # a change of units is the response that was meant
+    return steps, ast.unparse(node)
+
+
+def _peel(node: ast.expr) -> tuple[list[Step], ast.expr] | None:
+    if isinstance(node, ast.Call) and (name := function_of(node)) in (*_FUNCTIONS, "I"):
+        return _FUNCTIONS.get(name, []), node.args[0]
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+        return [Line(-1)], node.operand
+    if not isinstance(node, ast.BinOp):
+        return None
+    left, right = _number(node.left), _number(node.right)
+    known: dict[type, list[Step]] = {}
+    if right:
+        known = {
+            ast.Add: [Line(1, right)],
+            ast.Sub: [Line(1, -right)],
+            ast.Mult: [Line(right)],
+            ast.Div: [Line(1 / right)],
+        }
+        if right == -1 or not right.is_integer():  # other whole powers may hide a sign
+            known[ast.Pow] = [Power(right)]
+    elif left:
+        known = {
+            ast.Add: [Line(1, left)],
+            ast.Sub: [Line(-1, left)],
+            ast.Mult: [Line(left)],
+            ast.Div: [Line(left), Power(-1)],
+        }
+    steps = known.get(type(node.op))
+    return None if steps is None else (steps, node.left if right else node.right)
+
+
+def _number(node: ast.expr) -> float | None:
+    try:
+        return float(ast.literal_eval(node))
+    except (TypeError, ValueError):
+        return None

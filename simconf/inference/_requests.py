@@ -1,0 +1,91 @@
+"""From a request for rows to their family: the half of `Results` that does no reporting."""
+
+from __future__ import annotations
+
+import functools
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from ._best import RIVALS, BestFamily
+from ._estimates import Estimates
+from ._layout import crossed, rows_on_grid
+from ._pivot import Pivot
+from ._rows import Contrasts
+from ._wald import WaldFamily
+
+
+class FamilyMaker(ABC):
+    """Estimates, with the rows and null values to use when a method is given none."""
+
+    _estimates: Estimates
+    _alternative: str
+    _rows: Contrasts
+    _value: Any
+
+    @abstractmethod
+    def pivot(self, contrasts: Contrasts) -> Pivot:
+        """Name the law that makes intervals for these rows hold together.
+
+        Parameters
+        ----------
+        contrasts : Contrasts
+            The rows asked for. Raise ValueError for any that the procedure does not cover.
+
+        Returns
+        -------
+        Pivot
+        """
+
+    def _build(self, contrasts: Any, control: Any) -> Contrasts:
+        return rows_on_grid(contrasts, control, self._estimates)
+
+    def _resolve(self, contrasts: Any, control: Any, interaction: bool = False) -> Contrasts:
+        contrasts = crossed(contrasts, interaction)
+        if control is None and (contrasts is None or contrasts is self._rows):
+            return self._rows
+        return self._build(contrasts, control)
+
+    def _source(self, rows: Contrasts) -> Estimates:
+        """Return the estimates that these rows are functions of."""
+        return self._estimates
+
+    def _side(self, rows: Contrasts) -> str:
+        """Return the alternative for which these rows need a pivot."""
+        is_half = rows.family == RIVALS and self._alternative == "two-sided"
+        return "larger" if is_half else self._alternative
+
+    def _make_family(self, rows: Contrasts) -> WaldFamily:
+        return WaldFamily.of(self._source(rows), rows, self.pivot(rows), self._alternative)
+
+    def _best_family(self, rows: Contrasts) -> WaldFamily:
+        estimates = self._source(rows)
+        return BestFamily.from_comparisons(estimates, rows, self._alternative, self._make_family)
+
+    def _new_family(self, rows: Contrasts) -> WaldFamily:
+        return self._best_family(rows) if rows.family == "best" else self._make_family(rows)
+
+    @functools.cached_property
+    def _default_family(self) -> WaldFamily:
+        return self._new_family(self._rows)
+
+    def _unshifted(self, rows: Contrasts) -> WaldFamily:
+        return self._default_family if rows is self._rows else self._new_family(rows)
+
+    def _family(self, contrasts: Any = None, control: Any = None, value: Any = None) -> WaldFamily:
+        rows = self._resolve(contrasts, control)
+        family = self._unshifted(rows)
+        return family.shifted(self._kept_shift(rows) if value is None else family.read_value(value))
+
+    @functools.cached_property
+    def _shift(self) -> Array | None:
+        return None if self._value is None else self._default_family.read_value(self._value)
+
+    def _kept_shift(self, rows: Contrasts) -> Array | None:
+        """Give the result's own `value` to the rows that it was given for, however asked for."""
+        if self._shift is None or rows is self._rows:
+            return self._shift
+        shifts = dict(zip(self._rows._keys(), self._shift, strict=True))
+        return np.array([shifts.get(key, 0.0) for key in rows._keys()])

@@ -1,0 +1,94 @@
+"""Step-down tests: each hypothesis is adjusted only for those that could be true along with it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from ..distributions import MaxT
+from ..distributions._classical import Bonferroni
+from ..distributions._multivariate.subsets import ABSOLUTE, RELATIVE
+from ._logic import MAX_ROWS, Logic
+from ._pivot import Pivot
+from ._wald import WaldFamily
+
+_NEEDS = (
+    "A step-down test needs method='max-t' or 'bonferroni': a pivot whose law is that of just the "
+    "rows that are tested."
+)
+_NAMES = {
+    (True, False): "step-down max-t",
+    (True, True): "Westfall's logically constrained step-down",
+    (False, False): "Holm's step-down",
+    (False, True): "Shaffer's logically constrained step-down",
+}
+
+
+@dataclass(frozen=True)
+class SteppedDown:
+    """Adjusted p-values, and the name of the method."""
+
+    pvalues: Array
+    name: str
+    notes: list[str]
+
+
+def step_down(family: WaldFamily, hypotheses: Callable[[], Array] | None) -> SteppedDown:
+    """Step down within each of a family's parts; with `hypotheses`, under logical constraints."""
+    family.require_steps()
+    pvalues, errors, is_max_t = np.full(len(family.labels), np.nan), family.errors, True
+    root = family.root if family.metric_root is None else family.metric_root
+    steps, vectors = [], None if hypotheses is None else hypotheses()
+    for part, pivot in family.pivot._parts():  # every refusal comes before any work
+        rows = np.arange(len(pvalues))[part][family.usable[part]]
+        if len(rows):
+            _require_own_law(pivot, None if root is None else root[rows])
+            logic = None if vectors is None else _logic(vectors[rows], family.alternative)
+            steps.append((rows, pivot.law, logic))
+    for rows, law, logic in steps:
+        x, is_max_t = errors[rows], isinstance(law, MaxT)
+        order = np.argsort(-x, kind="stable")
+        if isinstance(law, Bonferroni):
+            counts = np.arange(len(x), 0, -1) if logic is None else logic.largest(order)
+            adjusted = np.maximum.accumulate(counts * law.law.sf(x)[order])
+            pvalues[rows[order]] = np.minimum(adjusted, 1)
+        elif isinstance(law, MaxT) and logic is None:
+            pvalues[rows] = law.step_down_sf(x)
+        elif isinstance(law, MaxT) and logic is not None:
+            pvalues[rows[order]] = law._constrained_sf(x[order], logic.possible(order))
+    is_sampled = is_max_t and any(logic is not None for *_, logic in steps)
+    note = (
+        f"Integration error: at most {ABSOLUTE:g}, and {RELATIVE:.0%}, of each p-value (99.9% "
+        "bounds)."
+    )
+    return SteppedDown(pvalues, _NAMES[is_max_t, hypotheses is not None], [note] * is_sampled)
+
+
+def _require_own_law(pivot: Pivot, root: Array | None) -> None:
+    law = pivot.law
+    if root is None or not (
+        (isinstance(law, MaxT) and law._is_of(root))
+        or (isinstance(law, Bonferroni) and law.count == len(root) and not pivot.squared)
+    ):
+        raise ValueError(_NEEDS)
+
+
+def _logic(vectors: Array, alternative: str) -> Logic | None:
+    """Return the constraints among these hypotheses; None if there are none."""
+    logic = Logic(vectors)
+    if logic.is_free:
+        return None
+    if alternative != "two-sided":
+        raise ValueError(
+            "step_down='logical' reasons from equalities, so with one-sided hypotheses that imply "
+            "each other it has no guarantee. Use step_down=True."
+        )
+    if len(vectors) > MAX_ROWS:
+        raise ValueError(
+            f"step_down='logical' takes at most {MAX_ROWS} rows that imply each other, which is "
+            f"all pairs of 10 groups, but there are {len(vectors):,}. Use step_down=True."
+        )
+    return logic

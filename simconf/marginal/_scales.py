@@ -1,0 +1,85 @@
+"""The scale of a result: what its means are shown as, and what its contrasts are taken of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from ..adapters._statsmodels.response import Response
+from ..inference._back_transform import BackTransform, Line, Logarithm
+from ..inference._estimates import Estimates
+from ..inference._linear import row_norms
+from ..inference._transforms import Exponential, Ratios
+
+_BACK = "Means and their limits are transformed back to {}, after any averaging."
+_MEDIANS = " They estimate its medians, if the errors are symmetric, and not its arithmetic means."
+_DELTA = "Their contrasts are on that scale too, by the delta method."
+_LOG_DELTA = "Ratios are made from the logarithms of those means, by the delta method."
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Estimates of the same rows, for each kind of question."""
+
+    means: Estimates
+    contrasts: Estimates
+    # With Fieller's ratios: the logarithms, for rows that are not one mean over another.
+    logs: Estimates | None = None
+    response: str | None = None  # what the means are of, if they were transformed back
+    notes: tuple[str, ...] = ()
+    offset: Any = 0.0  # of the linear predictor
+
+
+def response_scale(
+    means: Estimates, slopes: Estimates | None, response: Response, ratio: bool
+) -> Scale:
+    """Put means, or their slopes, on the scale of the response."""
+    back, name = BackTransform(response.steps), response.name
+    if not response.steps:
+        return _as_they_are(means if slopes is None else slopes, ratio, name, ())
+    values, medians = means._values(), _MEDIANS * response.is_transformed
+    if slopes is not None:
+        rates, step = slopes._values(), 1e-3 * np.maximum(row_norms(means._spread()), 1e-9)
+        bend = (back.slope(values + step) - back.slope(values - step)) / (2 * step)
+        parts = [(bend * rates, means), (back.slope(values), slopes)]
+        found = slopes._linearised(back.slope(values) * rates, parts)
+        note = (
+            f"Slopes are those of the means after they are transformed back to {name}, by the "
+            "delta method."
+        )
+        return _as_they_are(found, ratio, name, (note,))
+    shown = _rising(means, response)
+    note = _BACK.format(name) + medians
+    if ratio and len(back.steps) == 1 and isinstance(step_ := back.steps[0], Logarithm):
+        logs = means._with(_transform=Exponential(step_.base))
+        return Scale(shown, logs, None, name, (f"{note} Their contrasts are ratios.",))
+    found = means._linearised(back.show(values), [(back.slope(values), means)])
+    if ratio:
+        return Scale(shown, _logarithms(found), None, name, (f"{note} {_LOG_DELTA}",))
+    return Scale(shown, found, None, name, (f"{note} {_DELTA}",))
+
+
+def _as_they_are(estimates: Estimates, ratio: bool, name: str, notes: tuple[str, ...]) -> Scale:
+    if not ratio:
+        return Scale(estimates, estimates, None, name, notes)
+    ratios = estimates._with(_transform=Ratios())
+    return Scale(estimates, ratios, _logarithms(estimates), name, notes)
+
+
+def _rising(means: Estimates, response: Response) -> Estimates:
+    """Attach the way back. If that falls, turn the estimates round, so that "larger" stays so."""
+    if response.is_rising:
+        return means._with(_transform=BackTransform(response.steps))
+    weights: Array = np.eye(len(means._coefficients)) if means._weights is None else means._weights
+    back = BackTransform([Line(-1), *response.steps])
+    return means._with(_weights=-weights, _offset=-means._offset, _transform=back)
+
+
+def _logarithms(estimates: Estimates) -> Estimates:
+    values = estimates._values()
+    with np.errstate(all="ignore"):
+        logs = estimates._linearised(np.log(values), [(1 / values, estimates)])
+    return logs._with(_transform=Exponential())
