@@ -6,7 +6,6 @@ import runpy
 import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
@@ -34,7 +33,6 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pd.option_context("display.width", 100, "display.max_columns", None):
         yield
-    plt.close("all")
 
 
 def run(session):

@@ -34,6 +34,7 @@ class FittedModel:
     has_intercept: bool = False
     offset: str | None = None  # "used" or "ignored", if the model was given one
     notes: tuple[str, ...] = ()
+    basis: str | None = None  # what the guarantee assumes, if not the usual
 
     @property
     def names(self) -> list[Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_positive
+from .._checks import check_choice, check_positive
 from ..inference._estimates import Estimates
 from ._coefficients import coefficient_names
 from ._covariance import supplied_root
@@ -21,6 +21,7 @@ from ._statsmodels.equations import has_equations, read_equations
 from ._statsmodels.fit import BARE, has_one_predictor, read_statsmodels
 from ._statsmodels.formula import FitDesign
 from ._statsmodels.kinds import unwrapped
+from ._statsmodels.small_sample import RULES
 
 _PACKAGES = {
     "linearmodels": read_linearmodels,
@@ -54,12 +55,14 @@ def register_adapter(kind: type, adapter: Callable[[Any], Estimates]) -> None:
     _REGISTERED[kind] = adapter
 
 
-def as_estimates(fit: Any, *, cov: Any = None, df: float | None = None) -> Estimates:
+def as_estimates(
+    fit: Any, *, cov: Any = None, df: float | str | None = None, cluster: Any = None
+) -> Estimates:
     """Reduce a fit to its coefficients, their covariance, and what may be promised of them.
 
     Parameters
     ----------
-    fit, cov, df
+    fit, cov, df, cluster
         As in `simultaneous`.
 
     Returns
@@ -73,12 +76,14 @@ def as_estimates(fit: Any, *, cov: Any = None, df: float | None = None) -> Estim
     >>> sc.as_estimates(smf.ols("breaks ~ wool", sc.datasets.load_warpbreaks()).fit())
     Estimates('Intercept', 'wool[T.B]'; df=52, exact)
     """
-    return read_fit(fit, cov, df)[0].estimates
+    return read_fit(fit, cov, df, cluster)[0].estimates
 
 
-def read_fit(fit: Any, cov: Any, df: Any) -> tuple[FittedModel, Callable[[], FitDesign] | None]:
+def read_fit(
+    fit: Any, cov: Any, df: Any, cluster: Any = None
+) -> tuple[FittedModel, Callable[[], FitDesign] | None]:
     """Return the fit with `cov` and `df` in place of its own; and its design, if it has one."""
-    df = None if df is None else check_positive(df, "df", infinite=True)
+    df = _checked_df(fit, cov, df, cluster)
     for kind in type(fit).__mro__:
         if kind in _REGISTERED:
             made = _REGISTERED[kind](fit)
@@ -105,7 +110,7 @@ def read_fit(fit: Any, cov: Any, df: Any) -> tuple[FittedModel, Callable[[], Fit
         return FittedModel(_bare(fit, cov, df)), None
     model = getattr(fit, "model", fit)
     if has_one_predictor(model) and np.ndim(unwrapped(fit).params) == 1:
-        return read_statsmodels(fit, cov, df), lambda: FitDesign(model)
+        return read_statsmodels(fit, cov, df, cluster), lambda: FitDesign(model)
     if has_equations(model):
         return read_equations(fit, cov, df), None
     raise TypeError(
@@ -113,8 +118,35 @@ def read_fit(fit: Any, cov: Any, df: Any) -> tuple[FittedModel, Callable[[], Fit
     )
 
 
+def has_rows(fit: Any) -> bool:
+    """Tell a fit whose design and response `read_fit` sees."""
+    if isinstance(fit, (pd.Series, pd.DataFrame)) or set(type(fit).__mro__) & _REGISTERED.keys():
+        return False
+    return has_one_predictor(getattr(fit, "model", None))
+
+
+def _checked_df(fit: Any, cov: Any, df: Any, cluster: Any) -> Any:
+    if isinstance(df, str):
+        check_choice(df, "df", ["satterthwaite"] if cluster is not None else list(RULES))
+    elif df is not None:
+        df = check_positive(df, "df", infinite=True)
+    option = "cluster=" if cluster is not None else f"df={df!r}" if isinstance(df, str) else None
+    if option and cov is not None:
+        raise ValueError(f"{option} computes the covariance matrix, so leave out cov=.")
+    if option and not has_rows(fit):
+        raise ValueError(
+            f"{option} needs a statsmodels fit with one linear predictor, not {type(fit).__name__}."
+            " Pass a covariance matrix as cov=, with a number as df=."
+        )
+    return df
+
+
 def _replaced(estimates: Estimates, cov: Any, df: float | None) -> Estimates:
+    if estimates._df_rule and df is not None:
+        estimates = estimates._with(_df_rule=None)
     if cov is not None:
+        if estimates._df_rule:
+            raise ValueError("These estimates' df belong to their own covariance. Pass df= too.")
         root = supplied_root(cov, estimates._labels.tolist())
         estimates = estimates._with(_root=root, exact=False)
     return estimates if df in (None, estimates.df) else estimates._with(df=df, exact=False)

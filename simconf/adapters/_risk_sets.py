@@ -51,21 +51,48 @@ class RiskSets:
 
     def residuals(self, predictor: Array, efron: bool) -> Array:
         """Return the martingale residuals, whose product with the design is the score."""
-        rows, failed, size = self.at_risk, self.failed, len(self.leaders)
-        risk, when = np.exp(predictor - predictor.max()), self.last[failed]
-        first, past = self.first[rows], self.last[rows] + 1
-        change = np.bincount(past, risk[rows], size + 1) - np.bincount(first, risk[rows], size + 1)
-        total = np.cumsum(change[::-1])[::-1][1:]
-        order = np.argsort(when, kind="stable")
-        share = np.empty(len(when))
-        share[order] = np.arange(len(when)) - np.searchsorted(when[order], when[order])
-        share *= efron / np.bincount(when)[when]
-        steps = 1 / (total[when] - share * np.bincount(when, risk[failed], size)[when])
-        hazard = np.r_[0, np.cumsum(np.bincount(when, steps, size))]
-        residual = np.zeros(len(risk))
-        residual[rows] = -risk[rows] * (hazard[past] - hazard[first])
-        residual[failed] += 1 + risk[failed] * np.bincount(when, share * steps, size)[when]
+        risk, share = np.exp(predictor - predictor.max()), self._shares(efron)
+        residual = -risk * self._accrued(1 / self._totals(risk, share), share)
+        residual[self.failed] += 1
         return residual
+
+    def scores(self, design: Array, predictor: Array, efron: bool) -> Array:
+        """Return each row's part in the score, allowing for its part in the risk sets' means."""
+        risk, share = np.exp(predictor - predictor.max()), self._shares(efron)
+        totals, when = self._totals(risk, share), self.last[self.failed]
+        design = design - design.mean(axis=0)
+        scores = design * self.residuals(predictor, efron)[:, None]
+        for score, column in zip(scores.T, design.T, strict=True):
+            means = self._totals(risk * column, share) / totals
+            score += risk * self._accrued(means / totals, share)
+            score[self.failed] -= (np.bincount(when, means) / np.bincount(when))[when]
+        return scores
+
+    def _shares(self, efron: bool) -> Array:
+        """Return, for each failure, the share of those tied with it that Efron takes as gone."""
+        when = self.last[self.failed]
+        order, share = np.argsort(when, kind="stable"), np.empty(len(when))
+        share[order] = np.arange(len(when)) - np.searchsorted(when[order], when[order])
+        return share * efron / np.bincount(when)[when]
+
+    def _totals(self, values: Array, share: Array) -> Array:
+        """Sum `values` over the rows at risk at each failure."""
+        rows, when, size = self.at_risk, self.last[self.failed], len(self.leaders)
+        change = np.bincount(self.last[rows] + 1, values[rows], size + 1)
+        change -= np.bincount(self.first[rows], values[rows], size + 1)
+        total = np.cumsum(change[::-1])[::-1][1:]
+        return total[when] - share * np.bincount(when, values[self.failed], size)[when]
+
+    def _accrued(self, steps: Array, share: Array) -> Array:
+        """Sum `steps`, one a failure, over the time for which each row is at risk."""
+        rows, when, size = self.at_risk, self.last[self.failed], len(self.leaders)
+        running, sums = (
+            np.r_[0, np.cumsum(np.bincount(when, steps, size))],
+            np.zeros(len(self.last)),
+        )
+        sums[rows] = running[self.last[rows] + 1] - running[self.first[rows]]
+        sums[self.failed] -= np.bincount(when, share * steps, size)[when]
+        return sums
 
 
 def components(size: int, left: Array, right: Array) -> Array:

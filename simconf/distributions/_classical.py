@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,23 +25,33 @@ class Law(Protocol):
 
 @dataclass(frozen=True)
 class ScaledF:
-    """`scale` times an F variable; `dfd` may be infinite, or a finite array."""
+    """`scale` times an F variable; `dfd` may be infinite, and may be an array."""
 
     dfn: Any
     dfd: Any
     scale: Any = 1.0
+
+    def _by_kind(self, method: str, value: Any) -> Any:
+        """Apply a method where some `dfd` are infinite and some are not."""
+        endless = np.isinf(self.dfd)
+        laws = (replace(self, dfd=dfd) for dfd in (math.inf, np.where(endless, 1, self.dfd)))
+        return np.where(endless, *(getattr(law, method)(value) for law in laws))
 
     def sf(self, x: Any) -> Any:
         """Return P(X > x)."""
         ratio = np.maximum(x, 0) / self.scale
         if np.all(np.isinf(self.dfd)):
             return special.chdtrc(self.dfn, self.dfn * ratio)
+        if np.any(np.isinf(self.dfd)):
+            return self._by_kind("sf", x)
         return special.fdtrc(self.dfn, self.dfd, ratio)
 
     def isf(self, p: Any) -> Any:
         """Return the x with P(X > x) = p."""
         if np.all(np.isinf(self.dfd)):
             return self.scale * special.chdtri(self.dfn, p) / self.dfn
+        if np.any(np.isinf(self.dfd)):
+            return self._by_kind("isf", p)
         beta = special.betaincinv(self.dfd / 2, self.dfn / 2, p)
         with np.errstate(divide="ignore", over="ignore"):
             point = self.dfd * (1 - beta) / (self.dfn * beta)
@@ -91,13 +101,13 @@ class Tails:
 
 @dataclass(frozen=True)
 class StudentT:
-    """Student's t; `df` may be infinite, or a finite array."""
+    """Student's t; `df` may be infinite, and may be an array."""
 
     df: Any
 
     def sf(self, x: Any) -> Any:
         """Return P(T > x)."""
-        return special.ndtr(-x) if np.all(np.isinf(self.df)) else special.stdtr(self.df, -x)
+        return np.where(np.isinf(self.df), special.ndtr(-x), special.stdtr(self.df, -x))[()]
 
     def isf(self, p: Any) -> Any:
         """Return the x with P(T > x) = p."""

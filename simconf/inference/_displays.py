@@ -78,7 +78,7 @@ def plot_letters(
     names = (
         [""]
         if grid.groups is None
-        else [f"{grid.groups.name} = {label_text(group)}" for group in grid.groups]
+        else [f"{grid.group_name} = {label_text(group)}" for group in grid.groups]
     )
     where = "" if grid.groups is None else " in one panel"
     caption = (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,7 +61,8 @@ class Estimates:
     cov : DataFrame or array_like
         Their covariance matrix, matched by name if it has names.
     df : float
-        The degrees of freedom of `cov`.
+        The degrees of freedom of `cov`. The attribute is NaN where `as_estimates` gives each
+        contrast its own.
     exact : bool
         Declare that the estimates are normal, and that `cov` is known but for one scale that is
         estimated independently on `df` degrees of freedom. Otherwise results are approximate.
@@ -90,6 +91,10 @@ class Estimates:
     _resolution: float = 0.0  # the share of its parts' sum below which a standard error is lost
     _transform: Transform = IDENTITY
     _doubts: tuple[str, ...] = ()
+    # The rest refer to the fit's own coefficients, of which _coefficients have these derivatives.
+    _jacobian: Array | None = None
+    _df_rule: Callable[[Array], Array] | None = None  # from rows of weights to their own df
+    _influence: Array | None = None  # a root from which to take correlations, but no variance
 
     def __init__(
         self,
@@ -135,9 +140,9 @@ class Estimates:
         if self._weights is not None:
             # What the rows share, such as the intercept, cancels exactly about a common origin.
             total = np.where(sums_to_zero(matrix), 0, matrix.sum(axis=1))
-            weights = matrix @ (self._weights - self._weights[0]) + np.outer(
-                total, self._weights[0]
-            )
+            first = self._grid.first_of_fit()
+            shared = self._weights[first[np.abs(matrix).argmax(axis=1)]]
+            weights = matrix @ (self._weights - self._weights[first]) + total[:, None] * shared
         gaps = tuple(
             dataclasses.replace(
                 gap,
@@ -150,6 +155,7 @@ class Estimates:
             _weights=weights,
             _offset=offset + (matrix @ self._offset if np.ndim(self._offset) else 0.0),
             _gaps=gaps,
+            _transform=self._transform.of_rows(matrix),
             _grid=grid or Grid(pd.RangeIndex(len(matrix))),
         )
 
@@ -159,9 +165,10 @@ class Estimates:
         Each part holds the derivatives with respect to some estimates of the same coefficients.
         """
         root, gaps, lost = np.zeros(1), list[Gap](), np.zeros(len(values), dtype=bool)
+        jacobian = np.zeros(1)
         for slope, part in parts:
-            spread = part._spread()
-            root = root + np.where(np.isfinite(slope), slope, 0)[:, None] * spread
+            spread, factor = part._spread(), np.where(np.isfinite(slope), slope, 0)[:, None]
+            root, jacobian = root + factor * spread, jacobian + factor * part._gradient()
             varies = True if part._weights is None else part._weights.any(axis=1)
             lost |= varies & ~spread.any(axis=1)
             for gap, rows in part._unknown():
@@ -173,6 +180,7 @@ class Estimates:
             exact=False,
             _coefficients=np.where(is_finite, values, 0),
             _root=root,
+            _jacobian=jacobian,
             _weights=None,
             _offset=0.0,
             _gaps=tuple(gaps),
@@ -210,6 +218,31 @@ class Estimates:
             spread[rows] = 0
         return spread
 
+    def _gradient(self) -> Array:
+        """Return the derivatives of the rows with respect to the fit's own coefficients."""
+        weights = np.eye(len(self._coefficients)) if self._weights is None else self._weights
+        return weights if self._jacobian is None else weights @ self._jacobian
+
+    def _joint_spread(self) -> Array:
+        """Return `_spread`, with the correlations of the influence if there is one."""
+        spread = self._spread()
+        if self._influence is None:
+            return spread
+        joint, own = self._gradient() @ self._influence, row_norms(spread)
+        # A row that no observation moves shows no correlation, so it keeps only the model's.
+        unmoved = row_norms(joint) <= 1e-8 * own
+        joint *= (~unmoved * own / np.where(unmoved | (own == 0), 1, row_norms(joint)))[:, None]
+        return np.hstack([joint, spread * unmoved[:, None]]) if (unmoved * own).any() else joint
+
+    def _row_df(self) -> Any:
+        """Return `df`; or one for each row, which is 1 where there is no interval."""
+        if self._df_rule is None:
+            return self.df
+        usable, df = self._spread().any(axis=1), np.ones(len(self._labels))
+        if usable.any():
+            df[usable] = self._df_rule(self._gradient()[usable])
+        return df
+
     @property
     def params(self) -> pd.Series:
         """The estimates; NaN where the data do not determine one."""
@@ -218,7 +251,7 @@ class Estimates:
     @property
     def cov(self) -> pd.DataFrame:
         """Their covariance matrix; NaN where `params` is."""
-        spread = np.where(np.isnan(self._values())[:, None], np.nan, self._spread())
+        spread = np.where(np.isnan(self._values())[:, None], np.nan, self._joint_spread())
         return pd.DataFrame(spread @ spread.T, self._labels, self._labels)
 
     @property
@@ -227,7 +260,8 @@ class Estimates:
         return "none" if self._doubts else "exact" if self.exact else "approximate"
 
     def __repr__(self) -> str:
-        return f"Estimates({listing(self._labels)}; df={self.df:g}, {self.guarantee})"
+        df = "df by row" if self._df_rule else f"df={self.df:g}"
+        return f"Estimates({listing(self._labels)}; {df}, {self.guarantee})"
 
 
 def check_names(names: list[Any]) -> None:

@@ -29,6 +29,7 @@ class Family(ABC):
     transform: Transform = IDENTITY
     remarks: Array | None = None  # why a row has no interval; "" for the others
     stated: Any = False  # by row: whether its label names a null value
+    df: Array | None = None  # by row, if each has its own
 
     @abstractmethod
     def limits(self, alpha: float) -> tuple[Array, Array]:
@@ -107,10 +108,14 @@ class Family(ABC):
             "upper": upper,
             "reject": self.rejects(alpha),
         }
+        if self.df is not None:
+            columns["df"] = np.where(self.usable, self.df, np.nan)
         return pd.DataFrame(columns, index=self.labels.copy())
 
     def annotated(self, frame: pd.DataFrame, has_limits: bool = True) -> pd.DataFrame:
         """Add to a table of the rows what a summary also shows: null values and remarks."""
+        if "df" in frame:
+            frame.insert(2, "df", frame.pop("df"))
         if self.null.any() or not self.transform.has_usual_null:
             frame.insert(1, "null", self.transform.show(self.null))
         if has_limits and (empty := self.usable & frame["lower"].isna().to_numpy()).any():

@@ -28,12 +28,24 @@ class Grid:
     members: Sequence[Array] | None = None  # by group: its levels, unless every group has all
     factors: Mapping[Any, Sequence[Any]] | None = None  # with their own levels, if these are cells
     codes: Array | None = None  # by level: its place in each of `factors`
+    fits: Array | None = None  # by row: the number of its fit, if there are several
 
     def spans(self) -> Iterator[tuple[Array, slice]]:
         """Yield each group's levels, and its rows."""
         count, start = 1 if self.groups is None else len(self.groups), 0
         for members in self.members or [np.arange(len(self.levels))] * count:
             yield members, slice(start, start := start + len(members))
+
+    def first_of_fit(self) -> Array:
+        """Return, for each row, the first row of the same fit."""
+        if self.fits is None:
+            return np.zeros(sum(len(members) for members, _ in self.spans()), dtype=np.intp)
+        return np.searchsorted(self.fits, self.fits)
+
+    @property
+    def group_name(self) -> str:
+        """The name of what the groups are levels of."""
+        return "" if self.groups is None else " and ".join(map(str, self.groups.names))
 
     @property
     def index(self) -> pd.Index:
@@ -48,4 +60,7 @@ class Grid:
             return labels[0].copy()
         name = next(own.name for own in labels if len(own)) or "contrast"
         inner = label_index((label for own in labels for label in own), name)
-        return pd.MultiIndex.from_arrays([self.groups.repeat(list(map(len, labels))), inner])
+        outer = self.groups.repeat(list(map(len, labels)))
+        return pd.MultiIndex.from_arrays(
+            [*map(outer.get_level_values, range(outer.nlevels)), inner]
+        )

@@ -15,6 +15,7 @@ from .._checks import Array, check_flag, expected, listing
 from ..data._labels import LevelFinder, joined_labels, label_index, label_text
 from ._contrasts import build_contrasts, check_control
 from ._estimates import Estimates
+from ._grid import Grid
 from ._named import family_name, named_rows
 from ._rows import Contrasts, check_size
 from ._transforms import Transform
@@ -60,6 +61,8 @@ def rows_on_grid(spec: Any, control: Any, estimates: Estimates) -> Contrasts:
         if rows is not None:
             parts[group] = rows
             check_size(len(rows) * (1 if grid.members else len(spans)), max(total, width))
+    if grid.fits is not None:
+        _require_every_fit(grid, parts, shared)
     if not parts:
         raise ValueError(
             f"No level of {getattr(grid.groups, 'name', None)!r} has the levels of "
@@ -85,6 +88,22 @@ def rows_on_grid(spec: Any, control: Any, estimates: Estimates) -> Contrasts:
     )
 
 
+def _require_every_fit(
+    grid: Grid, parts: Mapping[int, Contrasts], shared: Contrasts | None
+) -> None:
+    """Let neither a fit nor a row that was asked for drop out unseen."""
+    assert grid.groups is not None
+    names, members = grid.groups.get_level_values(0), [own for own, _ in grid.spans()]
+    if shared is not None:
+        fitting = [~np.delete(shared.matrix, own, axis=1).any(axis=1) for own in members]
+        shared.require(np.any(fitting, axis=0), "no one fit has all that it names.")
+    if len(absent := names[~names.isin(names[list(parts)])].unique()):
+        raise ValueError(
+            f"None of these contrasts can be made in the fit {listing(absent)}, which lacks a "
+            "level or a coefficient that they name. Leave it out, or refit it."
+        )
+
+
 def _shown(rows: Contrasts, levels: Sequence[Any], transform: Transform) -> Contrasts:
     return dataclasses.replace(rows, labels=transform.labels(rows, levels))
 
@@ -108,7 +127,7 @@ def _named(
 
 def _among(rows: Contrasts, members: Array) -> Contrasts | None:
     """Keep the rows that need only these levels."""
-    if len(members) == rows.matrix.shape[1]:
+    if np.array_equal(members, np.arange(rows.matrix.shape[1])):
         return rows
     kept = ~np.delete(rows.matrix, members, axis=1).any(axis=1)
     stated, matrix = np.resize(rows._stated, len(rows))[kept], rows.matrix[np.ix_(kept, members)]

@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Array
 from ..distributions import MaxT
 from ..distributions._classical import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
+from ..distributions._multivariate.by_row import RowMaxT
 from ._estimates import Estimates
 from ._linear import row_norms, row_rank
 from ._pivot import Pivot
@@ -14,7 +15,7 @@ from ._split import Unadjusted
 
 
 def _usable_root(rows: Estimates) -> Array:
-    root = rows._spread()
+    root = rows._joint_spread()
     return root[root.any(axis=1)]
 
 
@@ -23,7 +24,8 @@ def _these(count: int) -> str:
 
 
 def _single(rows: Estimates, alternative: str) -> Law:
-    return Tails(StudentT(rows.df)) if alternative == "two-sided" else StudentT(rows.df)
+    law = StudentT(rows._row_df())
+    return Tails(law) if alternative == "two-sided" else law
 
 
 def max_t(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
@@ -34,7 +36,13 @@ def max_t(rows: Estimates, alternative: str, first: Estimates | None = None) -> 
             f"The family has {len(root):,} rows; the limit for max-t is {MaxT.max_size:,}. "
             "Choose a smaller one, such as contrasts='control'."
         )
-    law = MaxT.from_factor(root, rows.df, alternative) if len(root) else StudentT(rows.df)
+    law: Law
+    if not len(root):
+        law = StudentT(rows._row_df())
+    elif rows._df_rule is None:
+        law = MaxT.from_factor(root, rows.df, alternative)
+    else:
+        law = RowMaxT(rows._joint_spread(), rows._row_df(), alternative)
     return Pivot(law, _these(len(root)), rows.guarantee)
 
 
@@ -48,7 +56,7 @@ def _scheffe(rows: Estimates, alternative: str, first: Estimates | None = None) 
     if len(earlier) and row_rank(np.vstack([earlier, root])) == row_rank(earlier):
         rank, what = row_rank(earlier), "the rows of the original call"
     what = f"all linear combinations of {what} (rank {rank})"
-    return Pivot(scheffe(rank, rows.df), what, rows.guarantee, squared=True)
+    return Pivot(scheffe(rank, rows._row_df()), what, rows.guarantee, squared=True)
 
 
 def _bound(rows: Estimates, law: Law, count: int) -> Pivot:

@@ -110,8 +110,8 @@ class Pivot:
         laws = [pivot.law for _, pivot in self._parts() if isinstance(pivot.law, MaxT)]
         if not laws or self.guarantee == "none":
             return []
-        error = max(law.ppf_error(1 - alpha) for law in laws)
-        chance = max(law.sf_error(law.isf(alpha)) for law in laws)
+        error = max(np.max(law.ppf_error(1 - alpha)) for law in laws)
+        chance = max(np.max(law.sf_error(law.isf(alpha))) for law in laws)
         sampled = " These are 99.9% bounds, from a fixed quasi-random sample."
         return [
             f"Integration error: at most {error:.2g} in the max-t critical value, and "

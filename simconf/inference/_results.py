@@ -309,7 +309,8 @@ class Results(FamilyMaker, Reportable):
         Returns
         -------
         DataFrame
-            Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
+            Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``; and ``df``,
+            with the options for small samples that give each row its own.
         """
         rows = self._resolve(contrasts, control, interaction)
         return self._family(rows, None, value).frame(self._alerted(alpha))
@@ -373,7 +374,7 @@ class Results(FamilyMaker, Reportable):
             *self._lead(alpha),
             *self.header(),
             *([] if self.nobs is None else [("No. Observations", self.nobs)]),
-            ("Df Residuals", self.df_resid),
+            ("Df Residuals", self.df_resid if family.df is None else "by row"),
             (f"Confidence, each {scope}" if scope else "Joint confidence", 1 - alpha),
             ("Critical value", self._shown_constant(family, alpha)),
         ]

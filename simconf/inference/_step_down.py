@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import Array
 from ..distributions import MaxT
 from ..distributions._classical import Bonferroni
+from ..distributions._multivariate.by_row import RowMaxT
 from ..distributions._multivariate.subsets import ABSOLUTE, RELATIVE
 from ._logic import MAX_ROWS, Logic
 from ._pivot import Pivot
@@ -40,25 +41,27 @@ def step_down(family: WaldFamily, hypotheses: Callable[[], Array] | None) -> Ste
     """Step down within each of a family's parts; with `hypotheses`, under logical constraints."""
     family.require_steps()
     pvalues, errors, is_max_t = np.full(len(family.labels), np.nan), family.errors, True
-    root = family.root if family.metric_root is None else family.metric_root
+    root = family.law_root
     steps, vectors = [], None if hypotheses is None else hypotheses()
     for part, pivot in family.pivot._parts():  # every refusal comes before any work
         rows = np.arange(len(pvalues))[part][family.usable[part]]
         if len(rows):
             _require_own_law(pivot, None if root is None else root[rows])
             logic = None if vectors is None else _logic(vectors[rows], family.alternative)
-            steps.append((rows, pivot.law, logic))
-    for rows, law, logic in steps:
+            law = pivot.law.among_used() if isinstance(pivot.law, RowMaxT) else pivot.law
+            steps.append((part, rows, law, logic))
+    for part, rows, law, logic in steps:
         x, is_max_t = errors[rows], isinstance(law, MaxT)
-        order = np.argsort(-x, kind="stable")
         if isinstance(law, Bonferroni):
+            single = law.law.sf(errors[part])[family.usable[part]]
+            order = np.lexsort((-x, single))
             counts = np.arange(len(x), 0, -1) if logic is None else logic.largest(order)
-            adjusted = np.maximum.accumulate(counts * law.law.sf(x)[order])
-            pvalues[rows[order]] = np.minimum(adjusted, 1)
+            pvalues[rows[order]] = np.minimum(np.maximum.accumulate(counts * single[order]), 1)
         elif isinstance(law, MaxT) and logic is None:
             pvalues[rows] = law.step_down_sf(x)
         elif isinstance(law, MaxT) and logic is not None:
-            pvalues[rows[order]] = law._constrained_sf(x[order], logic.possible(order))
+            order = np.lexsort((-x, law.sf(x)))
+            pvalues[rows[order]] = law._constrained_sf(x, order, logic.possible(order))
     is_sampled = is_max_t and any(logic is not None for *_, logic in steps)
     note = (
         f"Integration error: at most {ABSOLUTE:g}, and {RELATIVE:.0%}, of each p-value (99.9% "

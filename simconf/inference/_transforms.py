@@ -36,6 +36,10 @@ class Transform:
         """Label the rows as they are shown."""
         return rows.labels
 
+    def of_rows(self, matrix: Array) -> Transform:
+        """Return the transform for these combinations of the estimates."""
+        return self
+
 
 class Ratios(Transform):
     """Show ratios, which a family has made itself and tests against one."""

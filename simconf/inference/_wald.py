@@ -42,6 +42,7 @@ class WaldFamily(Family):
     alternative: str = "two-sided"
     root: Array | None = None  # of the rows' covariance matrix,
     metric_root: Array | None = None  # and of the pivot's metric, if it has one
+    joint_root: Array | None = None  # with other correlations than `root`, if they are known better
 
     @classmethod
     def of(
@@ -69,8 +70,10 @@ class WaldFamily(Family):
             alternative,
             root,
             None if pivot.metric is None else spread_of(rows.matrix, pivot.metric),
+            None if found._influence is None else found._joint_spread(),
             transform=found._transform,
             remarks=remarks if notes else None,
+            df=None if found._df_rule is None else found._row_df(),
             stated=rows._stated | (rows.null != 0),
         )
 
@@ -84,6 +87,12 @@ class WaldFamily(Family):
         unit = self.std_err if self.pivot.unit is None else self.pivot.unit
         unit = unit if self.metric_root is None else row_norms(self.metric_root)
         return np.where(self.usable, unit, np.nan)
+
+    @property
+    def law_root(self) -> Array | None:
+        """The root that has the correlations of `errors`."""
+        roots = self.joint_root, self.metric_root, self.root
+        return next((root for root in roots if root is not None), None)
 
     @property
     def errors(self) -> Array:
@@ -106,7 +115,8 @@ class WaldFamily(Family):
 
     def covariance(self) -> Array:
         assert self.root is not None
-        root = self.root * (self.shown_std_err / np.where(self.usable, self.std_err, 1))[:, None]
+        root = self.root if self.joint_root is None else self.joint_root
+        root = root * (self.shown_std_err / np.where(self.usable, self.std_err, 1))[:, None]
         return root @ root.T
 
     @property
@@ -140,7 +150,7 @@ class WaldFamily(Family):
     def joint(self) -> tuple[float, float, str]:
         """Test that every row has its null value; return the statistic, p-value and its name."""
         usable, pivot, errors, pvalues = self.usable, self.pivot, self.errors, self.tests[1]
-        root = self.root if self.metric_root is None else self.metric_root
+        root = self.law_root
         if not usable.any():
             return np.nan, np.nan, "undefined, as no row has an interval"
         if pivot._count > 1:
@@ -154,13 +164,15 @@ class WaldFamily(Family):
             and self.alternative == "two-sided"
             and root is not None
             and self.is_linear
+            and (self.df is None or np.allclose(self.df[usable], self.df[usable][0], 1e-6))
         ):
             wald = wald_statistic(root[usable], self.estimate[usable], self.null[usable])
             # It falls short of a row only if a combination with no variance departs from its null.
             if wald is not None and wald >= (1 - 1e-6) * (errors[usable] ** 2).max():
                 statistic = pivot.offset + wald
                 name = "a quadratic form over all combinations of the rows, so it can reject alone"
-                return statistic, float(pivot._parts()[0][1].law.sf(statistic)), name
+                pvalue = np.resize(pivot._parts()[0][1].law.sf(statistic), len(usable))[usable][0]
+                return statistic, float(pvalue), name
         worst = np.lexsort((-errors, pvalues))[0]
         name = "that of the most significant row, on the scale of the family's distribution"
         return float(pivot.statistics(errors[worst])), float(pvalues[worst]), name

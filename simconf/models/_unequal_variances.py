@@ -1,20 +1,22 @@
-"""Means of groups with unequal variances: Spjøtvoll (1971), and the Welch-type pairwise rules."""
+"""Means of groups with unequal variances: Spjøtvoll (1971), and the Welch-type rules."""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, check_choice, listing, warn
+from .._checks import ALTERNATIVES, Array, check_choice, listing, warn
 from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
 from ..distributions import FSum, MaxModulus, StudentizedRange
 from ..distributions._classical import Law, Sidak, StudentT, Tails, matched_f
 from ..inference._estimates import Estimates, Gap
 from ..inference._grid import Grid
+from ..inference._methods import METHODS
 from ..inference._pivot import Pivot
 from ..inference._reporting import groups_header
 from ..inference._results import Results
@@ -23,7 +25,9 @@ from ..inference._wald import WaldFamily
 from ..report import Table
 
 _PAIRWISE = ("games-howell", "dunnett-t3", "tamhane-t2")
-_FEW = 6  # rows a group, below which the coverage audit finds the pairwise methods liberal
+_PLANNED = ("max-t", "bonferroni")
+_WELCH = (*_PAIRWISE, *_PLANNED)
+_FEW = 6  # rows a group, below which the coverage audit finds the Welch-type methods liberal
 _LONE = "Left out of the family, as a group of one row has no variance: {}."
 
 
@@ -43,6 +47,9 @@ class UnequalVarianceMeans:
     ----------
     Spjøtvoll, E. (1971). Joint confidence intervals for all linear functions of the means in the
     one-way layout with unknown group variances. Statistical Research Report 5, University of Oslo.
+
+    Hasler, M. and Hothorn, L. A. (2008). Multiple contrast tests in the presence of
+    heteroscedasticity. *Biometrical Journal* 50.
     """
 
     def __init__(self, endog: Any, groups: Any = None, *, missing: str = "drop") -> None:
@@ -92,15 +99,20 @@ class UnequalVarianceMeans:
         """
         return cls(groups_from_summary(means, variances, nobs, "variances"))
 
-    def fit(self, *, method: str = "spjotvoll", alpha: float = 0.05) -> UnequalVarianceResults:
+    def fit(
+        self, *, method: str = "spjotvoll", alternative: str = "two-sided", alpha: float = 0.05
+    ) -> UnequalVarianceResults:
         """Choose the procedure.
 
         Parameters
         ----------
-        method : {"spjotvoll", "spjotvoll-approx", "games-howell", "dunnett-t3", "tamhane-t2"}
-            The first is exact over all linear functions, those suggested by the data too. The
-            second is the paper's approximation to it. The others are approximate, cover only
-            pairs, and give shorter intervals for them.
+        method : str
+            "spjotvoll" is exact over all linear functions, those suggested by the data too, and
+            "spjotvoll-approx" is the paper's approximation to it. The others are approximate, and
+            give shorter intervals for fewer rows: "games-howell", "dunnett-t3" and "tamhane-t2"
+            for all pairs, and "max-t" and "bonferroni" for any rows that were planned in advance.
+        alternative : {"two-sided", "larger", "smaller"}
+            Which side the tests and intervals look at. One side needs "max-t" or "bonferroni".
         alpha : float
             The error rate that the result's methods use when they are given none.
 
@@ -108,8 +120,11 @@ class UnequalVarianceMeans:
         -------
         UnequalVarianceResults
         """
-        check_choice(method, "method", ("spjotvoll", "spjotvoll-approx", *_PAIRWISE))
-        return UnequalVarianceResults(self, method, alpha)
+        check_choice(method, "method", ("spjotvoll", "spjotvoll-approx", *_WELCH))
+        check_choice(alternative, "alternative", ALTERNATIVES)
+        if alternative != "two-sided" and method not in _PLANNED:
+            raise ValueError(f"method={method!r} is two-sided. For one side, use method='max-t'.")
+        return UnequalVarianceResults(self, method, alpha, alternative)
 
 
 class UnequalVarianceResults(Results):
@@ -125,10 +140,12 @@ class UnequalVarianceResults(Results):
 
     title = "Unequal Variance Means Results"
 
-    def __init__(self, model: UnequalVarianceMeans, method: str, alpha: float) -> None:
+    def __init__(
+        self, model: UnequalVarianceMeans, method: str, alpha: float, alternative: str = "two-sided"
+    ) -> None:
         groups = self._groups = model._groups
         self.method = method
-        if method not in _PAIRWISE:
+        if method not in _WELCH:
             groups.require_size(2, "to estimate its variance (method='games-howell' skips it)")
         flat, lone = groups.roots[:, 0, 0] <= groups.noise[:, 0], groups.counts < 2
         if flat.all():
@@ -159,14 +176,17 @@ class UnequalVarianceResults(Results):
             codes=groups.codes,
         )
         gaps = Gap.of_rows("one row", _LONE, lone)
+        self._welch = functools.partial(_welch_df, self._variances, groups.counts)
+        estimates = Estimates._of(
+            groups.index, means, np.sqrt(self._variances), df, True, _grid=grid, _gaps=gaps
+        )
         super().__init__(
             model,
-            Estimates._of(
-                groups.index, means, np.sqrt(self._variances), df, True, _grid=grid, _gaps=gaps
-            ),
+            estimates._with(exact=False, _df_rule=self._welch) if method in _PLANNED else estimates,
             nobs=groups.nobs,
             df_resid=df,
-            contrasts="pairwise" if method in _PAIRWISE else "means",
+            contrasts="pairwise" if method in _WELCH else "means",
+            alternative=alternative,
             alpha=alpha,
             n_dropped=groups.n_dropped,
         )
@@ -176,17 +196,8 @@ class UnequalVarianceResults(Results):
         """The mean of each group."""
         return self._estimates._with(_gaps=()).params
 
-    def _welch_df(self, rows: Contrasts) -> Array:
-        """Return Satterthwaite's degrees of freedom; 1 in a row with no spread, which is unused."""
-        parts = rows.matrix**2 * self._variances
-        total = parts.sum(axis=1, keepdims=True)
-        inverse = (parts / np.where(total > 0, total, 1)) ** 2 @ (
-            1 / (self._groups.counts - 1).clip(1)
-        )
-        return 1 / np.where(inverse > 0, inverse, 1)
-
     def welch_df(self, contrasts: Any = None, *, control: Any = None) -> pd.Series:
-        """Return the Welch-Satterthwaite degrees of freedom that the pairwise methods use.
+        """Return the Welch-Satterthwaite degrees of freedom that all but Spjøtvoll's methods use.
 
         Parameters
         ----------
@@ -199,19 +210,25 @@ class UnequalVarianceResults(Results):
         """
         rows = self._resolve(contrasts, control)
         usable = self._estimates._combine(rows.matrix)._spread().any(axis=1)
-        return pd.Series(np.where(usable, self._welch_df(rows), np.nan), rows.labels, name="df")
+        return pd.Series(np.where(usable, self._welch(rows.matrix), np.nan), rows.labels, name="df")
 
     def pivot(self, contrasts: Contrasts) -> Pivot:
-        """Name the sum of F(1, n_i - 1), or a law for all pairs on each row's own df."""
+        """Name the sum of F(1, n_i - 1), or a law for a finite family on each row's own df."""
+        if self.method in _PLANNED:
+            rows = self._estimates._combine(contrasts.matrix)
+            pivot = METHODS[self.method](rows, self._side(contrasts))
+            notes = ["Each row has Welch's degrees of freedom.", *pivot.notes, *self._few_notes()]
+            return dataclasses.replace(pivot, notes=notes)
         if self.method not in _PAIRWISE:
             guarantee = "exact" if self.method == "spjotvoll" else "approximate"
             family = "all linear functions of the group means"
             return Pivot(self._law, family, guarantee, squared=True)
         contrasts.require(
             contrasts.is_pair,
-            f"method={self.method!r} covers only pairs. Use method='spjotvoll' for any function.",
+            f"method={self.method!r} covers only pairs. Use method='max-t' for planned rows, or "
+            "method='spjotvoll' for any function.",
         )
-        k, df = int((self._groups.counts > 1).sum()), self._welch_df(contrasts)
+        k, df = int((self._groups.counts > 1).sum()), self._welch(contrasts.matrix)
         pairs, unit = k * (k - 1) // 2, np.sqrt(contrasts.matrix**2 @ self._variances)
         law: Law = Sidak(Tails(StudentT(df)), 1 / pairs)
         if self.method == "games-howell":
@@ -219,12 +236,16 @@ class UnequalVarianceResults(Results):
         elif self.method == "dunnett-t3":
             law = MaxModulus(pairs, df)
         notes = ["Each row has its own fractional degrees of freedom: see welch_df()."]
-        if (tiny := (self._groups.counts < _FEW) & (self._groups.counts > 1)).any():
-            notes.append(
-                f"With fewer than {_FEW} rows, as in {listing(self._groups.index[tiny])}, coverage "
-                "can fall well short. method='spjotvoll' is exact at any size."
-            )
+        notes += self._few_notes()
         return Pivot(law, f"all {pairs:,} pairs of means", "approximate", unit=unit, notes=notes)
+
+    def _few_notes(self) -> list[str]:
+        tiny = (self._groups.counts < _FEW) & (self._groups.counts > 1)
+        note = (
+            f"With fewer than {_FEW} rows, as in {listing(self._groups.index[tiny])}, coverage "
+            "can fall well short. method='spjotvoll' is exact at any size."
+        )
+        return [note] if tiny.any() else []
 
     def _means_family(self) -> WaldFamily:
         if self.method not in _PAIRWISE:
@@ -237,7 +258,8 @@ class UnequalVarianceResults(Results):
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the response, the groups and the method."""
-        return [*groups_header(self._groups), ("Method", self.method)]
+        side = [("Alternative", self._alternative)] * (self.method in _PLANNED)
+        return [*groups_header(self._groups), ("Method", self.method), *side]
 
     def notes(self) -> list[str]:
         """Name any group with no spread."""
@@ -248,6 +270,14 @@ class UnequalVarianceResults(Results):
         std = np.where(groups.counts > 1, groups.covs[:, 0, 0] ** 0.5, np.nan)
         columns = {"nobs": groups.counts, "mean": groups.means[:, 0], "std": std}
         return [Table(pd.DataFrame(columns, index=groups.index), "Groups")], []
+
+
+def _welch_df(variances: Array, counts: Array, weights: Array) -> Array:
+    """Return Satterthwaite's degrees of freedom; 1 in a row with no spread, which is unused."""
+    parts = weights**2 * variances
+    total = parts.sum(axis=1, keepdims=True)
+    inverse = (parts / np.where(total > 0, total, 1)) ** 2 @ (1 / (counts - 1).clip(1))
+    return 1 / np.where(inverse > 0, inverse, 1)
 
 
 def _flat_note(groups: Groups, flat: Array) -> str:

@@ -57,7 +57,7 @@ def main(arguments=None):
     names = [name for name in options.names if name != AREAS]
     outcomes = simulate(names, options.draws, options.processes, progress_meter())
     if outcomes:
-        caption = f"Each row has {options.draws:,} draws, unless its setting says more."
+        caption = f"Each row has {options.draws:,} draws, unless its setting says otherwise."
         sections["audit"] = f"{caption}\n\n{tables.audit_table(outcomes)}"
     if AREAS in options.names:
         draws = AREA_DRAWS * options.draws

@@ -49,7 +49,7 @@ class Experiment:
     setting: str
     rows: tuple[Row, ...]
     draw: Callable
-    repeats: int = 1
+    repeats: float = 1
 
 
 def experiment(name, setting, *rows, repeats=1):

@@ -1,5 +1,6 @@
 """Run experiments in seeded blocks, so that no result depends on order or on processes."""
 
+import math
 import multiprocessing
 import warnings
 from contextlib import ExitStack
@@ -44,7 +45,7 @@ def run_block(task):
 
 def simulate(names, draws, processes=1, progress=lambda name, done, total: None):
     """Return the `Outcome` of each experiment named."""
-    totals = {name: draws * EXPERIMENTS[name].repeats for name in names}
+    totals = {name: math.ceil(draws * EXPERIMENTS[name].repeats) for name in names}
     tasks = [
         (name, block, min(BLOCK, total - start))
         for name, total in totals.items()

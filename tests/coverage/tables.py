@@ -34,7 +34,7 @@ def audit_table(outcomes):
     for outcome in outcomes:
         experiment, draws = outcome.experiment, outcome.draws
         name, setting = experiment.name, experiment.setting
-        if experiment.repeats > 1:
+        if experiment.repeats != 1:
             setting += f"; **{draws:,} draws**"
         for row, hits, verdict in zip(experiment.rows, outcome.hits, outcome.verdicts, strict=True):
             observed = f"{100 * hits / draws:.2f}", f"{100 * row.std_err(hits, draws):.2f}"

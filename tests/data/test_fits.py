@@ -84,6 +84,7 @@ def averaged_predictions(fit, data, factor, factors, covariates=("x",)):
     return pd.Series(np.asarray(fit.predict(grid))).groupby(grid[factor], observed=True).mean()
 
 
+@pytest.mark.filterwarnings("ignore:Few groups")
 @pytest.mark.parametrize("name", FITS)
 def test_a_single_row_is_the_fits_own_interval(name, engine):
     fit = FITS[name]()

@@ -10,14 +10,17 @@ from simconf.distributions._independent_t import AgainstControl, LargestT, Range
 X = np.array([0.01, 0.7, 3, 12, 1e3, 1e9])
 
 
+def cauchy_sf(x):
+    """That of SciPy 1.11 loses digits in the tail."""
+    return np.arctan2(1, x) / np.pi
+
+
 def test_two_cauchy_variables():
     """A difference of Cauchy variables is Cauchy, and the scales add."""
-    assert_allclose(RangeOfT(np.ones(2)).sf(X), 2 * stats.cauchy.sf(X / 2), rtol=1e-8)
-    assert_allclose(
-        AgainstControl(np.ones(1), 1, 0.3, True).sf(X), 2 * stats.cauchy.sf(X / 1.3), 1e-8
-    )
+    assert_allclose(RangeOfT(np.ones(2)).sf(X), 2 * cauchy_sf(X / 2), rtol=1e-8)
+    assert_allclose(AgainstControl(np.ones(1), 1, 0.3, True).sf(X), 2 * cauchy_sf(X / 1.3), 1e-8)
     for law in (AgainstControl(np.ones(1), 1, 0.3, False), Rinott(np.ones(1), 1, 0.3)):
-        assert_allclose(law.sf(np.r_[-X, X]), stats.cauchy.sf(np.r_[-X, X] / 1.3), rtol=1e-8)
+        assert_allclose(law.sf(np.r_[-X, X]), cauchy_sf(np.r_[-X, X] / 1.3), rtol=1e-8)
 
 
 def test_known_variances():
@@ -64,4 +67,4 @@ def test_against_simulation():
 
 def test_many_points_come_from_a_table():
     x = np.geomspace(0.01, 1e4, 400)
-    assert_allclose(RangeOfT(np.ones(2)).sf(x), 2 * stats.cauchy.sf(x / 2), rtol=1e-7)
+    assert_allclose(RangeOfT(np.ones(2)).sf(x), 2 * cauchy_sf(x / 2), rtol=1e-7)

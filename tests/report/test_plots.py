@@ -34,12 +34,6 @@ PLOTS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def texts(artists):
     return [artist.get_text() for artist in artists]
 

@@ -16,6 +16,11 @@ def own_root(fit: Any, names: list[Any], space: RowSpace | None = None) -> tuple
     """Return a root of the covariance of the first parameters, as `checked_root` does."""
     cov = _raw_cov(fit, space)[: len(names), : len(names)]
     live = np.ones(len(names)) if space is None else space.sizes > 0
+    if "MixedLM" in kinds_of(fit.model) and not (np.diagonal(cov) >= 0).all():
+        raise ValueError(
+            "The fit has no usable covariance matrix, as often when a variance is at zero. Pass "
+            "df='kenward-roger' or df='satterthwaite', which compute it afresh; or pass cov=."
+        )
     return checked_root(cov * np.outer(live, live), names)
 
 

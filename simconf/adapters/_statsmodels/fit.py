@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array, finite_array, warn
+from ..._checks import finite_array, warn
 from ...data._labels import label_index
 from ...inference._estimates import RESOLUTION, Estimates, check_names
 from .._covariance import inverts_null_space, supplied_root
@@ -18,6 +18,7 @@ from .faults import has_converged, is_classical, is_on_boundary, is_penalised
 from .formula import count_dropped
 from .kinds import event_notes, kinds_of, link_of, offset_of, own_class, unwrapped
 from .refit import refit
+from .small_sample import Adjustment, clustered, few_groups_notes, mixed, spread_over
 from .support import Support, find_support
 
 _ONE_PREDICTOR = {"RegressionModel", "GLM", "BinaryModel", "CountModel", "MixedLM", "RLM", "PHReg"}
@@ -30,6 +31,7 @@ _OTHER_PREDICTORS = {
     "OrdinalGEE",
     "GLMGam",
 }
+_FINE = 1e-10  # the resolution of a root that was computed here, and never squared
 BARE = "pass the coefficients themselves: simultaneous(params, contrasts, cov=..., df=...)"
 
 
@@ -39,15 +41,19 @@ def has_one_predictor(model: Any) -> bool:
     return bool(kinds & _ONE_PREDICTOR) and not kinds & _OTHER_PREDICTORS
 
 
-def read_statsmodels(fit: Any, cov: Any, df: float | None) -> FittedModel:
+def read_statsmodels(fit: Any, cov: Any, df: float | str | None, cluster: Any) -> FittedModel:
     """Read a statsmodels fit, leaving out variance and dispersion parameters."""
     model, name = fit.model, type(fit.model).__name__
     if model.exog is None:
         raise ValueError(f"The {name} fit no longer holds its data. Refit it, or {BARE}.")
     check_names(list(model.exog_names[: model.exog.shape[1]]))
     support = find_support(fit)
-    estimates, repeated = _estimates(fit, support, cov, df)
-    notes = list(event_notes(model))
+    estimates, repeated, adjustment = _estimates(fit, support, cov, df, cluster)
+    notes, cov_type = list(event_notes(model)), getattr(fit, "cov_type", None)
+    if adjustment is not None:
+        notes, cov_type = [*notes, *adjustment.notes], adjustment.name
+    elif df is None and cov is None:
+        notes += few_groups_notes(model)
     if support.n_weightless and repeated:
         notes.append(f"Rows of zero weight count for nothing: {support.n_weightless:,} here.")
         if "WLS" in kinds_of(model):
@@ -56,12 +62,12 @@ def read_statsmodels(fit: Any, cov: Any, df: float | None) -> FittedModel:
                 "the degrees of freedom, so its own standard errors are too small."
             )
     formula, response = getattr(model, "formula", None), model.endog_names
-    response = response if isinstance(response, str) else ", ".join(map(str, response))
+    response = ", ".join(map(str, response)) if isinstance(response, list) else str(response)
     kinds = kinds_of(model) | kinds_of(getattr(model, "family", None))
     return FittedModel(
         estimates,
         name,
-        cov_type=getattr(fit, "cov_type", None) if cov is None else "supplied",
+        cov_type=cov_type if cov is None else "supplied",
         formula=formula if isinstance(formula, str) else None,
         response=response,
         link=link_of(model),
@@ -71,39 +77,53 @@ def read_statsmodels(fit: Any, cov: Any, df: float | None) -> FittedModel:
         has_intercept=model.data.const_idx is not None,
         offset=offset_of(model),
         notes=tuple(notes),
+        basis=adjustment.basis if adjustment and estimates._df_rule else None,
     )
 
 
-def _estimates(fit: Any, support: Support, cov: Any, df: float | None) -> tuple[Estimates, bool]:
-    """Return the judged estimates, and whether they come from repeating the fit on its support."""
+def _estimates(
+    fit: Any, support: Support, cov: Any, df: float | str | None, cluster: Any
+) -> tuple[Estimates, bool, Adjustment | None]:
+    """Return the judged estimates, whether the fit was repeated on its support, and any change."""
     model, space, penalised = fit.model, support.space, is_penalised(fit)
     p = model.exog.shape[1]
     names, faults = list(model.exog_names[:p]), ["penalised"] * penalised
     gaps = space.gaps(None if penalised else support.finite)  # a penalty keeps estimates finite
     if not penalised and not len(support.columns):  # nothing at all can be estimated
         empty = Estimates._of(label_index(names), np.zeros(p), np.zeros((p, 1)), math.inf, False)
-        return judge(empty._with(_gaps=gaps), Evidence()), True
+        return judge(empty._with(_gaps=gaps), Evidence()), True, None
     again = None if support.is_whole or penalised else refit(fit, support)
     source, columns = (fit, np.arange(p)) if again is None else (again, support.columns)
     own = np.asarray(unwrapped(source).params)[: len(columns)]
-    params = _spread_over(columns, finite_array(own, f"The {type(model).__name__} fit's params"), p)
-    own_df, noise = degrees_of_freedom(source) if df is None else df, 0.0
-    if cov is not None:
+    params = spread_over(columns, finite_array(own, f"The {type(model).__name__} fit's params"), p)
+    adjustment, rule, noise = None, None, 0.0
+    own_df = df if isinstance(df, float) else degrees_of_freedom(source)
+    if cluster is not None:
+        adjustment = clustered(fit, support, params, cluster)
+    elif isinstance(df, str):
+        adjustment = mixed(fit, source, support, params, df)
+    if adjustment is not None:
+        params, root, gaps = adjustment.params, adjustment.root, (*gaps, *adjustment.gaps)
+        if not isinstance(df, float):
+            rule, own_df = adjustment.rule, math.nan
+    elif cov is not None:
         root = supplied_root(cov, names, len(fit.params))
     elif again is None:
         root, noise = own_root(fit, names, space)
     else:
         root, noise = own_root(again, [names[i] for i in columns])
-        root = _spread_over(columns, root, p)
+        root = spread_over(columns, root, p)
     if (cov is not None or again is None) and inverts_null_space(root, space):
         faults.append("redundant")
     if again is None:
         faults += ["zero weights"] * bool(support.n_weightless)
         faults += ["infinite"] * (support.finite is not None and not penalised)
     if not faults:
-        faults += ["not converged"] * (not has_converged(source))
+        judged = None if adjustment is None else adjustment.converged
+        faults += ["not converged"] * (not (has_converged(source) if judged is None else judged))
         faults += ["boundary"] * is_on_boundary(source)
-    classical = cov is None and is_classical(source) and own_df == source.df_resid
+    is_own = cov is None and adjustment is None
+    classical = is_own and is_classical(source) and own_df == source.df_resid
     estimates = Estimates._of(
         label_index(names),
         params,
@@ -111,16 +131,11 @@ def _estimates(fit: Any, support: Support, cov: Any, df: float | None) -> tuple[
         own_df,
         False,
         _gaps=gaps,
-        _resolution=max(RESOLUTION, 1e4 * noise),
+        _resolution=max(RESOLUTION, 1e4 * noise) if adjustment is None else _FINE,
+        _df_rule=rule,
     )
-    return judge(estimates, Evidence(own_class(model), classical, tuple(faults))), again is not None
-
-
-def _spread_over(columns: Array, values: Array, size: int) -> Array:
-    """Give the columns that were dropped a coefficient of zero, which is one solution."""
-    full = np.zeros((size, *values.shape[1:]))
-    full[columns] = values
-    return full
+    evidence = Evidence(own_class(model), classical, tuple(faults))
+    return judge(estimates, evidence), again is not None, adjustment
 
 
 def degrees_of_freedom(fit: Any) -> float:

@@ -98,7 +98,7 @@ class FitDesign:
             self.terms.setdefault(key, []).extend(np.flatnonzero(np.isin(self._kept, span)))
         needed = list(dict.fromkeys(name for used in uses.values() for name in used))
         frame = select(frame, needed)
-        rows = _rows_used(model, frame, needed) if needed else None
+        rows = rows_used(model, frame, needed) if needed else None
         self.columns = {
             name: _read_column(
                 frame[name].iloc[rows],
@@ -273,7 +273,7 @@ def count_dropped(model: Any) -> int:
     return len(getattr(model.data, "missing_row_idx", ()))
 
 
-def _rows_used(model: Any, frame: pd.DataFrame, needed: list[Hashable]) -> Any:
+def rows_used(model: Any, frame: pd.DataFrame, needed: list[Hashable]) -> Any:
     """Find them by position, as the index may hold duplicates."""
     size, dropped = len(frame), getattr(model.data, "missing_row_idx", [])
     if size == len(model.exog):

@@ -58,7 +58,7 @@ def link_of(model: Any) -> str:
 def event_notes(model: Any) -> tuple[str, ...]:
     """Name the event of a binomial response in two columns, which is always the first."""
     names = model.endog_names
-    if "GLM" not in kinds_of(model) or isinstance(names, str) or len(names) != 2:
+    if "GLM" not in kinds_of(model) or not isinstance(names, list) or len(names) != 2:
         return ()
     first, second = (re.fullmatch(r"(.*)\[(?:T\.)?(.*)\]", str(name)) for name in names)
     if not (first and second and first[1] == second[1]):

@@ -11,6 +11,7 @@ from .._checks import Array
 from .._piecewise import gauss_nodes, gauss_rule
 from .._studentized import StudentizedRange
 from .law import MaxLaw, Share
+from .student import Df
 
 _ORDER = 10
 _REACH = 14.0  # past this, two comparisons are never large together
@@ -23,8 +24,8 @@ class RangeLaw(MaxLaw):
         super().__init__("all-pairs", groups * (groups - 1) // 2, df, True)
         self._range = StudentizedRange(groups, df)
 
-    def _tail(self, x: Array, upper: Mask) -> Array:
-        return self._range._tail(np.sqrt(2) * np.clip(x, 1e-300, 1e308), upper)
+    def _tail(self, x: Array, upper: Mask, df: Df) -> Array:
+        return self._range._tail(np.sqrt(2) * np.clip(x, 1e-300, 1e308), upper, df)
 
 
 def find_pairs(rows: Array) -> Array | None:

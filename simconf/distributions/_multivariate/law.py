@@ -16,7 +16,7 @@ from .._base import Mask
 from .._checks import Array
 from .._mixing import Mixture
 from .._piecewise import gauss_nodes, tabulate
-from .student import bounds
+from .student import Df, bounds
 
 Share = Callable[[Array], Array]
 
@@ -42,19 +42,20 @@ class MaxLaw:
             self.memo[key] = value
         return value
 
-    def tail(self, x: Array, upper: Mask) -> Array:
-        """Return P(max > x) where `upper` is true and P(max <= x) elsewhere."""
-        low, high = bounds(x, self.size, self.df, self.two_sided)
+    def tail(self, x: Array, upper: Mask, df: Df = None) -> Array:
+        """Return P(max > x) where `upper` is true and P(max <= x) elsewhere; on `df`, if given."""
+        df = self.df if df is None else df
+        low, high = bounds(x, self.size, df, self.two_sided)
         # The complements of the bounds, with `most` computed directly so that it can be tiny.
-        least, most = 1 - high, 1 - low if self.two_sided else bounds(-x, 1, self.df, False)[0]
+        least, most = 1 - high, 1 - low if self.two_sided else bounds(-x, 1, df, False)[0]
         low, high = np.where(upper, low, least), np.where(upper, high, most)
-        return np.clip(self._tail(x, upper), low, high) if self.size > 1 else high
+        return np.clip(self._tail(x, upper, df), low, high) if self.size > 1 else high
 
-    def error(self, x: Array) -> Array:
+    def error(self, x: Array, df: Df) -> Array:
         """Return a bound on the error of the upper tail."""
-        return np.minimum(1e-4 * self.tail(x, np.full(x.size, True)), 1e-8)
+        return np.minimum(1e-4 * self.tail(x, np.full(x.size, True), df), 1e-8)
 
-    def _tail(self, x: Array, upper: Mask) -> Array:
+    def _tail(self, x: Array, upper: Mask, df: Df) -> Array:
         raise NotImplementedError
 
 
@@ -70,14 +71,15 @@ class DensityLaw(MaxLaw):
         self.converged = all(half.converged for half in self._halves)
         self.converged &= abs(self._mass - 1) < 3 * tol
 
-    def _tail(self, x: Array, upper: Mask) -> Array:
+    def _tail(self, x: Array, upper: Mask, df: Df) -> Array:
         total = np.zeros(x.size)
         for half in self._halves:
             outward = upper == (half.sign > 0)
             here = half.sign * x > 0
             part = np.where(outward, 1.0, 0.0)  # the value when x has the other sign
             if here.any():
-                part[here] = half.mixture.tail(half.sign * x[here], outward[here], self.df)
+                own = df[here] if np.ndim(df) else df
+                part[here] = half.mixture.tail(half.sign * x[here], outward[here], own)
             total += half.mass / self._mass * part
         return total
 

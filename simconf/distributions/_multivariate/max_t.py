@@ -108,10 +108,10 @@ class MaxT(Distribution):
         float or ndarray
             Bounds, which hold with about 99.9% confidence if `structure` is ``"general"``.
         """
-        x = as_floats(x, "x")
+        x, *rows = self._align(x, "x")
         error = np.where(np.isnan(x), np.nan, 0.0)
         inside = (x > self._lower) & (x < np.inf)
-        error[inside] = self._law.error(x[inside])
+        error[inside] = self._law.error(x[inside], rows[0][inside] if rows else self._df)
         return error if error.ndim else float(error)
 
     def ppf_error(self, p: ArrayLike) -> Any:
@@ -159,23 +159,30 @@ class MaxT(Distribution):
             raise ValueError(f"statistics must have shape ({size},), got {x.shape}")
         missing = np.isnan(x)
         x[missing] = -np.inf
-        order = np.argsort(x, kind="stable")
-        single = self._checked(self._probability(x[order], True))
+        order = self._order(x)
+        single, df = self.sf(x)[order], self._each_df()[order]
         exact = self.structure not in ("all-pairs", "general")
         rows = self._root[order]
-        tails = nested_tails(rows[:-1], x[order[:-1]], self._df, self._two_sided, exact)
+        tails = nested_tails(rows[:-1], x[order[:-1]], df[:-1], self._two_sided, exact)
         tails = np.maximum.accumulate(np.append(tails, single[-1])[::-1])[::-1]
         adjusted = np.empty(size)
         adjusted[order] = np.minimum(tails, single)
         return np.where(missing, np.nan, adjusted)
 
-    def _constrained_sf(self, x: Array, sets: Sequence[Array]) -> Array:
-        """Return Westfall's p-values for decreasing `x`, given the sets of rows at each step."""
-        single, pvalues = self.sf(x), np.zeros(len(x))
-        for step, (point, flags) in enumerate(zip(x, sets, strict=True)):
+    def _order(self, x: Array) -> Array:
+        """Sort the rows from the least extreme to the most."""
+        return np.argsort(x, kind="stable")
+
+    def _each_df(self) -> Array:
+        return np.full(len(self._root), self._df)
+
+    def _constrained_sf(self, x: Array, order: Array, sets: Sequence[Array]) -> Array:
+        """Return Westfall's p-values in `order`, given the sets of rows at each step."""
+        single, df, pvalues = self.sf(x)[order], self._each_df()[order], np.zeros(len(x))
+        for step, (point, flags) in enumerate(zip(x[order], sets, strict=True)):
             tail, is_accurate = single[step], True
             if not flags.all():
-                tail, is_accurate = largest_tail(self._root, flags, point, self._df, pvalues.max())
+                tail, is_accurate = largest_tail(self._root, flags, point, df[step], pvalues.max())
             if not is_accurate:
                 message = f"the step-down p-value {tail:.3g} missed its tolerance"
                 warnings.warn(message, AccuracyWarning, stacklevel=4)
@@ -213,13 +220,14 @@ class MaxT(Distribution):
         return self
 
     def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
-        return self._law.tail(x, upper)
+        return self._law.tail(x, upper, *rows)
 
     def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
         # Šidák's quantile for somewhat fewer statistics, in place of the correlation.
         single = -np.expm1(np.where(upper, np.log1p(-p), np.log(p)) / self._law.size**0.9)
         single = np.clip(single / (1 + self._two_sided), 1e-100, 1 - 1e-9 - self._two_sided / 2)
-        return np.clip(-special.stdtrit(min(self._df, NORMAL_DF), single), -1e100, 1e100)
+        df = np.minimum(rows[0] if rows else self._df, NORMAL_DF)
+        return np.clip(-special.stdtrit(df, single), -1e100, 1e100)
 
     def _shortfall(self) -> str | None:
         return self._law.shortfall

@@ -11,7 +11,7 @@ from .angles import Angles
 from .law import DensityLaw
 from .rays import Rays
 from .sphere import Directions
-from .student import bounds, normal_level, sphere_sf
+from .student import Df, bounds, normal_level, sphere_sf
 
 _POWERS = (4, 8, 12, 16, 32, 64)
 _REACH = 9.0  # the largest normal statistic that these powers serve; an edge of the density's table
@@ -41,17 +41,17 @@ class SampledLaw(DensityLaw):
         super().__init__("general", len(rows), df, two_sided, self._share, tol=1e-6)
         self.shortfall = shortfall
 
-    def error(self, x: Array) -> Array:
+    def error(self, x: Array, df: Df) -> Array:
         """Return a bound on the error of the upper tail."""
-        kernel = sphere_sf(x, self._nodes[:, None], self._rank, self.df)
-        tail = self.tail(x, np.full(x.size, True))
-        level = normal_level(x, self.df)
+        kernel = sphere_sf(x, self._nodes[:, None], self._rank, df)
+        tail = self.tail(x, np.full(x.size, True), df)
+        level = normal_level(x, df)
         error = sobol.error_bound(self._replicates @ kernel)
         # Allow for the spacing of the nodes, which matters most in the tail and next to zero.
         error += tail * ((1 - tail) * 1e-6 * (level**2 + 1) ** 2 + 1e-5)
         distance = np.minimum(np.abs(x), 1e100) / self._blur_width
         error += self._blur / (1 + distance**2) * tail
-        low, high = bounds(x, self.size, self.df, self.two_sided)
+        low, high = bounds(x, self.size, df, self.two_sided)
         certain = np.maximum(high - tail, tail - low)
         return np.where(level > _REACH - 0.5, certain, np.minimum(error, certain))
 

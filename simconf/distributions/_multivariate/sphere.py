@@ -18,13 +18,13 @@ from .._checks import Array
 from . import sobol
 from .angles import Angles, angle_of
 from .sobol import Singles
-from .student import bounds, normal_level
+from .student import Df, bounds, normal_level
 
 _BATCH = 4096  # points a replicate between histograms
 _POWERS = np.array([0, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024])
 
 
-def suitable_power(x: Array, sizes: Array, df: float, two_sided: bool) -> Array:
+def suitable_power(x: Array, sizes: Array, df: Df, two_sided: bool) -> Array:
     """Choose the power for the tail at each x of the maximum of so many rows."""
     power = _POWERS[np.searchsorted(_POWERS, normal_level(x, df) ** 2 + 2, side="right") - 1]
     return np.where(sizes * bounds(x, sizes, df, two_sided)[0] > 1, 0, power)

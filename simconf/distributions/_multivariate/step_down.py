@@ -16,8 +16,8 @@ _MAX_EXACT = 64  # the largest subset that is given an exact law of its own
 _MAX_GROUP = 512  # subsets that share a sample, which bounds the memory for histograms
 
 
-def nested_tails(rows: Array, x: Array, df: float, two_sided: bool, exact: bool) -> Array:
-    """Return P(max over rows[:k + 1] > x[k]) for every k, given increasing x.
+def nested_tails(rows: Array, x: Array, df: Array, two_sided: bool, exact: bool) -> Array:
+    """Return P(max over rows[:k + 1] > x[k]) on df[k], for every k, given x that mostly rise.
 
     `exact` says that every subset has an exact law, as all those of three rows or fewer do.
     """
@@ -27,7 +27,7 @@ def nested_tails(rows: Array, x: Array, df: float, two_sided: bool, exact: bool)
     open_ = high > low
     small = sizes <= (_MAX_EXACT if exact else 3)
     for k in np.flatnonzero(open_ & small):
-        law = find_law(rows[: k + 1], df, two_sided)
+        law = find_law(rows[: k + 1], df[k], two_sided)
         tails[k] = law.tail(x[k : k + 1], np.array([True]))[0]
 
     # Subsets within a factor of two in size, and at a like depth in the tail, share directions.
@@ -42,7 +42,7 @@ def nested_tails(rows: Array, x: Array, df: float, two_sided: bool, exact: bool)
         for k in group:
             mass = masses[k - group[0]]
             used = mass > 0
-            tails[k] = mass[used] @ sphere_sf(x[k], nodes[used], axes.shape[1], df)
+            tails[k] = mass[used] @ sphere_sf(x[k], nodes[used], axes.shape[1], df[k])
     return np.clip(tails, low, high)
 
 

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from .._checks import NORMAL_DF, Array
 
 _FINE_DF = 1e9  # past this, df / (df + square) loses more digits than the normal limit does
+Df = Any  # one number, or an array with one for each point
 
 
-def t_cdf(x: Array, df: float) -> Array:
+def t_cdf(x: Array, df: Df) -> Array:
     """Return P(T <= x)."""
+    if np.ndim(df):
+        return special.stdtr(np.minimum(df, NORMAL_DF), x)
     if df == 1:  # stdtr loses digits near zero here
         return np.arctan2(1, -x) / np.pi
     return special.ndtr(x) if df > NORMAL_DF else special.stdtr(df, x)
@@ -26,18 +31,19 @@ def radius_sf(square: Array, df: float) -> Array:
     return np.exp(exponent, out=exponent)
 
 
-def sphere_sf(x: Array, cosine: Array, rank: int, df: float) -> Array:
+def sphere_sf(x: Array, cosine: Array, rank: int, df: Df) -> Array:
     """Return P(cosine * radius > x) for the radius of a spherical t in `rank` dimensions."""
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         square = np.where(cosine == 0, np.inf, (x / cosine) ** 2)
-    if df > _FINE_DF:
+    if np.all(df > _FINE_DF):
         beyond = special.chdtrc(rank, square)
     else:
+        df = np.minimum(df, _FINE_DF)
         beyond = special.betainc(df / 2, rank / 2, df / (df + square))
     return np.where(x >= 0, beyond * (cosine > 0), 1 - beyond * (cosine < 0))
 
 
-def bounds(x: Array, size: Array | int, df: float, two_sided: bool) -> tuple[Array, Array]:
+def bounds(x: Array, size: Array | int, df: Df, two_sided: bool) -> tuple[Array, Array]:
     """Return the unadjusted tail probability and Šidák's (if one-sided, Bonferroni's) bound."""
     # stdtr squares its argument, so continue by the power law of the tail.
     single = t_cdf(-np.minimum(x, 1e150), df) * (1e150 / np.maximum(x, 1e150)) ** df
@@ -48,7 +54,7 @@ def bounds(x: Array, size: Array | int, df: float, two_sided: bool) -> tuple[Arr
         return single, np.maximum(-np.expm1(size * np.log1p(-single)), single)
 
 
-def normal_level(x: Array, df: float) -> Array:
+def normal_level(x: Array, df: Df) -> Array:
     """Return the typical size of the normal numerator, given that a t statistic exceeds x."""
     x = np.clip(x, 0, 1e100)
     return np.minimum(x * np.sqrt((1 + 1 / df) / (1 + x * x / df)), 40)

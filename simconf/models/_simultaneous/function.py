@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..._checks import ALTERNATIVES, check_choice, check_flag, listing, warn
 from ...adapters._fitted import FittedModel
 from ...adapters._read import read_fit
+from ...adapters._several import is_several, naming, require_fit
+from ...adapters._statsmodels.formula import FitDesign
 from ...adapters._statsmodels.response import Response, is_plain, read_response
 from ...inference._estimates import Estimates
 from ...inference._layout import crossed
@@ -18,6 +20,7 @@ from ...marginal._means import marginal_means
 from ...marginal._predictions import predictions
 from ...marginal._scales import Scale, response_scale
 from .results import SimultaneousResults
+from .several import SeveralResults
 
 
 def simultaneous(
@@ -35,7 +38,8 @@ def simultaneous(
     newdata: Any = None,
     offset: Any = None,
     cov: Any = None,
-    df: float | None = None,
+    df: float | str | None = None,
+    cluster: Any = None,
     method: str = "max-t",
     alternative: str = "two-sided",
     value: Any = None,
@@ -51,7 +55,8 @@ def simultaneous(
         A statsmodels fit with one linear predictor, such as OLS, WLS, GLS, GLM, Logit, Poisson,
         NegativeBinomial, GEE, MixedLM, RLM or PHReg. For their coefficients alone: MNLogit,
         OrderedModel, zero-inflated and ARIMA fits; those of linearmodels, lifelines and pyfixest;
-        any that `register_adapter` has added; or bare estimates, with `cov`.
+        any that `register_adapter` has added; or bare estimates, with `cov`. A mapping of linear,
+        generalised and Cox fits makes one family of them all; their rows are matched by index.
     contrasts : optional
         The rows: "means", "pairwise", "control", "sequential", "grand_mean", "poly", "williams",
         "changepoint" or "best"; constraint text or a list of names; a matrix; a DataFrame with
@@ -86,8 +91,12 @@ def simultaneous(
         is one. If the fit has an offset, means take 0 by default, and predictions require it.
     cov : array_like, optional
         The covariance matrix of the coefficients, in place of the fit's.
-    df : float, optional
-        The degrees of freedom, in place of the fit's. Infinite by default for bare estimates.
+    df : float, "kenward-roger" or "satterthwaite", optional
+        The degrees of freedom, in place of the fit's. Infinite by default for bare estimates. The
+        two names are for MixedLM, and give each row its own; the first also adjusts the covariance.
+    cluster : str or array_like, optional
+        The column that names each row's cluster, or those names. OLS, WLS and GLM fits then get the
+        CR2 covariance, and each row Bell and McCaffrey's degrees of freedom.
     method : {"max-t", "scheffe", "bonferroni", "sidak", "none"}
         Max-t uses the rows' correlations, and gives the shortest intervals. Scheffé's also covers
         every linear combination of the rows. "none" makes no adjustment, and has no guarantee.
@@ -139,43 +148,69 @@ def simultaneous(
         raise ValueError("offset= belongs to the rows of newdata= or factor=, and needs one.")
     if check_flag(separate, "separate") and by is None:
         raise ValueError("separate=True makes a family for each level of by=, and needs it.")
-    model, design = read_fit(fit, cov, df)
+    if method == "scheffe" and cluster is not None:
+        raise ValueError(
+            "method='scheffe' covers every combination of the rows, and with cluster= the "
+            "covariance matrix cannot be trusted in all of those at once. Use method='max-t'."
+        )
+    check_flag(ratio, "ratio")
+
+    def reduced(fit: Any) -> tuple[FittedModel, Scale]:
+        model, design = read_fit(fit, cov, df, cluster)
+        estimates, slopes = _estimands(model, design, marginal, newdata, offset)
+        if scale == "link" or (model.relative and ratio):
+            shown = _link_scale(model, estimates if slopes is None else slopes, ratio)
+        else:
+            response = _response(fit, model, estimates._grid.kind != "coefficients")
+            shown = response_scale(estimates, slopes, response, ratio)
+        return model, dataclasses.replace(shown, offset=estimates._offset)
+
+    marginal = {"factor": factor, "by": by, "at": at, "weights": weights, "slope": slope}
+    options = crossed(contrasts, interaction), control, value, method, alternative, alpha, separate
+    if not is_several(fit):
+        model, shown = reduced(fit)
+        return SimultaneousResults(model, shown, *options)
+    if cov is not None or separate:
+        raise ValueError(
+            "Several fits make one family and keep their own covariances, so they take neither "
+            "cov= nor separate=True. Analyse each fit apart, or select one level with at=."
+        )
+    parts = {}
+    for name, own in fit.items():
+        with naming(name):
+            require_fit(own)
+            parts[name] = reduced(own)
+    return SeveralResults(fit, parts, cluster, *options)
+
+
+def _estimands(
+    model: FittedModel,
+    design: Callable[[], FitDesign] | None,
+    marginal: Mapping[str, Any],
+    newdata: Any,
+    offset: Any,
+) -> tuple[Estimates, Estimates | None]:
+    """Return the coefficients, marginal means or predictions; and any slopes of those means."""
+    is_marginal = marginal["factor"] is not None or marginal["slope"] is not None
     if model.offset == "ignored" and offset is not None:
         warn(f"{model.name} ignored its offset, so offset= is ignored too, as by predict().")
         offset = None
-    estimates, slopes = model.estimates, None
     if not is_marginal and newdata is None:
-        pass
-    elif design is None:
+        return model.estimates, None
+    if design is None:
         raise ValueError(
             "factor=, slope= and newdata= need a fitted model from statsmodels with one linear "
             f"predictor. With {model.name or 'bare estimates'}, contrasts refer to the "
             f"coefficients: {listing(model.names)}."
         )
-    elif is_marginal:
-        estimates, slopes = marginal_means(
-            estimates, design(), factor, by, at, weights, offset, slope
-        )
-    elif model.has_offset and offset is None:
+    if is_marginal:
+        return marginal_means(model.estimates, design(), offset=offset, **marginal)
+    if model.has_offset and offset is None:
         raise ValueError(
             "The fit has an offset or exposure, so predictions need one too: pass offset=, with "
             "np.log(exposure) for an exposure, or offset=0 for the rate at an exposure of 1."
         )
-    else:
-        estimates = predictions(estimates, design(), newdata, offset)
-    check_flag(ratio, "ratio")
-    if scale == "link" or (model.relative and ratio):
-        shown = _link_scale(model, estimates if slopes is None else slopes, ratio)
-    else:
-        response = _response(fit, model, estimates._grid.kind != "coefficients")
-        shown = response_scale(estimates, slopes, response, ratio)
-    shown, contrasts = (
-        dataclasses.replace(shown, offset=estimates._offset),
-        crossed(contrasts, interaction),
-    )
-    return SimultaneousResults(
-        model, shown, contrasts, control, value, method, alternative, alpha, separate
-    )
+    return predictions(model.estimates, design(), newdata, offset), None
 
 
 def _link_scale(model: FittedModel, estimates: Estimates, ratio: bool) -> Scale:

@@ -15,6 +15,7 @@ from ...data._frames import select
 from ...inference._best import RIVALS, BestFamily
 from ...inference._estimates import Estimates
 from ...inference._fieller import FiellerFamily, sides_of
+from ...inference._grid import Grid
 from ...inference._linear import sums_to_zero
 from ...inference._methods import METHODS
 from ...inference._pivot import Pivot, weakest
@@ -45,7 +46,8 @@ class SimultaneousResults(Results):
     method : str
         The procedure.
     df_resid : float
-        The degrees of freedom used: infinite where the fit relies on the normal distribution.
+        The degrees of freedom used: infinite where the fit relies on the normal distribution, and
+        NaN where each row has its own.
     """
 
     model: FittedModel
@@ -96,7 +98,8 @@ class SimultaneousResults(Results):
             return FiellerFamily.of_ratios(source, rows, pivot_of, self._alternative)
         if not source._transform.has_usual_null:  # a constant in text is on the scale shown
             null, stated = rows.null.copy(), rows._stated | (rows.null != 0)
-            null[stated] = source._transform.read(null[stated])
+            transform = source._transform.of_rows(rows.matrix[stated])
+            null[stated] = transform.read(null[stated])
             rows = dataclasses.replace(rows, null=null)
         return super()._make_family(rows)
 
@@ -162,30 +165,7 @@ class SimultaneousResults(Results):
         return dataclasses.replace(pivot, notes=[assumption(self.model, source), *pivot.notes])
 
     def _require_meaning(self, contrasts: Contrasts) -> None:
-        model, kind = self.model, self._grid.kind
-        if (
-            kind == "coefficients"
-            and model.has_intercept
-            and contrasts.family not in (None, "means")
-        ):
-            raise ValueError(
-                f"contrasts={contrasts.family!r} would compare the intercept with the other "
-                "coefficients. Name the column whose levels to compare with factor=, in a fit from "
-                "a formula."
-            )
-        if kind not in ("coefficients", "slopes") and model.relative:
-            contrasts.require(
-                contrasts.sums_to_zero,
-                f"PHReg has no intercept, so only differences of its {kind} have a meaning. Use "
-                "contrasts such as 'pairwise' or 'control'.",
-            )
-        if (blocks := self._grid.blocks) is not None:
-            within = (contrasts.matrix * (blocks == block) for block in np.unique(blocks))
-            contrasts.require(
-                np.all([sums_to_zero(part) for part in within], axis=0),
-                "each stratum has a baseline hazard of its own, so hazards cannot be compared "
-                "across strata. Compare within them with by=, or refit without strata=.",
-            )
+        require_meaning(self.model, self._grid, contrasts)
 
     @property
     def means(self) -> pd.Series:
@@ -272,4 +252,28 @@ class SimultaneousResults(Results):
             title=f"{100 * (1 - alpha):.6g}% {kind} confidence band",
             groups=None if by is None else table[by].to_numpy(),
             ax=ax,
+        )
+
+
+def require_meaning(model: FittedModel, grid: Grid, contrasts: Contrasts) -> None:
+    """Refuse rows that the model can compute, but that say nothing."""
+    kind = grid.kind
+    if kind == "coefficients" and model.has_intercept and contrasts.family not in (None, "means"):
+        raise ValueError(
+            f"contrasts={contrasts.family!r} would compare the intercept with the other "
+            "coefficients. Name the column whose levels to compare with factor=, in a fit from "
+            "a formula."
+        )
+    if kind not in ("coefficients", "slopes") and model.relative:
+        contrasts.require(
+            contrasts.sums_to_zero,
+            f"PHReg has no intercept, so only differences of its {kind} have a meaning. Use "
+            "contrasts such as 'pairwise' or 'control'.",
+        )
+    if (blocks := grid.blocks) is not None:
+        within = (contrasts.matrix * (blocks == block) for block in np.unique(blocks))
+        contrasts.require(
+            np.all([sums_to_zero(part) for part in within], axis=0),
+            "each stratum has a baseline hazard of its own, so hazards cannot be compared "
+            "across strata. Compare within them with by=, or refit without strata=.",
         )

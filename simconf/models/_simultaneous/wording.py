@@ -46,6 +46,8 @@ def scale_notes(model: FittedModel, scale: Scale) -> list[str]:
 def assumption(model: FittedModel, estimates: Estimates) -> str:
     """Say what the guarantee of these estimates rests on."""
     exact, df = estimates.exact, estimates.df
+    if estimates._df_rule:
+        return f"The guarantee assumes {model.basis or 'that each row is near t on its own df'}."
     if model.link != "as given" and exact:
         basis = "a linear model with normal errors, whose covariance is known but for one scale"
     elif model.link != "as given":

@@ -8,6 +8,7 @@ from . import (
     questions,
     reports,
     simultaneous,
+    small_samples,
     two_stage,
     two_stage_laboratory,
     two_stage_layouts,
@@ -28,6 +29,7 @@ MODULES = [
     correlated_means,
     simultaneous,
     questions,
+    small_samples,
 ]
 EXPERIMENTS = {
     experiment.name: experiment
