@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -255,6 +256,16 @@ def test_missed_tolerance_warns(monkeypatch):
         point = law.ppf(0.95)
     exact = stats.studentized_range.ppf(0.95, 8, 3) / np.sqrt(2)
     assert max(abs(point - exact), 5e-4) < law.ppf_error(0.95)
+
+
+@pytest.mark.parametrize("df", [1, 1.5, 2])
+def test_with_heavy_tails_the_stated_tolerance_is_met_or_it_warns(df):
+    law = MaxT.from_factor(pairs([1] * 6), df)._force_general()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        point, error = law.ppf(0.95), law.ppf_error(0.95)
+    assert abs(point - stats.studentized_range.ppf(0.95, 6, df) / np.sqrt(2)) <= error
+    assert [own.category for own in caught] == [AccuracyWarning] * (error > 5e-4)
 
 
 @pytest.mark.parametrize("df", [1.5, 40, np.inf])

@@ -121,6 +121,16 @@ def test_error_bounds_the_truth_in_higher_dimensions(size, df):
     assert error.max() <= 1e-4
 
 
+@pytest.mark.parametrize("df", [0.5, 1, 2, 3, 5])
+@pytest.mark.parametrize("loading", [0, 0.7, 0.95])
+@pytest.mark.parametrize("tail", [4e-4, 6.95e-5])  # the second gives a limit of 4,580 on 1 df
+def test_far_limits_with_heavy_tails_against_factor_quadrature(df, loading, tail):
+    loadings, limit = [loading] * 4, stats.t.isf(tail, df)
+    for lower in (-np.inf, -limit):
+        value, error = MultivariateT(from_loadings(loadings), df).integrate(limit, lower)
+        assert abs(value - factor_quadrature(lower, limit, loadings, df)) <= error <= 1e-4
+
+
 @pytest.mark.parametrize("groups", [4, 6])
 def test_singular_matrix_against_scipys_studentized_range(groups):
     i, j = np.triu_indices(groups, 1)

@@ -16,6 +16,7 @@ from .student import Df, bounds, normal_level, sphere_sf
 _POWERS = (4, 8, 12, 16, 32, 64)
 _REACH = 9.0  # the largest normal statistic that these powers serve; an edge of the density's table
 _TAIL_TOLERANCE = 0.02
+_LEAST_ROOM = 0.5  # tuned: with less, the points needed are usually past the budget
 _MAX_WORK = 1e10  # in units of about one operation on a cosine
 _MAX_RAYS = 256  # the most rows for which rays repay their set-up
 _COARSE = 8  # errors are worked out on one node in this many
@@ -47,8 +48,8 @@ class SampledLaw(DensityLaw):
         tail = self.tail(x, np.full(x.size, True), df)
         level = normal_level(x, df)
         error = sobol.error_bound(self._replicates @ kernel)
-        # Allow for the spacing of the nodes, which matters most in the tail and next to zero.
-        error += tail * ((1 - tail) * 1e-6 * (level**2 + 1) ** 2 + 1e-5)
+        error += _spacing_error(tail, level)
+        # Next to zero, the spacing of the nodes matters more.
         distance = np.minimum(np.abs(x), 1e100) / self._blur_width
         error += self._blur / (1 + distance**2) * tail
         low, high = bounds(x, self.size, df, self.two_sided)
@@ -66,6 +67,11 @@ class SampledLaw(DensityLaw):
         constant = np.log(np.pi) / 2 - (rank - 3) / 2 * np.log(2) - special.gammaln(rank / 2)
         exponent = (rank - 1) * np.log(z) - rank * np.log(cosine) + z * z / 2 * (1 - cosine**-2.0)
         return np.exp(np.maximum(exponent + constant, -300)) @ self._masses[side]
+
+
+def _spacing_error(tail: Array | float, level: Array) -> Array:
+    """Return the allowance for the spacing of the nodes, which no amount of sampling lessens."""
+    return tail * ((1 - tail) * 1e-6 * (level**2 + 1) ** 2 + 1e-5)
 
 
 class _Sample:
@@ -97,21 +103,26 @@ class _Sample:
         nodes, masses = self.replicates()
         x, slope = self._checkpoints(nodes, masses.mean(axis=0))
         kernel = sphere_sf(x, self._nodes[:, None], self._rank, self._df)
+        # The share of the 95% point's tolerance that is left for sampling. If that is too little to
+        # aim at, as with df near 1, the usual aim is kept and the miss is reported.
+        room = 1 - float(_spacing_error(0.05, normal_level(x[0], self._df))) / (tolerance * slope)
+        aim = min(0.95 * room, 0.9) if room > _LEAST_ROOM else 0.9
         while True:
             masses = self._coarse_masses()
             estimates = masses @ kernel
             tails = np.maximum(estimates.mean(axis=0), 1e-300)
             allowed = np.minimum(0.9 * _TAIL_TOLERANCE * tails, 2 * tolerance)
-            allowed[0] = 0.9 * tolerance * slope
+            allowed[0] = aim * tolerance * slope
             excess = sobol.error_bound(estimates / allowed)
             if excess.max() <= 1 or self._spent(self._counts) >= budget:
                 break
             self._extend(self._plan(masses.mean(axis=0), kernel / tails, excess, budget))
-        if excess.max() <= 1 / 0.9:
+        miss = max(aim * excess[0] + 1 - room, 0.9 * excess[1:].max())
+        if miss <= 1:
             return None
         return (
             f"the max-t law of {self._size} comparisons with df={self._df:g} missed its tolerance "
-            f"by a factor of {0.9 * excess.max():.2g}; sf_error and ppf_error give the errors"
+            f"by a factor of {miss:.2g}; sf_error and ppf_error give the errors"
         )
 
     def fine_masses(self) -> Array:

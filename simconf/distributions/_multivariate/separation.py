@@ -13,6 +13,9 @@ from .student import NORMAL_DF
 
 _MAX_WORK = 2e10  # in units of about one operation on a limit
 _FIRST = 256  # points a replicate before the first look at the error
+# Below this df, the tail of a far limit comes from a few tiny values of the scale, which uniform
+# points can all miss. Tuned: errors were understated up to df = 3, and not from 5.
+_HEAVY = 5
 
 
 class _Stage(NamedTuple):
@@ -30,16 +33,20 @@ def separate(lower: Array, upper: Array, rows: Array, df: float, tol: float) -> 
     shifts = sobol.shifts(rank, 0)
     chunk = 64 if len(rows) > 200 else _FIRST
     most = _MAX_WORK / sobol.REPLICATES / (500 + 50 * rank + len(rows) * (4 + rank / 20))
-    sums, done, goal = np.zeros(sobol.REPLICATES), 0, _FIRST
+    sums, done, goal = np.zeros((2, sobol.REPLICATES)), 0, _FIRST
     while True:
         for points in sobol.blocks(rank, done, goal, chunk):
             uniform = ((points[:, None] ^ shifts).reshape(rank, -1) + 0.5) / (1 << sobol.BITS)
-            sums += _integrand(uniform, stages, df).reshape(sobol.REPLICATES, -1).sum(axis=1)
-        done, goal = goal, 2 * goal
+            weight = np.ones(uniform.shape[1])
+            if df < _HEAVY:  # the square of a uniform variable crowds towards those values
+                weight, uniform[0] = 2 * uniform[0], uniform[0] ** 2
+            terms = np.array([weight * _integrand(uniform, stages, df), weight])
+            sums += terms.reshape(2, sobol.REPLICATES, -1).sum(axis=2)
+        done, goal, estimates = goal, 2 * goal, sums[0] / sums[1]
         # A part of the cube smaller than one point's share may have gone unseen.
-        error = float(sobol.error_bound(sums / done)) + 0.25 / (done * sobol.REPLICATES)
+        error = float(sobol.error_bound(estimates)) + 0.25 / (done * sobol.REPLICATES)
         if error <= tol or goal > most:
-            return float(sums.mean() / done), error
+            return float(estimates.mean()), error
 
 
 def _integrand(uniform: Array, stages: list[_Stage], df: float) -> Array:
