@@ -16,7 +16,7 @@ from .student import Df, bounds, normal_level, sphere_sf
 _POWERS = (4, 8, 12, 16, 32, 64)
 _REACH = 9.0  # the largest normal statistic that these powers serve; an edge of the density's table
 _TAIL_TOLERANCE = 0.02
-_LEAST_ROOM = 0.5  # tuned: with less, the points needed are usually past the budget
+_LEAST_ROOM = 0.5  # a choice, not tuned: half the room takes up to four times the points
 _MAX_WORK = 1e10  # in units of about one operation on a cosine
 _MAX_RAYS = 256  # the most rows for which rays repay their set-up
 _COARSE = 8  # errors are worked out on one node in this many
