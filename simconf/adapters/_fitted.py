@@ -90,9 +90,7 @@ def exponentiated(
     if link == "log":
         return "means", "ratios of means"
     node = parse_expression(response)
-    if link != "identity" or not isinstance(node, ast.Call) or len(node.args) != 1:
-        return None
-    if function_of(node) not in LOG_BASES:
+    if link != "identity" or not isinstance(node, ast.Call) or function_of(node) not in LOG_BASES:
         return None
     what = "quantiles" if "QuantReg" in kinds else "geometric means"
     what += f" of {ast.unparse(node.args[0])}"

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NoReturn
 
 import numpy as np
@@ -56,12 +57,12 @@ class BestFamily(WaldFamily):
         """Make the family. Each estimate is of a level less its strongest rival."""
         values = estimates._with(_gaps=())._values()[rows.matrix.argmax(axis=1)]
         merits, matrix = values * (-1 if alternative == "smaller" else 1), rows.matrix.copy()
-        for each in (candidate for contest in contests for candidate in contest):
+        for each in chain(*contests):
             matrix[each.row] -= rows.matrix[each.rivals[merits[each.rivals].argmax()]]
         shown = dataclasses.replace(rows, matrix=matrix)
         family = vars(WaldFamily.of(estimates, shown, pivot, alternative))
         left_out = np.ones(len(rows), dtype=bool)
-        left_out[[each.row for contest in contests for each in contest]] = False
+        left_out[[each.row for each in chain(*contests)]] = False
         if left_out.any():
             family |= {
                 "estimate": np.where(left_out, np.nan, family["estimate"]),
@@ -98,7 +99,7 @@ class BestFamily(WaldFamily):
                 "contrasts='best' needs two levels that can be compared. Check the fit."
             )
         shares = 1 if separate or pivots[0]._scope else len(contests)
-        entered = np.array([each.row for contest in contests for each in contest])
+        entered = np.array([each.row for each in chain(*contests)])
         notes = list(dict.fromkeys(note for pivot in pivots for note in pivot.notes))
         if shares > 1:
             notes.append(f"The error rate is divided equally among the {shares:,} groups.")
@@ -124,7 +125,7 @@ class BestFamily(WaldFamily):
     def unit(self) -> Array:
         """That of each level against its strongest rival."""
         units = np.full(len(self.labels), np.nan)
-        for each in (candidate for contest in self.contests for candidate in contest):
+        for each in chain(*self.contests):
             units[each.row] = each.units[self.merits[each.rivals].argmax()]
         return units
 
@@ -215,7 +216,7 @@ class _Constants:
 
     def isf(self, p: float) -> Array:
         constants = np.full(self.size, np.nan)
-        for each in (candidate for contest in self.contests for candidate in contest):
+        for each in chain(*self.contests):
             constants[each.row] = np.max(each.pivot.constant(p / self.shares))
         return constants
 

@@ -12,7 +12,7 @@ from .._checks import Array, finite_array, listing, spelling_hint, warn
 from ..data._frames import as_pandas
 from ..data._labels import LevelFinder, label_index, label_text
 from ._constraints import parse_constraints
-from ._named import FAMILIES, LATER_FAMILIES, family_name, named_rows
+from ._named import FAMILIES, LATER_FAMILIES, WITH_CONTROL, family_name, named_rows
 from ._rows import Contrasts, check_size
 
 _NAMED_ROWS = (pd.Series, Mapping)
@@ -70,7 +70,7 @@ def build_contrasts(
 
 def check_control(name: str | None, control: Any, levels: Sequence[Any], reference: Any) -> None:
     """Refuse a control that the family has no use for, and warn if the formula suggests another."""
-    if name not in ("control", "williams"):
+    if name not in WITH_CONTROL:
         if control is not None:
             raise ValueError(
                 "control= names the reference level, and needs contrasts='control' or 'williams'."

@@ -218,9 +218,13 @@ class Estimates:
             spread[rows] = 0
         return spread
 
+    def _weight_matrix(self) -> Array:
+        """Return `_weights`, written out even if the rows are the coefficients themselves."""
+        return np.eye(len(self._coefficients)) if self._weights is None else self._weights
+
     def _gradient(self) -> Array:
         """Return the derivatives of the rows with respect to the fit's own coefficients."""
-        weights = np.eye(len(self._coefficients)) if self._weights is None else self._weights
+        weights = self._weight_matrix()
         return weights if self._jacobian is None else weights @ self._jacobian
 
     def _joint_spread(self) -> Array:
@@ -238,7 +242,8 @@ class Estimates:
         """Return `df`; or one for each row, which is 1 where there is no interval."""
         if self._df_rule is None:
             return self.df
-        usable, df = self._spread().any(axis=1), np.ones(len(self._labels))
+        usable = self._spread().any(axis=1)
+        df = np.ones(usable.shape)
         if usable.any():
             df[usable] = self._df_rule(self._gradient()[usable])
         return df

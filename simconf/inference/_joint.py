@@ -72,10 +72,8 @@ class JointTest(Reportable):
         frame = family.annotated(self.summary_frame(), self._step_down is None)
         notes = family.pivot.footer(self.alpha)
         if self._step_down is not None:
-            frame, single = (
-                frame.drop(columns=["lower", "upper"]),
-                family.pivot._accuracy(self.alpha),
-            )
+            frame = frame.drop(columns=["lower", "upper"])
+            single = family.pivot._accuracy(self.alpha)
             notes = [note for note in notes if note not in single] + self._step_down.notes
         if self._step_down is not None and family.guarantee != "none":
             notes[0] = (

@@ -16,7 +16,7 @@ from ..data._labels import LevelFinder, joined_labels, label_index, label_text
 from ._contrasts import build_contrasts, check_control
 from ._estimates import Estimates
 from ._grid import Grid
-from ._named import family_name, named_rows
+from ._named import WITH_CONTROL, family_name, named_rows
 from ._rows import Contrasts, check_size
 from ._transforms import Transform
 
@@ -46,8 +46,10 @@ def rows_on_grid(spec: Any, control: Any, estimates: Estimates) -> Contrasts:
         check_control(name, control, levels, grid.reference)
     if isinstance(spec, Contrasts) and spec.matrix.shape[1] == total:
         return spec
-    is_shared = name is None and not isinstance(spec, Interaction)
-    shared = build_contrasts(spec, levels) if is_shared else None
+    given = shared = None
+    if name is None and not isinstance(spec, Interaction):
+        given = build_contrasts(spec, levels)
+        shared = _shown(given, levels, estimates._transform)
     parts: dict[int, Contrasts] = {}
     rows: Contrasts | None
     for group, (members, span) in enumerate(spans):
@@ -55,14 +57,14 @@ def rows_on_grid(spec: Any, control: Any, estimates: Estimates) -> Contrasts:
         if isinstance(spec, Interaction):
             rows = _interaction(spec.spec, control, estimates, members, sizes)
         elif shared is not None:
-            rows = _among(_shown(shared, levels, estimates._transform), members)
+            rows = _among(shared, members)
         else:
             rows = _named(str(name), control, estimates, members, sizes)
         if rows is not None:
             parts[group] = rows
             check_size(len(rows) * (1 if grid.members else len(spans)), max(total, width))
     if grid.fits is not None:
-        _require_every_fit(grid, parts, shared)
+        _require_every_fit(grid, parts, given)
     if not parts:
         raise ValueError(
             f"No level of {getattr(grid.groups, 'name', None)!r} has the levels of "
@@ -95,7 +97,7 @@ def _require_every_fit(
     assert grid.groups is not None
     names, members = grid.groups.get_level_values(0), [own for own, _ in grid.spans()]
     if shared is not None:
-        fitting = [~np.delete(shared.matrix, own, axis=1).any(axis=1) for own in members]
+        fitting = [_need_only(shared, own) for own in members]
         shared.require(np.any(fitting, axis=0), "no one fit has all that it names.")
     if len(absent := names[~names.isin(names[list(parts)])].unique()):
         raise ValueError(
@@ -125,11 +127,16 @@ def _named(
     return _shown(named_rows(name, levels, control, sizes), levels, estimates._transform)
 
 
+def _need_only(rows: Contrasts, members: Array) -> Array:
+    """Tell the rows that have no weight on any other level."""
+    return ~np.asarray(np.delete(rows.matrix, members, axis=1).any(axis=1))
+
+
 def _among(rows: Contrasts, members: Array) -> Contrasts | None:
     """Keep the rows that need only these levels."""
     if np.array_equal(members, np.arange(rows.matrix.shape[1])):
         return rows
-    kept = ~np.delete(rows.matrix, members, axis=1).any(axis=1)
+    kept = _need_only(rows, members)
     stated, matrix = np.resize(rows._stated, len(rows))[kept], rows.matrix[np.ix_(kept, members)]
     return (
         Contrasts(rows.labels[kept], matrix, rows.null[kept], None, stated) if kept.any() else None
@@ -194,9 +201,5 @@ def controls_by_factor(
             if name not in names:
                 raise ValueError(f"control= names {name!r}. {expected(name, names)}")
         return control
-    users = [
-        n
-        for n, s in zip(names, specs, strict=True)
-        if family_name(s, ()) in ("control", "williams")
-    ]
+    users = [n for n, s in zip(names, specs, strict=True) if family_name(s, ()) in WITH_CONTROL]
     return dict.fromkeys(users or names, control)

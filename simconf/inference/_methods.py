@@ -30,7 +30,8 @@ def _single(rows: Estimates, alternative: str) -> Law:
 
 def max_t(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
     """Return John's pivot, from the rows' own correlations."""
-    root = _usable_root(rows)
+    spread = rows._joint_spread()
+    root = spread[spread.any(axis=1)]
     if len(root) > MaxT.max_size:
         raise ValueError(
             f"The family has {len(root):,} rows; the limit for max-t is {MaxT.max_size:,}. "
@@ -42,7 +43,7 @@ def max_t(rows: Estimates, alternative: str, first: Estimates | None = None) -> 
     elif rows._df_rule is None:
         law = MaxT.from_factor(root, rows.df, alternative)
     else:
-        law = RowMaxT(rows._joint_spread(), rows._row_df(), alternative)
+        law = RowMaxT(spread, rows._row_df(), alternative)
     return Pivot(law, _these(len(root)), rows.guarantee)
 
 

@@ -15,6 +15,7 @@ from ._rows import Contrasts, check_size
 FAMILIES = ("means", "pairwise", "control", "sequential", "grand_mean")
 # A level with one of these names is still that level.
 LATER_FAMILIES = ("poly", "williams", "changepoint", "best")
+WITH_CONTROL = ("control", "williams")  # the families that take control=
 _DEGREES = ("linear", "quadratic", "cubic", "quartic")
 
 

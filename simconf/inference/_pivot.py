@@ -113,9 +113,8 @@ class Pivot:
         error = max(np.max(law.ppf_error(1 - alpha)) for law in laws)
         chance = max(np.max(law.sf_error(law.isf(alpha))) for law in laws)
         sampled = " These are 99.9% bounds, from a fixed quasi-random sample."
+        is_sampled = any(law.structure == "general" for law in laws)
         return [
             f"Integration error: at most {error:.2g} in the max-t critical value, and "
-            f"{chance:.2g} in p-values near {alpha:g}."
-            + sampled
-            * any(law.structure == "general" for law in laws)
+            f"{chance:.2g} in p-values near {alpha:g}.{sampled * is_sampled}"
         ]

@@ -432,8 +432,13 @@ class Results(FamilyMaker, Reportable):
         DataFrame
             Columns ``estimate, std_err, lower, upper, letters``.
         """
-        letters, frame = self.letters(alpha), self._means_family().frame(self._alpha_or(alpha))
-        return frame[["estimate", "std_err", "lower", "upper"]].assign(letters=letters.to_numpy())
+        return self._lettered_means(alpha)[0]
+
+    def _lettered_means(self, alpha: float | None) -> tuple[pd.DataFrame, WaldFamily]:
+        """Return `letter_table`, and the family that its intervals come from."""
+        letters, family = self.letters(alpha), self._means_family()
+        frame = family.frame(self._alpha_or(alpha))[["estimate", "std_err", "lower", "upper"]]
+        return frame.assign(letters=letters.to_numpy()), family
 
     def _means_label(self) -> str:
         """Name what the means are of, for an axis."""
@@ -455,8 +460,8 @@ class Results(FamilyMaker, Reportable):
         -------
         Figure
         """
-        table, grid = self.letter_table(alpha), self._estimates._grid
-        family, label = self._means_family(), self._means_label()
+        table, family = self._lettered_means(alpha)
+        grid, label = self._estimates._grid, self._means_label()
         return plot_letters(table, grid, family, self._alpha_or(alpha), label, ax)
 
     def plot(

@@ -57,10 +57,15 @@ class Contrasts:
         single = (np.count_nonzero(self.matrix, axis=1) == 1) & (self.matrix.sum(axis=1) == 1)
         return self.family != "best" and bool(single.all())
 
+    @property
+    def _has_null(self) -> Array:
+        """Which rows bring a null value of their own."""
+        return self._stated | (self.null != 0)
+
     def _keys(self) -> list[tuple[bytes, float | None]]:
         """Identify each row by its weights, and by any null value that its text states."""
-        rows = zip(self.matrix + 0.0, self.null, np.resize(self._stated, len(self)), strict=True)
-        return [(row.tobytes(), null if stated or null else None) for row, null, stated in rows]
+        rows = zip(self.matrix + 0.0, self.null, self._has_null, strict=True)
+        return [(row.tobytes(), null if stated else None) for row, null, stated in rows]
 
     def require(self, allowed: Array, reason: str) -> None:
         """Refuse the rows that are not `allowed`, by name, giving `reason`."""

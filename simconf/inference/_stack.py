@@ -69,11 +69,11 @@ def stack(named: Mapping[Hashable, Estimates], influence: Array) -> Estimates:
         transform, units = Exponential(), np.array([vars(own)["log_base"] for own in transforms])
     elif not any(map(vars, transforms)) and len(set(map(type, transforms))) == 1:
         transform = transforms[0]
-    sizes, unit = [len(part._coefficients) for part in parts], units[grid.fits]
-    weights, jacobians = (
-        [np.eye(size) if own is None else own for size, own in zip(sizes, matrices, strict=True)]
-        for matrices in ([part._weights for part in parts], [part._jacobian for part in parts])
-    )
+    unit, weights = units[grid.fits], [part._weight_matrix() for part in parts]
+    jacobians = [
+        np.eye(len(part._coefficients)) if part._jacobian is None else part._jacobian
+        for part in parts
+    ]
     owners = np.repeat(np.arange(len(parts)), [own.shape[1] for own in jacobians])
     offsets = [np.broadcast_to(part._offset, len(part._labels)) for part in parts]
     return Estimates._of(

@@ -74,7 +74,7 @@ class WaldFamily(Family):
             transform=found._transform,
             remarks=remarks if notes else None,
             df=None if found._df_rule is None else found._row_df(),
-            stated=rows._stated | (rows.null != 0),
+            stated=rows._has_null,
         )
 
     @property
@@ -153,8 +153,8 @@ class WaldFamily(Family):
         root = self.law_root
         if not usable.any():
             return np.nan, np.nan, "undefined, as no row has an interval"
+        worst = np.lexsort((-errors, pvalues))[0]
         if pivot._count > 1:
-            worst = np.lexsort((-errors, pvalues))[0]
             name = (
                 "that of the most significant row, with Bonferroni's p-value over the whole table"
             )
@@ -173,6 +173,5 @@ class WaldFamily(Family):
                 name = "a quadratic form over all combinations of the rows, so it can reject alone"
                 pvalue = np.resize(pivot._parts()[0][1].law.sf(statistic), len(usable))[usable][0]
                 return statistic, float(pvalue), name
-        worst = np.lexsort((-errors, pvalues))[0]
         name = "that of the most significant row, on the scale of the family's distribution"
         return float(pivot.statistics(errors[worst])), float(pvalues[worst]), name

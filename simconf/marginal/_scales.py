@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
 from ..adapters._statsmodels.response import Response
 from ..inference._back_transform import BackTransform, Line, Logarithm
 from ..inference._estimates import Estimates
@@ -44,8 +43,8 @@ def response_scale(
     if slopes is not None:
         rates, step = slopes._values(), 1e-3 * np.maximum(row_norms(means._spread()), 1e-9)
         bend = (back.slope(values + step) - back.slope(values - step)) / (2 * step)
-        parts = [(bend * rates, means), (back.slope(values), slopes)]
-        found = slopes._linearised(back.slope(values) * rates, parts)
+        rise = back.slope(values)
+        found = slopes._linearised(rise * rates, [(bend * rates, means), (rise, slopes)])
         note = (
             f"Slopes are those of the means after they are transformed back to {name}, by the "
             "delta method."
@@ -73,9 +72,8 @@ def _rising(means: Estimates, response: Response) -> Estimates:
     """Attach the way back. If that falls, turn the estimates round, so that "larger" stays so."""
     if response.is_rising:
         return means._with(_transform=BackTransform(response.steps))
-    weights: Array = np.eye(len(means._coefficients)) if means._weights is None else means._weights
     back = BackTransform([Line(-1), *response.steps])
-    return means._with(_weights=-weights, _offset=-means._offset, _transform=back)
+    return means._with(_weights=-means._weight_matrix(), _offset=-means._offset, _transform=back)
 
 
 def _logarithms(estimates: Estimates) -> Estimates:

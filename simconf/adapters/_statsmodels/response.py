@@ -52,7 +52,8 @@ def read_response(model: Any, fitted: FittedModel) -> Response:
         is_negative = step == Power(-1) and observed.min() < 0
         steps += [Line(-1), step, Line(-1)] if is_negative else [step]
         observed = BackTransform(steps[-3 if is_negative else -1 :]).show(observed)
-    return Response(tuple(steps), name, _is_rising(steps, model), bool(inner))
+    is_rising = sum(_falls(step, model) for step in steps) % 2 == 0
+    return Response(tuple(steps), name, is_rising, bool(inner))
 
 
 def is_plain(fitted: FittedModel) -> bool:
@@ -60,27 +61,19 @@ def is_plain(fitted: FittedModel) -> bool:
     return not (fitted.formula and _undone(fitted.response or "")[0])
 
 
-def _is_rising(steps: list[Step], model: Any) -> bool:
-    falls = [
-        step.scale < 0
-        if isinstance(step, Line)
-        else step.exponent < 0
-        if isinstance(step, Power)
-        else step.base < 1
-        if isinstance(step, Logarithm)
-        else _falls(step, model)
-        for step in steps
-    ]
-    return sum(falls) % 2 == 0
-
-
-def _falls(link: Step, model: Any) -> bool:
+def _falls(step: Step, model: Any) -> bool:
+    if isinstance(step, Line):
+        return step.scale < 0
+    if isinstance(step, Power):
+        return step.exponent < 0
+    if isinstance(step, Logarithm):
+        return step.base < 1
     typical: Array = (
         model.family.starting_mu(model.endog).mean(keepdims=True)
         if hasattr(model, "family")
         else np.array([0.5])
     )
-    return bool(link.inverse_deriv(link(typical))[0] < 0)
+    return bool(step.inverse_deriv(step(typical))[0] < 0)
 
 
 def _link(model: Any, fitted: FittedModel) -> list[Step]:

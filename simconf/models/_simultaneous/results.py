@@ -97,7 +97,7 @@ class SimultaneousResults(Results):
             pivot_of = functools.partial(self._fieller_pivot, rows)
             return FiellerFamily.of_ratios(source, rows, pivot_of, self._alternative)
         if not source._transform.has_usual_null:  # a constant in text is on the scale shown
-            null, stated = rows.null.copy(), rows._stated | (rows.null != 0)
+            null, stated = rows.null.copy(), rows._has_null
             transform = source._transform.of_rows(rows.matrix[stated])
             null[stated] = transform.read(null[stated])
             rows = dataclasses.replace(rows, null=null)
@@ -108,7 +108,7 @@ class SimultaneousResults(Results):
         return BestFamily.from_comparisons(source, rows, self._alternative, compare, self._separate)
 
     def _has_natural_null(self, rows: Contrasts) -> bool:
-        is_asked = self._value is not None or np.any(rows._stated) or rows.null.any()
+        is_asked = self._value is not None or rows._has_null.any()
         return bool(is_asked or self._source(rows)._transform.has_usual_null)
 
     def pivot(self, contrasts: Contrasts) -> Pivot:

@@ -31,13 +31,11 @@ class SeveralResults(SimultaneousResults):
         scales = {name: scale for name, (_, scale) in parts.items()}
         influence, count, shared = joint_influence(fits, models, cluster)
         units = "rows" if cluster is None else "clusters"
-        self._parts, self._notes = (
-            parts,
-            [
-                f"All the fits make one family. Of their {count:,} {units}, {shared:,} "
-                f"are in every fit{', by their index' * (cluster is None)}."
-            ],
-        )
+        self._parts = parts
+        self._notes = [
+            f"All the fits make one family. Of their {count:,} {units}, {shared:,} "
+            f"are in every fit{', by their index' * (cluster is None)}."
+        ]
         means = stack({name: scale.means for name, scale in scales.items()}, influence)
         contrasts = stack({name: scale.contrasts for name, scale in scales.items()}, influence)
         logs = None
