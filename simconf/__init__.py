@@ -19,6 +19,8 @@ from .models._common_mean.model import CommonMeanModel
 from .models._common_mean.planning import expected_area
 from .models._common_mean.results import CommonMeanResults
 from .models._correlated_means import CorrelatedMeans, CorrelatedMeansResults
+from .models._power.functions import power, required_nobs
+from .models._power.results import Power
 from .models._simultaneous.function import simultaneous
 from .models._simultaneous.results import SimultaneousResults
 from .models._stepdown_covariance.model import StepDownCovariance
@@ -52,6 +54,7 @@ __all__ = [
     "JointTest",
     "MultivariateTests",
     "Pivot",
+    "Power",
     "Results",
     "SampleSize",
     "SimpleEffectsTest",
@@ -73,6 +76,8 @@ __all__ = [
     "expected_area",
     "expected_sample_size",
     "optimal_pilot_size",
+    "power",
     "register_adapter",
+    "required_nobs",
     "simultaneous",
 ]

@@ -18,6 +18,7 @@ from .distributions._checks import Array
 MAX_GROUPS = 2_000
 MAX_RESPONSES = 500
 MAX_COMPARISONS = 50_000
+MAX_PAIRED = 500  # levels, all of whose pairs can be compared without a matrix of weights
 MAX_DESIGN_COLUMNS = 3_000
 MAX_ENTRIES = 200_000_000  # of any one array: 1.6 GB
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._cache import cached
 from ._checks import Array, as_floats, broadcast, require
+from ._random import Generator, Seed, Size, generator, shape_of
 from ._roots import find_roots
 from ._warnings import AccuracyWarning
 
@@ -157,6 +158,57 @@ class Distribution(ABC):
                 return sign[i] * np.log(tail / p[i])
 
         return to_x(find_roots(excess, to_t(self._guess(p, upper, *rows))))
+
+
+class FullDistribution(Distribution):
+    """A public law, which has a density and random draws too."""
+
+    @abstractmethod
+    def _density(self, x: Array, *rows: Array) -> Array:
+        """Return the density at points like those of `_tail`."""
+
+    @abstractmethod
+    def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
+        """Return so many draws."""
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """Probability density function.
+
+        Parameters
+        ----------
+        x : array_like
+            Points at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            Densities; NaN where `x` is NaN. The lower end of the support counts as outside it.
+        """
+        x, *rows = self._align(x, "x")
+        result, inside = np.where(np.isnan(x), np.nan, 0.0), (x > self._lower) & (x < np.inf)
+        if inside.any():
+            result[inside] = self._density(x[inside], *(row[inside] for row in rows))
+        return self._checked(result if result.ndim else float(result))
+
+    def rvs(self, size: Size = None, random_state: Seed = None) -> Any:
+        """Random draws.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            How many, or their shape. By default one, or one for each entry of an array `df`.
+        random_state : int, Generator or RandomState, optional
+            A seed, or the source of randomness. By default, a fresh one.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        place, *rows = self._align(np.zeros(shape_of(size)), "size")
+        if size is not None and place.shape != shape_of(size):
+            raise ValueError(f"size must end with the shape of df, but {size!r} does not")
+        drawn = self._draw(generator(random_state), place.size, *map(np.ravel, rows))
+        return drawn.reshape(place.shape) if place.ndim else float(drawn[0])
 
 
 @cached(4096)

@@ -23,6 +23,11 @@ class Law(Protocol):
         """Return the x with P(X > x) = p."""
 
 
+def tail_error(law: Law, x: Any) -> Any:
+    """Return a bound on the error of `law.sf(x)`; zero if all its printed digits are known."""
+    return law.sf_error(x) if hasattr(law, "sf_error") else np.zeros(np.shape(x))
+
+
 @dataclass(frozen=True)
 class ScaledF:
     """`scale` times an F variable; `dfd` may be infinite, and may be an array."""
@@ -94,6 +99,10 @@ class Tails:
         """Return P(|X| > x)."""
         return np.minimum(2 * self.law.sf(x), 1.0)
 
+    def sf_error(self, x: Any) -> Any:
+        """Return a bound on the error of `sf`."""
+        return 2 * tail_error(self.law, x)
+
     def isf(self, p: Any) -> Any:
         """Return the x with P(|X| > x) = p."""
         return self.law.isf(p / 2)
@@ -131,6 +140,10 @@ class Sidak:
         """Return the smallest joint level at which x is significant."""
         return share_of(self.law.sf(x), 1 / self.share)
 
+    def sf_error(self, x: Any) -> Any:
+        """Return a bound on the error of `sf`."""
+        return tail_error(self.law, x) / self.share
+
     def isf(self, p: Any) -> Any:
         """Return the cut point for the joint level p."""
         return self.law.isf(share_of(p, self.share))
@@ -147,6 +160,10 @@ class Bonferroni:
         """Return the smallest joint level at which x is significant."""
         return np.minimum(self.count * self.law.sf(x), 1.0)
 
+    def sf_error(self, x: Any) -> Any:
+        """Return a bound on the error of `sf`."""
+        return self.count * tail_error(self.law, x)
+
     def isf(self, p: Any) -> Any:
         """Return the cut point for the joint level p."""
         return self.law.isf(p / self.count)
@@ -162,6 +179,10 @@ class Scaled:
     def sf(self, x: Any) -> Any:
         """Return P(X > x)."""
         return self.law.sf(x / self.scale)
+
+    def sf_error(self, x: Any) -> Any:
+        """Return a bound on the error of `sf`."""
+        return tail_error(self.law, x / self.scale)
 
     def isf(self, p: Any) -> Any:
         """Return the x with P(X > x) = p."""

@@ -19,6 +19,7 @@ from ._piecewise import gauss_nodes, subdivide, tabulate
 
 _ORDER = 10
 _FLOOR = -46.0  # tables stop at this log density, and continue as power laws
+UNTABULATED = 2e-20  # twice the density there, which bounds a table's error in a light tail
 _NEGLIGIBLE = 27.0  # a panel this far below the integrand's peak, in logs, is skipped
 # A sum's first panels end at the sums of its terms' quantiles with these log odds.
 _LOG_ODDS = np.array([-48, -24, -10, -3.5, 0, 3.5, 10, 24, 48])

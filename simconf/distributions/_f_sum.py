@@ -11,6 +11,7 @@ from ._base import Mask
 from ._cache import cached
 from ._checks import Array, as_floats, check_df, require
 from ._convolution import LogLaw, f_law, sum_law
+from ._random import Generator, scales
 from ._weighted_sum import WeightedSum
 
 
@@ -60,6 +61,16 @@ class FSum(WeightedSum):
 
     def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
         return _tabulate(self._key).tail(np.log(x), upper)
+
+    def _density(self, x: Array, *rows: Array) -> Array:
+        return np.exp(_tabulate(self._key).log_density(np.log(x)) - np.log(x))
+
+    def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
+        total = np.zeros(count)
+        for dfn, dfd, weight in self._terms.T[self._terms[-1] > 0]:
+            with np.errstate(over="ignore"):
+                total += weight * (scales(rng, dfn, count) / scales(rng, dfd, count)) ** 2
+        return total
 
     def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
         y = _tabulate(self._key).rough_quantiles(special.logit(p) * np.where(upper, -1, 1))

@@ -14,17 +14,18 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from ._base import Distribution, Mask
+from ._base import FullDistribution, Mask
 from ._cache import cached
 from ._checks import Array, check_k
 from ._piecewise import gauss_nodes, gauss_rule
+from ._random import Generator
 
 _ORDER = 16
 _REACH = 4  # radians of oscillation, or e-folds of decay, that one panel of that order resolves
 _BELOW, _ABOVE = 45, 650  # e-folds after which the functions are taken as zero, on either side
 
 
-class LargestRoot(Distribution):
+class LargestRoot(FullDistribution):
     """The largest latent root of ``inv(E) @ H``, for independent Wishart matrices H and E.
 
     Parameters
@@ -72,15 +73,37 @@ class LargestRoot(Distribution):
         return "LargestRoot(p={}, df_hypothesis={}, df_error={:g})".format(*self._sizes)
 
     def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
-        p, rank, df = self._sizes
-        logs = np.array(
-            [_pfaffian(min(p, rank), abs(p - rank), df - p).log_cdf(y) for y in np.log(x)]
-        )
+        logs = np.array([self._table().log_cdf(y) for y in np.log(x)])
         return np.where(upper, -np.expm1(logs), np.exp(logs))
+
+    def _density(self, x: Array, *rows: Array) -> Array:
+        return np.array([self._table().density(y) for y in np.log(x)]) / x
+
+    def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
+        # The roots are those of the smaller problem in which p and the rank change places.
+        p, rank, df = self._sizes
+        s, found = min(p, rank), np.empty(count)
+        for start in range(0, count, step := max(1_000_000 // s**2, 1)):
+            size = min(step, count - start)
+            error, hypothesis = (_bartlett(rng, s, own, size) for own in (df - p + s, max(p, rank)))
+            ratio = np.linalg.solve(error, hypothesis)
+            found[start : start + size] = np.linalg.svd(ratio, compute_uv=False)[:, 0] ** 2
+        return found
+
+    def _table(self) -> _Pfaffian:
+        p, rank, df = self._sizes
+        return _pfaffian(min(p, rank), abs(p - rank), df - p)
 
     def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
         responses, rank, df = self._sizes
         return np.full(p.size, (responses**0.5 + rank**0.5) ** 2 / (df - responses + 1))
+
+
+def _bartlett(rng: Generator, size: int, df: float, count: int) -> Array:
+    """Draw lower triangular roots of Wishart matrices."""
+    roots, place = np.tril(rng.standard_normal((count, size, size))), np.arange(size)
+    roots[:, place, place] = np.sqrt(rng.chisquare(df - place, (count, size)))
+    return roots
 
 
 def _whole(value: object, name: str) -> int:
@@ -163,12 +186,25 @@ class _Pfaffian:
         passed = int(np.searchsorted(self.edges, y, "right"))
         if not 0 < passed < len(self.edges):
             return -math.inf if passed == 0 else 0.0
-        at = len(self.edges) - 1 - passed
-        parts = self._extend(y, self.edges[passed], self.singles[at], self.doubles[at])
-        taken = self.inverse @ self._matrix(*parts)
+        taken = self.inverse @ self._matrix(*self._above(y, passed))
         if np.abs(taken).max() < 1e-6:  # the series keeps the digits of a small tail
             return min(-float(np.trace(taken) + np.trace(taken @ taken) / 2) / 2, 0.0)
         return min(float(np.linalg.slogdet(np.eye(len(taken)) - taken)[1]) / 2, 0.0)
+
+    def density(self, y: float) -> float:
+        """Return the derivative of that chance in y, by Jacobi's formula for a determinant."""
+        passed, chance = int(np.searchsorted(self.edges, y, "right")), math.exp(self.log_cdf(y))
+        if not chance or passed == len(self.edges):
+            return 0.0
+        (single, double), values = self._above(y, passed), self._functions(np.array(y))
+        left = np.eye(len(self.inverse)) - self.inverse @ self._matrix(single, double)
+        change = self._matrix(values, np.outer(single, values) - np.outer(values, single))
+        return max(chance * float(np.trace(np.linalg.solve(left, self.inverse @ change))) / 2, 0.0)
+
+    def _above(self, y: float, passed: int) -> tuple[Array, Array]:
+        """Return the integrals from y upward, given how many edges it has passed."""
+        at = len(self.edges) - 1 - passed
+        return self._extend(y, self.edges[passed], self.singles[at], self.doubles[at])
 
 
 _pfaffian = cached(32)(_Pfaffian)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.interpolate import CubicHermiteSpline
 
 from ._base import Mask
 from ._cache import cached
@@ -17,6 +18,7 @@ from ._piecewise import gauss_nodes, tabulate
 _LOG_ODDS = np.array([-36, -25, -16, -10, -6, -3, -1, 1, 3, 6, 11, 18, 28, 42.0])
 _SCORES = np.array([-10, -8, -6, -4.5, -3, -1.5, 0, 1.5, 3, 4.5, 6, 8, 10.5])
 _ORDER = 8
+_NUDGE = 1e-5  # the step of a central difference, at which rounding and curvature both give 1e-10
 _BLOCK = 128  # rows at a time, so that the work arrays stay in the processor's cache
 
 
@@ -74,6 +76,21 @@ class Mixture:
         table = tabulate(log_odds, edges, _tolerance)
         return cls(table.curve, table.points, table.converged)
 
+    @classmethod
+    def from_table(cls, y: Array, odds: Array, slopes: Array, thinning: int) -> "Mixture":
+        """Interpolate rising log odds with these slopes; one `y` in `thinning` outlines them."""
+        # Fritsch and Carlson's limit on the slopes keeps the spline monotone.
+        secant = np.diff(odds) / np.diff(y)
+        most = 3 * np.minimum(np.append(secant[0], secant), np.append(secant, np.inf))
+        slopes = np.clip(slopes, 0, most)
+        spline, ends = CubicHermiteSpline(y, odds, slopes), (max(slopes[0], 1), slopes[-1])
+
+        def log_odds(point: Array) -> Array:
+            inside = np.clip(point, y[0], y[-1])
+            return spline(inside) + (point - inside) * np.where(point < inside, *ends)
+
+        return cls(log_odds, y[::thinning])
+
     def tail(self, x: Array, upper: Mask | bool, df: Array | float) -> Array:
         """Return P(W / s > x) where `upper` is true and P(W / s <= x) elsewhere.
 
@@ -81,17 +98,21 @@ class Mixture:
         """
         y, df = np.log(x), np.asarray(df)
         above = y > self._median  # integrate the smaller tail, and subtract for the other
-        small = np.empty(x.size)
-        for start in range(0, x.size, _BLOCK):
-            i = slice(start, start + _BLOCK)
-            if df.ndim:
-                small[i] = self._integrate(y[i, None], above[i, None], _scale(df[i, None]))
-            elif df <= NORMAL_DF:
-                small[i] = self._integrate(y[i, None], above[i, None], _one_scale(float(df)))
+        small = self._by_block(self._small_tail, y, df)
         if (normal := df > NORMAL_DF).any():
             small = np.where(normal, special.expit(-np.abs(self.log_odds(y))), small)
             above = np.where(normal, self.log_odds(y) > 0, above)
         return np.where(above == upper, small, 1 - small)
+
+    def density(self, x: Array, df: Array | float) -> Array:
+        """Return the density of W / s, for arguments like those of `tail`."""
+
+        def averaged(y: Array, above: Mask, s: _Scale) -> Array:
+            u, density, weights = self._rule(y, above, s)
+            return (density * self._log_density(y + u) * weights).sum(axis=1)
+
+        y, df = np.log(x), np.asarray(df)
+        return np.where(df > NORMAL_DF, self._log_density(y), self._by_block(averaged, y, df)) / x
 
     def guess(self, p: Array, upper: Mask, df: Array | float) -> Array:
         """Return rough quantiles for tail probabilities `p` of at most 1/2."""
@@ -101,8 +122,30 @@ class Mixture:
         y += upper * np.log(np.expm1(stretch) / stretch) / 2
         return np.exp(np.maximum(y, -700))
 
-    def _integrate(self, y: Array, above: Mask, s: _Scale) -> Array:
-        """Integrate a tail of W at exp(y + u) against the density of u = log s.
+    def _log_density(self, y: Array) -> Array:
+        """Return the density of log W."""
+        odds, slope = self.log_odds(y), self.log_odds(y + _NUDGE) - self.log_odds(y - _NUDGE)
+        return special.expit(odds) * special.expit(-odds) * np.maximum(slope, 0) / (2 * _NUDGE)
+
+    def _by_block(
+        self, integral: Callable[[Array, Mask, _Scale], Array], y: Array, df: Array
+    ) -> Array:
+        """Apply an integral over s wherever s is not a constant."""
+        found = np.zeros(y.size)
+        for start in range(0, y.size if df.ndim or df <= NORMAL_DF else 0, _BLOCK):
+            i = slice(start, start + _BLOCK)
+            scale = _scale(df[i, None]) if df.ndim else _one_scale(float(df))
+            found[i] = integral(y[i, None], y[i, None] > self._median, scale)
+        return found
+
+    def _small_tail(self, y: Array, above: Mask, s: _Scale) -> Array:
+        u, density, weights = self._rule(y, above, s)
+        tail = special.expit(self.log_odds(y + u) * np.where(above, -1.0, 1.0))
+        rest = above * lower_gamma(s.a, s.log_a + 2 * (self._breaks[0] - y))
+        return np.minimum((density * tail * weights).sum(axis=1) + rest[:, 0], 1)
+
+    def _rule(self, y: Array, above: Mask, s: _Scale) -> tuple[Array, Array, Array]:
+        """Return nodes u = log s, their density and their weights, for a tail of W at exp(y + u).
 
         Each factor can be much the sharper one, so the panels follow both.
         """
@@ -117,10 +160,7 @@ class Mixture:
         u, weights = gauss_nodes(edges[:, :-1], edges[:, 1:], _ORDER)
         u, weights = u.reshape(y.size, -1), weights.reshape(y.size, -1)
         v = np.minimum(2 * u, 700)
-        density = np.exp(s.log_peak - s.a * (np.expm1(v) - v))
-        tail = special.expit(self.log_odds(y + u) * np.where(above, -1.0, 1.0))
-        rest = above * lower_gamma(s.a, s.log_a + 2 * start)
-        return np.minimum((density * tail * weights).sum(axis=1) + rest[:, 0], 1)
+        return u, np.exp(s.log_peak - s.a * (np.expm1(v) - v)), weights
 
 
 def _tolerance(log_odds: Array) -> Array:

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._base import Distribution, Mask
+from ._base import FullDistribution, Mask
 from ._cache import cached
 from ._checks import Array, check_df, check_k, show
 from ._mixing import Mixture
+from ._random import Generator, scales
 
 
-class _Studentized(Distribution):
+class _Studentized(FullDistribution):
     """A statistic of k standard normals, divided by an independent sqrt(chi2(df) / df)."""
 
     _min_k: int
@@ -37,6 +38,16 @@ class _Studentized(Distribution):
     @abstractmethod
     def _mixture(self) -> Mixture:
         """Return the tabulated law of the numerator."""
+
+    @abstractmethod
+    def _numerators(self, rng: Generator, count: int) -> Array:
+        """Draw the numerator, at a cost that does not grow with k."""
+
+    def _density(self, x: Array, *rows: Array) -> Array:
+        return self._mixture().density(x, rows[0] if rows else self._df)
+
+    def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
+        return self._numerators(rng, count) / scales(rng, rows[0] if rows else self._df, count)
 
     def _rows(self) -> dict[str, Array]:
         return {"df": self._df} if self._df.ndim else {}
@@ -78,6 +89,11 @@ class StudentizedRange(_Studentized):
     def _mixture(self) -> Mixture:
         return _range_mixture(self._k)
 
+    def _numerators(self, rng: Generator, count: int) -> Array:
+        # The least and the greatest of k uniforms cut off shares that are Dirichlet(1, k - 1, 1).
+        parts = rng.standard_gamma([1, self._k - 1, 1], (count, 3))
+        return -special.ndtri(parts[:, ::2] / parts.sum(axis=1, keepdims=True)).sum(axis=1)
+
 
 class MaxModulus(_Studentized):
     """The largest of k absolute standard normals, over an independent ``sqrt(chi2(df) / df)``.
@@ -105,6 +121,9 @@ class MaxModulus(_Studentized):
 
     def _mixture(self) -> Mixture:
         return _modulus_mixture(self._k)
+
+    def _numerators(self, rng: Generator, count: int) -> Array:
+        return -special.ndtri(rng.beta(1, self._k, count) / 2)
 
 
 def _modulus_edges(k: float) -> Array:

@@ -18,6 +18,7 @@ from ._cache import cached
 from ._checks import NORMAL_DF, Array, as_floats, check_df, require
 from ._convolution import f_law, sum_law
 from ._piecewise import gauss_nodes, subdivide
+from ._random import Generator, scales
 from ._roots import find_roots
 from ._weighted_sum import WeightedSum
 
@@ -71,6 +72,14 @@ class TSum(WeightedSum):
             small = np.where(x == 0, 0.5, mixture.sf(np.log(np.abs(x)) - log_scale))
         return np.where((x > 0) == upper, small, 1 - small)
 
+    def _density(self, x: Array, *rows: Array) -> Array:
+        mixture, log_scale = _standardize(self._key)
+        return mixture.pdf(np.log(np.maximum(np.abs(x), 1e-320)) - log_scale) / np.exp(log_scale)
+
+    def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
+        terms = (w * rng.standard_normal(count) / scales(rng, df, count) for df, w in self._terms.T)
+        return sum(terms, np.zeros(count))
+
     def _invert(self, p: Array, upper: Mask, *rows: Array) -> Array:
         mixture, log_scale = _standardize(self._key)
         x, off_centre = np.zeros(p.size), p < 0.5
@@ -104,13 +113,27 @@ class _NormalMixture(NamedTuple):
         for i in range(0, log_x.size, _BLOCK):
             z = np.exp(np.minimum(log_x[i : i + _BLOCK, None] - self.log_sd, 5))
             result[i : i + _BLOCK] = (special.ndtr(-z) * self.mass).sum(axis=1)
-        # The Pareto part is E min(1, (Z / r)**(2 a)) / 2, with r = x / exp(log_end).
+        _, beyond, within = self._pareto(log_x)
+        return np.minimum(result + self.end_mass * (beyond + within), 0.5)
+
+    def pdf(self, log_x: Array) -> Array:
+        """Return the density at x > 0."""
+        result = np.empty(log_x.size)
+        for i in range(0, log_x.size, _BLOCK):
+            z = np.exp(np.minimum(log_x[i : i + _BLOCK, None] - self.log_sd, 5))
+            result[i : i + _BLOCK] = np.exp(-z * z / 2 - self.log_sd) @ self.mass
+        log_r, _, within = self._pareto(log_x)
+        far = 2 * self.end_index * self.end_mass * within * np.exp(-log_r - self.log_end)
+        return result / math.sqrt(2 * math.pi) + far
+
+    def _pareto(self, log_x: Array) -> tuple[Array, Array, Array]:
+        """Return log r, where r = x / exp(log_end), and both parts of E min(1, (Z / r)**2a) / 2."""
         a, log_r = self.end_index, np.maximum(log_x - self.log_end, -300)
         r = np.exp(np.minimum(log_r, 300))
         with np.errstate(divide="ignore"):
             log_moment = np.log(special.gammainc(a + 0.5, r * r / 2)) + special.gammaln(a + 0.5)
         within = np.exp(log_moment + a * (math.log(2) - 2 * log_r)) / math.sqrt(4 * math.pi)
-        return np.minimum(result + self.end_mass * (special.ndtr(-r) + within), 0.5)
+        return log_r, special.ndtr(-r), within
 
 
 @cached(256)

@@ -1,14 +1,17 @@
 """The parameters of a weighted sum of independent terms."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._base import Distribution
+from ._base import FullDistribution
 from ._checks import Array, broadcast, show
+from ._convolution import UNTABULATED
 
 
-class WeightedSum(Distribution):
+class WeightedSum(FullDistribution):
     """A sum whose terms are the columns of an array of parameters, with the weights last."""
 
     _key: bytes
@@ -29,6 +32,22 @@ class WeightedSum(Distribution):
     def weights(self) -> Array:
         """The weight of each term."""
         return self._terms[-1].copy()
+
+    def sf_error(self, x: ArrayLike) -> Any:
+        """Bound on the absolute error of ``sf(x)``.
+
+        Parameters
+        ----------
+        x : array_like
+            Points at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            At least 2e-20 for each term, since smaller tails are extrapolated.
+        """
+        error = np.minimum(1e-4 * self._probability(x, True), max(self._error(), 1e-8))
+        return error + UNTABULATED * self._terms.shape[1]
 
     def __repr__(self) -> str:
         pairs = zip(self._names, self._terms, strict=True)

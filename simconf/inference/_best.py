@@ -150,19 +150,26 @@ class BestFamily(WaldFamily):
         return (0 - upper, 0 - lower) if self.alternative == "smaller" else (lower, upper)
 
     @functools.cached_property
-    def _evidence(self) -> tuple[Array, Array]:
-        """Return the error and the p-value of each row."""
-        errors, pvalues = np.full((2, len(self.labels)), np.nan)
+    def _evidence(self) -> tuple[Array, Array, Array]:
+        """Return the error and the p-value of each row, and a bound on the p-value's own error."""
+        errors, pvalues, slack = np.full((3, len(self.labels)), np.nan)
         for contest in self.contests:
             for each in contest:
                 behind = (self.merits[each.rivals] - self.merits[each.row]) / each.units
                 errors[each.row] = behind.max()
                 pvalues[each.row] = min(self.shares * np.min(each.pivot.pvalues(behind)), 1)
+                bounds = each.pivot._pvalue_errors(behind)
+                slack[each.row] = self.shares * bounds[behind.argmax()]
             # The leader is shown to be best once all the others are shown not to be.
             leader = max(contest, key=lambda each: self.merits[each.row])
             last = leader.rivals[pvalues[leader.rivals].argmax()]
-            errors[leader.row], pvalues[leader.row] = errors[last], pvalues[last]
-        return errors, pvalues
+            for column in errors, pvalues, slack:
+                column[leader.row] = column[last]
+        return errors, pvalues, slack
+
+    @property
+    def pvalue_errors(self) -> Array:
+        return self._evidence[2]
 
     @property
     def errors(self) -> Array:

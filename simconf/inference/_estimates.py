@@ -85,6 +85,7 @@ class Estimates:
     _coefficients: Array
     _root: Array  # of the coefficients' covariance; a vector holds independent deviations
     _grid: Grid
+    _design_root: Array | None = None  # a multiple of _root that depends on the design alone
     _weights: Array | None = None
     _offset: Any = 0.0
     _gaps: tuple[Gap, ...] = ()
@@ -131,7 +132,7 @@ class Estimates:
 
     def _with(self, **changes: Any) -> Estimates:
         other = copy.copy(self)
-        vars(other).update(changes)
+        vars(other).update({"_design_root": None} if "_root" in changes else {}, **changes)
         return other
 
     def _combine(self, matrix: Array, grid: Grid | None = None, offset: Any = 0.0) -> Estimates:
@@ -217,6 +218,14 @@ class Estimates:
         for _, rows in self._unknown():
             spread[rows] = 0
         return spread
+
+    def _std_err(self) -> Array:
+        """Return the standard errors, which are zero in each row that has no interval."""
+        return row_norms(self._spread())
+
+    def _unscaled(self) -> Estimates:
+        """Drop any scale of the root, so that all responses on one design give the same bits."""
+        return self if self._design_root is None else self._with(_root=self._design_root)
 
     def _weight_matrix(self) -> Array:
         """Return `_weights`, written out even if the rows are the coefficients themselves."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._checks import Array, listing, warn
 from ..data._align import align_vector
+from ..report._pvalues import with_errors
 from ._transforms import IDENTITY, Transform
 
 _Self = TypeVar("_Self", bound="Family")
@@ -53,6 +54,11 @@ class Family(ABC):
     def usable(self) -> Array:
         """Which rows have an interval."""
         return self.std_err > 0
+
+    @property
+    def pvalue_errors(self) -> Array:
+        """Bounds on the integration errors of the p-values."""
+        return np.zeros(len(self.labels))
 
     @property
     def shown_std_err(self) -> Array:
@@ -114,6 +120,8 @@ class Family(ABC):
 
     def annotated(self, frame: pd.DataFrame, has_limits: bool = True) -> pd.DataFrame:
         """Add to a table of the rows what a summary also shows: null values and remarks."""
+        if has_limits:  # otherwise the p-values are those of a step-down test
+            frame["pvalue"] = with_errors(frame["pvalue"], self.pvalue_errors)
         if "df" in frame:
             frame.insert(2, "df", frame.pop("df"))
         if self.null.any() or not self.transform.has_usual_null:

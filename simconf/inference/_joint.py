@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..report import Summary, Table
+from ..report._pvalues import Rough, with_errors
 from ._reporting import Reportable
 from ._step_down import SteppedDown
 from ._wald import WaldFamily
@@ -72,7 +73,8 @@ class JointTest(Reportable):
         frame = family.annotated(self.summary_frame(), self._step_down is None)
         notes = family.pivot.footer(self.alpha)
         if self._step_down is not None:
-            frame = frame.drop(columns=["lower", "upper"])
+            frame, errors = frame.drop(columns=["lower", "upper"]), self._step_down.errors
+            frame["pvalue"] = with_errors(frame["pvalue"], errors)
             single = family.pivot._accuracy(self.alpha)
             notes = [note for note in notes if note not in single] + self._step_down.notes
         if self._step_down is not None and family.guarantee != "none":
@@ -83,7 +85,7 @@ class JointTest(Reportable):
             )
         info = [
             ("Joint statistic", self.statistic),
-            ("Joint p-value", self.pvalue),
+            ("Joint p-value", Rough(self.pvalue, family.joint_error(self.statistic, self.pvalue))),
             ("Alternative", family.alternative),
             ("Alpha", self.alpha),
             ("Reject", self.reject),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -44,7 +43,7 @@ def rows_on_grid(spec: Any, control: Any, estimates: Estimates) -> Contrasts:
     name, total = family_name(spec, levels), spans[-1][1].stop
     if not isinstance(spec, Interaction):
         check_control(name, control, levels, grid.reference)
-    if isinstance(spec, Contrasts) and spec.matrix.shape[1] == total:
+    if isinstance(spec, Contrasts) and (spec._paired or spec.matrix.shape[1]) == total:
         return spec
     given = shared = None
     if name is None and not isinstance(spec, Interaction):
@@ -62,7 +61,8 @@ def rows_on_grid(spec: Any, control: Any, estimates: Estimates) -> Contrasts:
             rows = _named(str(name), control, estimates, members, sizes)
         if rows is not None:
             parts[group] = rows
-            check_size(len(rows) * (1 if grid.members else len(spans)), max(total, width))
+            if grid.groups is not None or not rows._paired:
+                check_size(len(rows) * (1 if grid.members else len(spans)), max(total, width))
     if grid.fits is not None:
         _require_every_fit(grid, parts, given)
     if not parts:
@@ -107,7 +107,7 @@ def _require_every_fit(
 
 
 def _shown(rows: Contrasts, levels: Sequence[Any], transform: Transform) -> Contrasts:
-    return dataclasses.replace(rows, labels=transform.labels(rows, levels))
+    return rows._relabelled(transform.labels(rows, levels))
 
 
 def _named(

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from .._checks import Array
 from ..distributions import MaxT
 from ..distributions._classical import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
 from ..distributions._multivariate.by_row import RowMaxT
+from ..distributions._multivariate.pairs.max_t import PairMaxT
+from ._differences import Differences
 from ._estimates import Estimates
 from ._linear import row_norms, row_rank
 from ._pivot import Pivot
@@ -17,6 +21,10 @@ from ._split import Unadjusted
 def _usable_root(rows: Estimates) -> Array:
     root = rows._joint_spread()
     return root[root.any(axis=1)]
+
+
+def _count(rows: Estimates) -> int:
+    return int(np.count_nonzero(rows._std_err()))
 
 
 def _these(count: int) -> str:
@@ -30,14 +38,20 @@ def _single(rows: Estimates, alternative: str) -> Law:
 
 def max_t(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
     """Return John's pivot, from the rows' own correlations."""
+    law: Law
+    rows = rows._unscaled()
+    is_paired = isinstance(rows, Differences) and alternative == "two-sided"
+    if is_paired and (means := cast(Differences, rows).compared()) is not None:
+        law = PairMaxT(means, rows.df)
+        return Pivot(law, _these(law._size), rows.guarantee)
     spread = rows._joint_spread()
     root = spread[spread.any(axis=1)]
     if len(root) > MaxT.max_size:
         raise ValueError(
-            f"The family has {len(root):,} rows; the limit for max-t is {MaxT.max_size:,}. "
-            "Choose a smaller one, such as contrasts='control'."
+            f"The family has {len(root):,} rows; the limit for max-t is {MaxT.max_size:,}, except "
+            "for two-sided pairs of one set of means with one df. Choose a smaller one, such as "
+            "contrasts='control'."
         )
-    law: Law
     if not len(root):
         law = StudentT(rows._row_df())
     elif rows._df_rule is None:
@@ -68,24 +82,27 @@ def _bound(rows: Estimates, law: Law, count: int) -> Pivot:
 
 
 def _bonferroni(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
-    count = len(_usable_root(rows))
+    count = _count(rows)
     return _bound(rows, Bonferroni(_single(rows, alternative), max(count, 1)), count)
 
 
 def _sidak(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
-    root = _usable_root(rows)
-    units = root / row_norms(root)[:, None]
-    blocks = range(0, len(units) * (alternative != "two-sided"), 256)
-    if any((units[i : i + 256] @ units.T).min() < -1e-9 for i in blocks):
+    if alternative != "two-sided" and _has_negative_correlation(_usable_root(rows)):
         raise ValueError(
             "One-sided method='sidak' is not guaranteed when estimates are negatively correlated, "
             "as some of these are. Use method='max-t' or 'bonferroni'."
         )
-    return _bound(rows, Sidak(_single(rows, alternative), 1 / max(len(root), 1)), len(root))
+    count = _count(rows)
+    return _bound(rows, Sidak(_single(rows, alternative), 1 / max(count, 1)), count)
+
+
+def _has_negative_correlation(root: Array) -> bool:
+    units = root / row_norms(root)[:, None]
+    return any((units[i : i + 256] @ units.T).min() < -1e-9 for i in range(0, len(units), 256))
 
 
 def _none(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
-    count = len(_usable_root(rows))
+    count = _count(rows)
     doubt = (
         "These intervals and p-values are NOT adjusted for multiplicity. Each stands alone, and "
         "the chance of some error grows with the rows. Leave out method='none' to make them hold "

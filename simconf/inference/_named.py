@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array, finite_array, listing
+from .._checks import MAX_PAIRED, Array, finite_array, listing
 from ..data._labels import LevelFinder, joined_labels, label_index, label_text
-from ._rows import Contrasts, check_size
+from ._rows import AllPairs, Contrasts, check_size
 
 FAMILIES = ("means", "pairwise", "control", "sequential", "grand_mean")
 # A level with one of these names is still that level.
@@ -49,9 +50,11 @@ def named_rows(
     if name == "williams":
         return _pooled(name, texts, [(others[-i:], [first]) for i in range(1, k)], sizes)
     if name == "pairwise":
-        check_size(k * (k - 1) // 2, k)
-        pairs = [(later, earlier) for earlier in range(k) for later in range(earlier + 1, k)]
-    elif name == "sequential":
+        if k > MAX_PAIRED:
+            check_size(k * (k - 1) // 2, k)
+        sides = [(later, earlier) for earlier, later in itertools.combinations(texts, 2)]
+        return AllPairs.of(label_index(joined_labels(sides, " - ")), sides, k)
+    if name == "sequential":
         pairs = [(later, later - 1) for later in range(1, k)]
     else:
         pairs = [(other, first) for other in others]

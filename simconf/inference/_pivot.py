@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import Array, check_choice
 from ..distributions import MaxT
-from ..distributions._classical import Law
+from ..distributions._classical import Law, tail_error
 
 GUARANTEES = ("exact", "conservative", "approximate", "none")
 ADJUSTED = " P-values are adjusted for the same family."
@@ -91,6 +91,10 @@ class Pivot:
         """Return adjusted p-values for errors measured in `unit`."""
         return self.law.sf(self.statistics(errors))
 
+    def _pvalue_errors(self, errors: Any) -> Any:
+        """Return bounds on the integration errors of `pvalues`."""
+        return tail_error(self.law, self.statistics(errors))
+
     def promise(self, alpha: float) -> str:
         """State the guarantee in a sentence."""
         if self.guarantee == "none":
@@ -107,14 +111,13 @@ class Pivot:
         return [self.promise(alpha), *self.notes, *self._accuracy(alpha)]
 
     def _accuracy(self, alpha: float) -> list[str]:
+        """State the integration error, if it could change a printed digit."""
         laws = [pivot.law for _, pivot in self._parts() if isinstance(pivot.law, MaxT)]
+        laws = [law for law in laws if law.structure == "general"]
         if not laws or self.guarantee == "none":
             return []
         error = max(np.max(law.ppf_error(1 - alpha)) for law in laws)
-        chance = max(np.max(law.sf_error(law.isf(alpha))) for law in laws)
-        sampled = " These are 99.9% bounds, from a fixed quasi-random sample."
-        is_sampled = any(law.structure == "general" for law in laws)
         return [
-            f"Integration error: at most {error:.2g} in the max-t critical value, and "
-            f"{chance:.2g} in p-values near {alpha:g}.{sampled * is_sampled}"
+            f"Integration error: at most {error:.2g} in the critical value, a 99.9% bound from a "
+            "fixed quasi-random sample. P-values show only the digits that are known."
         ]

@@ -13,7 +13,7 @@ from ._best import RIVALS, BestFamily
 from ._estimates import Estimates
 from ._layout import crossed, rows_on_grid
 from ._pivot import Pivot
-from ._rows import Contrasts
+from ._rows import Contrasts, check_size
 from ._wald import WaldFamily
 
 
@@ -24,6 +24,7 @@ class FamilyMaker(ABC):
     _alternative: str
     _rows: Contrasts
     _value: Any
+    _needs_weights = True  # whether all pairs count against the limit on a family's size
 
     @abstractmethod
     def pivot(self, contrasts: Contrasts) -> Pivot:
@@ -40,7 +41,10 @@ class FamilyMaker(ABC):
         """
 
     def _build(self, contrasts: Any, control: Any) -> Contrasts:
-        return rows_on_grid(contrasts, control, self._estimates)
+        rows = rows_on_grid(contrasts, control, self._estimates)
+        if rows._paired and self._needs_weights:
+            check_size(len(rows), rows._paired)
+        return rows
 
     def _resolve(self, contrasts: Any, control: Any, interaction: bool = False) -> Contrasts:
         contrasts = crossed(contrasts, interaction)

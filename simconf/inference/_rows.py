@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import MAX_COMPARISONS, MAX_ENTRIES, Array, listing
+from .._checks import MAX_COMPARISONS, MAX_ENTRIES, MAX_PAIRED, Array, listing
 from ._linear import sums_to_zero
 
 
@@ -38,13 +40,20 @@ class Contrasts:
     _notes: tuple[str, ...] = field(default=(), repr=False)
     _groups: Array | None = field(default=None, repr=False)  # by row: its level of `by`
 
+    _paired = 0  # how many parameters there are, if the rows are known to be all their pairs
+
     def __len__(self) -> int:
-        return len(self.matrix)
+        return len(self.null)
+
+    def _relabelled(self, labels: pd.Index) -> Contrasts:
+        other = copy.copy(self)
+        vars(other)["labels"] = labels
+        return other
 
     @property
     def sums_to_zero(self) -> Array:
         """Which rows are contrasts in the strict sense."""
-        return sums_to_zero(self.matrix)
+        return np.full(len(self), True) if self._paired else sums_to_zero(self.matrix)
 
     @property
     def is_pair(self) -> Array:
@@ -54,6 +63,8 @@ class Contrasts:
     @property
     def _is_selection(self) -> bool:
         """Whether each row is one parameter by itself."""
+        if self._paired:
+            return False
         single = (np.count_nonzero(self.matrix, axis=1) == 1) & (self.matrix.sum(axis=1) == 1)
         return self.family != "best" and bool(single.all())
 
@@ -75,11 +86,37 @@ class Contrasts:
             )
 
 
+class AllPairs(Contrasts):
+    """Each parameter less each earlier one. The matrix is written out only if it is needed."""
+
+    @classmethod
+    def of(cls, labels: pd.Index, sides: Sequence[tuple[str, str]], size: int) -> AllPairs:
+        """Make the pairs of `size` parameters."""
+        made, null = cls.__new__(cls), np.zeros(len(labels))
+        vars(made).update(labels=labels, null=null, family="pairwise", _sides=sides, _paired=size)
+        return made
+
+    @functools.cached_property
+    def matrix(self) -> Array:  # type: ignore[override]
+        check_size(len(self), self._paired)
+        (earlier, later), rows = pair_ends(self._paired), np.arange(len(self))
+        matrix = np.zeros((len(self), self._paired))
+        matrix[rows, later], matrix[rows, earlier] = 1, -1
+        return matrix
+
+
+def pair_ends(size: int) -> tuple[Array, Array]:
+    """Return the earlier and the later parameter of each pair, in the order of their rows."""
+    earlier, later = np.triu_indices(size, 1)
+    return earlier, later
+
+
 def check_size(rows: int, columns: int) -> None:
     """Refuse a family too large to be meant, before anything is allocated for it."""
     if rows > MAX_COMPARISONS or rows * columns > MAX_ENTRIES / 4:
         raise ValueError(
             f"The family has {rows:,} comparisons among {columns:,} levels; the limit is "
             f"{min(MAX_COMPARISONS, MAX_ENTRIES // 4 // columns):,}. Choose a smaller one, such as "
-            "contrasts='control', or check that the factor is not an ID column."
+            "contrasts='control', or check that the factor is not an ID column. All pairs of up "
+            f"to {MAX_PAIRED} levels can be compared by simultaneous(), with one df and no by=."
         )

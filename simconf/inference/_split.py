@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from ..distributions._classical import tail_error
 from ._pivot import Pivot, weakest
 
 
@@ -20,6 +21,9 @@ class _ByPart:
 
     def sf(self, x: Any) -> Array:
         return np.concatenate([pivot.law.sf(x[rows]) for rows, pivot in self.parts])
+
+    def sf_error(self, x: Any) -> Array:
+        return np.concatenate([tail_error(pivot.law, x[rows]) for rows, pivot in self.parts])
 
     def isf(self, p: Any) -> Array:
         return np.concatenate([np.full(len(rows), pivot.law.isf(p)) for rows, pivot in self.parts])

@@ -30,23 +30,33 @@ _NAMES = {
 
 @dataclass(frozen=True)
 class SteppedDown:
-    """Adjusted p-values, and the name of the method."""
+    """Adjusted p-values, bounds on their integration errors, and the name of the method."""
 
     pvalues: Array
+    errors: Array
     name: str
-    notes: list[str]
+
+    @property
+    def notes(self) -> list[str]:
+        """State the integration error, if it could change a printed digit."""
+        error = np.nan_to_num(self.errors).max()
+        note = (
+            f"Integration error: at most {error:.2g} in a p-value, a 99.9% bound. P-values show "
+            "only the digits that are known."
+        )
+        return [note] if error > 1e-6 else []
 
 
 def step_down(family: WaldFamily, hypotheses: Callable[[], Array] | None) -> SteppedDown:
     """Step down within each of a family's parts; with `hypotheses`, under logical constraints."""
     family.require_steps()
     pvalues, errors, is_max_t = np.full(len(family.labels), np.nan), family.errors, True
-    root = family.law_root
+    slack = np.zeros(len(pvalues))
     steps, vectors = [], None if hypotheses is None else hypotheses()
     for part, pivot in family.pivot._parts():  # every refusal comes before any work
         rows = np.arange(len(pvalues))[part][family.usable[part]]
         if len(rows):
-            _require_own_law(pivot, None if root is None else root[rows])
+            _require_own_law(pivot, family, rows)
             logic = None if vectors is None else _logic(vectors[rows], family.alternative)
             law = pivot.law.among_used() if isinstance(pivot.law, RowMaxT) else pivot.law
             steps.append((part, rows, law, logic))
@@ -58,24 +68,26 @@ def step_down(family: WaldFamily, hypotheses: Callable[[], Array] | None) -> Ste
             counts = np.arange(len(x), 0, -1) if logic is None else logic.largest(order)
             pvalues[rows[order]] = np.minimum(np.maximum.accumulate(counts * single[order]), 1)
         elif isinstance(law, MaxT) and logic is None:
-            pvalues[rows] = law.step_down_sf(x)
+            pvalues[rows], slack[rows] = law._step_down(x)
         elif isinstance(law, MaxT) and logic is not None:
             order = np.lexsort((-x, law.sf(x)))
             pvalues[rows[order]] = law._constrained_sf(x, order, logic.possible(order))
-    is_sampled = is_max_t and any(logic is not None for *_, logic in steps)
-    note = (
-        f"Integration error: at most {ABSOLUTE:g}, and {RELATIVE:.0%}, of each p-value (99.9% "
-        "bounds)."
-    )
-    return SteppedDown(pvalues, _NAMES[is_max_t, hypotheses is not None], [note] * is_sampled)
+            slack[rows] = np.minimum(ABSOLUTE, RELATIVE * pvalues[rows])
+    return SteppedDown(pvalues, slack, _NAMES[is_max_t, hypotheses is not None])
 
 
-def _require_own_law(pivot: Pivot, root: Array | None) -> None:
+def _require_own_law(pivot: Pivot, family: WaldFamily, rows: Array) -> None:
     law = pivot.law
-    if root is None or not (
-        (isinstance(law, MaxT) and law._is_of(root))
-        or (isinstance(law, Bonferroni) and law.count == len(root) and not pivot.squared)
-    ):
+    if isinstance(law, MaxT) and len(rows) > MaxT.max_size:
+        raise ValueError(
+            f"A step-down max-t test takes at most {MaxT.max_size:,} rows, but there are "
+            f"{len(rows):,}. Leave out step_down=, or use method='bonferroni' for Holm's test."
+        )
+    if isinstance(law, MaxT):
+        is_own = family.law_root is not None and law._is_of(family.law_root[rows])
+    else:
+        is_own = isinstance(law, Bonferroni) and law.count == len(rows) and not pivot.squared
+    if not is_own or (family.source is None and family.metric_root is None):
         raise ValueError(_NEEDS)
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from .._checks import Array, listing, warn
 from ..data._labels import label_text
+from ..distributions._classical import tail_error
+from ._differences import estimates_of
 from ._estimates import LOST, Estimates
 from ._family import Family
 from ._linear import row_norms, row_rank, spread_of, wald_statistic
@@ -40,18 +42,16 @@ class WaldFamily(Family):
 
     pivot: Pivot
     alternative: str = "two-sided"
-    root: Array | None = None  # of the rows' covariance matrix,
-    metric_root: Array | None = None  # and of the pivot's metric, if it has one
-    joint_root: Array | None = None  # with other correlations than `root`, if they are known better
+    source: Estimates | None = None  # of the rows
+    metric_root: Array | None = None  # of the pivot's metric, if it has one
 
     @classmethod
     def of(
         cls, estimates: Estimates, rows: Contrasts, pivot: Pivot, alternative: str
     ) -> WaldFamily:
         """Make the family of `rows`, which are functions of `estimates`."""
-        found = estimates._combine(rows.matrix)
-        root, remarks, notes = found._spread(), np.full(len(rows), "", dtype=object), []
-        std_err = row_norms(root)
+        found = estimates_of(rows, estimates)
+        std_err, remarks, notes = found._std_err(), np.full(len(rows), "", dtype=object), []
         causes = [(gap.remark, gap.reason, leaning) for gap, leaning in found._unknown()]
         causes += [("no std_err", LOST, std_err == 0)] * bool(found._resolution)
         for remark, reason, concerned in causes:
@@ -68,9 +68,8 @@ class WaldFamily(Family):
             rows.null,
             dataclasses.replace(pivot, notes=[*pivot.notes, *rows._notes]),
             alternative,
-            root,
+            found,
             None if pivot.metric is None else spread_of(rows.matrix, pivot.metric),
-            None if found._influence is None else found._joint_spread(),
             transform=found._transform,
             remarks=remarks if notes else None,
             df=None if found._df_rule is None else found._row_df(),
@@ -80,6 +79,17 @@ class WaldFamily(Family):
     @property
     def guarantee(self) -> str:
         return self.pivot.guarantee
+
+    @functools.cached_property
+    def root(self) -> Array | None:
+        """A root of the rows' covariance matrix."""
+        return None if self.source is None else self.source._spread()
+
+    @functools.cached_property
+    def joint_root(self) -> Array | None:
+        """One with other correlations than `root`, if they are known better."""
+        is_known = self.source is not None and self.source._influence is not None
+        return self.source._joint_spread() if self.source and is_known else None
 
     @functools.cached_property
     def unit(self) -> Array:
@@ -106,6 +116,10 @@ class WaldFamily(Family):
     def tests(self) -> tuple[Array, Array]:
         statistic = (self.estimate - self.null) / np.where(self.usable, self.std_err, np.nan)
         return statistic, np.asarray(self.pivot.pvalues(self.errors), dtype=float)
+
+    @property
+    def pvalue_errors(self) -> Array:
+        return self.pivot._pvalue_errors(self.errors)
 
     def limits(self, alpha: float) -> tuple[Array, Array]:
         half = self.pivot.constant(alpha) * self.unit
@@ -150,7 +164,6 @@ class WaldFamily(Family):
     def joint(self) -> tuple[float, float, str]:
         """Test that every row has its null value; return the statistic, p-value and its name."""
         usable, pivot, errors, pvalues = self.usable, self.pivot, self.errors, self.tests[1]
-        root = self.law_root
         if not usable.any():
             return np.nan, np.nan, "undefined, as no row has an interval"
         worst = np.lexsort((-errors, pvalues))[0]
@@ -162,7 +175,7 @@ class WaldFamily(Family):
         if (
             pivot.squared
             and self.alternative == "two-sided"
-            and root is not None
+            and (root := self.law_root) is not None
             and self.is_linear
             and (self.df is None or np.allclose(self.df[usable], self.df[usable][0], 1e-6))
         ):
@@ -175,3 +188,11 @@ class WaldFamily(Family):
                 return statistic, float(pvalue), name
         name = "that of the most significant row, on the scale of the family's distribution"
         return float(pivot.statistics(errors[worst])), float(pvalues[worst]), name
+
+    def joint_error(self, statistic: float, pvalue: float) -> float:
+        """Bound the integration error of the p-value that `joint` gave with this statistic."""
+        if np.isnan(pvalue):
+            return 0.0
+        if pvalue < np.nanmin(self.tests[1]):  # which only the quadratic form can be
+            return float(np.nanmax(tail_error(self.pivot._parts()[0][1].law, statistic)))
+        return self.pivot._count * float(self.pvalue_errors[np.nanargmin(self.tests[1])])

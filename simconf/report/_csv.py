@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from ._numbers import UNDERFLOW, is_number
+from ._numbers import is_number
+from ._pvalues import UNDERFLOW, Rough
 from ._strings import label
 from ._table import Content, Table
 
@@ -50,6 +51,8 @@ def _write(rows: list[Any]) -> str:
 def _field(value: Any) -> float | str:
     if pd.isna(value) is True:
         return ""
+    if isinstance(value, Rough) and value.bound:
+        return value.bound
     if is_number(value):
         return int(value) if isinstance(value, numbers.Integral) else float(value)
     text = label(value).replace("\0", r"\x00")

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._pvalues import format_pvalue
 from ._strings import plain
 
-UNDERFLOW = "<1e-300"
 # These columns share their row's units, and so its precision.
 _LOCATIONS = ("estimate", "lower", "upper")
 _SCALED = (*_LOCATIONS, "std_err")
@@ -34,15 +34,6 @@ def format_value(value: Any) -> str:
     return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
 
 
-def format_pvalue(value: Any) -> str:
-    """Format a p-value so that a tiny one keeps its digits."""
-    if not is_number(value):
-        return plain(value)
-    if value == 0:
-        return UNDERFLOW
-    return f"{value:.2e}" if value < 1e-3 else f"{value:.4f}"
-
-
 def format_columns(frame: pd.DataFrame, pvalues: Sequence[object]) -> list[list[str]]:
     """Format every cell of a frame, column by column."""
     names = list(frame.columns)
@@ -60,7 +51,7 @@ def format_columns(frame: pd.DataFrame, pvalues: Sequence[object]) -> list[list[
     cells = []
     for j, values in enumerate(columns):
         if names[j] in pvalues:
-            cells.append([format_pvalue(value) for value in values])
+            cells.append([format_pvalue(x) if is_number(x) else plain(x) for x in values])
         elif j not in together and all(x.is_integer() for x in _finite(values)):
             cells.append([format_value(value) for value in values])
         else:

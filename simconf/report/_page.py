@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ._numbers import format_columns, format_pvalue, format_value, is_number
+from ._numbers import format_columns, format_value, is_number
+from ._pvalues import format_pvalue
 from ._strings import plain, width
 from ._table import Content, Table
 
@@ -55,7 +56,8 @@ def make_page(content: Content, shorten: bool = False) -> Page:
 
 
 def _format_entry(name: str, value: object) -> tuple[str, str]:
-    text = format_pvalue(value) if name.lower().endswith("p-value") else format_value(value)
+    is_pvalue = name.lower().endswith("p-value") and is_number(value)
+    text = format_pvalue(value) if is_pvalue else format_value(value)
     return name if not name or name.endswith(":") else name + ":", text
 
 

@@ -6,18 +6,13 @@ Each random family has a structure with an exact route. It is solved again with 
 import numpy as np
 
 from simconf.distributions import MaxT
+from simconf.distributions._multivariate.pairs.law import PairLaw
+from simconf.distributions._multivariate.pairs.max_t import PairMaxT
+from simconf.distributions._multivariate.pairs.means import Means
+from tests.distributions.families import one_factor, pairs
 
 TAILS = np.array([0.99, 0.9, 0.7, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12])
 CASES = 40
-
-
-def one_factor(loadings):
-    return np.column_stack([loadings, np.diag(np.sqrt(1 - loadings**2))])
-
-
-def pairs(groups):
-    i, j = np.triu_indices(groups, 1)
-    return np.eye(groups)[j] - np.eye(groups)[i]
 
 
 def main():
@@ -28,23 +23,52 @@ def main():
             1 - 10 ** rng.uniform(-5, -2, rng.integers(4, 21))
         ),
         "Rank 3, 4 to 45 rows": lambda: rng.normal(size=(rng.integers(4, 46), 3)),
-        "All pairs, 10 to 45 rows": lambda: pairs(rng.integers(5, 11)),
-        "All pairs, 55 to 190 rows": lambda: pairs(rng.integers(11, 21)),
-        "All pairs, 276 to 1,225 rows": lambda: pairs(rng.integers(24, 51)),
+        "All pairs, 10 to 45 rows": lambda: pairs([1] * rng.integers(5, 11)),
+        "All pairs, 55 to 190 rows": lambda: pairs([1] * rng.integers(11, 21)),
+        "All pairs, 276 to 1,225 rows": lambda: pairs([1] * rng.integers(24, 51)),
     }
     print("| Families | 95% point | Probability | Relative, in tails | Above the reported error |")
     print("| --- | --- | --- | --- | --- |")
     for name, draw in families.items():
-        point, errors, misses = 0, [], 0
-        for case in range(CASES):
-            arguments = draw(), 8 * 2 ** rng.uniform(0, 6), ("two-sided", "larger")[case % 2]
-            exact, law = MaxT.from_factor(*arguments), MaxT.from_factor(*arguments)._force_general()
-            x = exact.isf(TAILS)
-            errors.append(np.abs(law.sf(x) - TAILS))
-            misses += (errors[-1] > law.sf_error(x) + exact.sf_error(x)).sum()
-            point = max(point, abs(law.ppf(0.95) - exact.ppf(0.95)))
-        worst = f"{point:.1e} | {np.max(errors):.1e} | {np.max(errors / TAILS):.2%}"
-        print(f"| {name} | {worst} | {misses} of {CASES * TAILS.size} |")
+        cases = [(draw(), random_df(rng), ("two-sided", "larger")[i % 2]) for i in range(CASES)]
+        report(
+            name,
+            [(MaxT.from_factor(*own), MaxT.from_factor(*own)._force_general()) for own in cases],
+        )
+    report("Route for pairs: 4 unequal, correlated means", [four_means(rng) for _ in range(CASES)])
+    report("Route for pairs: 5 to 300 equal means", [equal_means(rng) for _ in range(CASES)])
+
+
+def random_df(rng):
+    return 8 * 2 ** rng.uniform(0, 6)
+
+
+def by_pairs(root, df):
+    law = MaxT([[1]], df)
+    law._law = PairLaw(Means(root @ root.T), df)
+    return law
+
+
+def four_means(rng):
+    root = np.column_stack([np.diag(rng.integers(2, 61, 4) ** -0.5), rng.normal(0, 0.1, 4)])
+    (i, j), df = np.triu_indices(4, 1), random_df(rng)
+    return MaxT.from_factor(root[i] - root[j], df), by_pairs(root, df)
+
+
+def equal_means(rng):
+    root, df = np.eye(int(5 * 60 ** rng.random())), random_df(rng)
+    return PairMaxT(root, df), by_pairs(root, df)
+
+
+def report(name, laws):
+    point, errors, misses = 0, [], 0
+    for exact, law in laws:
+        x = exact.isf(TAILS)
+        errors.append(np.abs(law.sf(x) - TAILS))
+        misses += (errors[-1] > law.sf_error(x) + exact.sf_error(x)).sum()
+        point = max(point, abs(law.ppf(0.95) - exact.ppf(0.95)))
+    worst = f"{point:.1e} | {np.max(errors):.1e} | {np.max(errors / TAILS):.2%}"
+    print(f"| {name} | {worst} | {misses} of {CASES * TAILS.size} |", flush=True)
 
 
 if __name__ == "__main__":

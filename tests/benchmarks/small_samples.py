@@ -15,7 +15,7 @@ import statsmodels.formula.api as smf
 
 import simconf as sc
 from simconf.distributions._multivariate.by_row import RowMaxT
-from tests.benchmarks.max_t import timed
+from tests.benchmarks.common import timed
 from tests.benchmarks.westfall import spread
 from tests.coverage.populations import pairs
 

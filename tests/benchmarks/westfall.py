@@ -13,7 +13,7 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 import simconf as sc
-from tests.benchmarks.max_t import timed
+from tests.benchmarks.common import timed
 
 
 def layout(groups, seed):

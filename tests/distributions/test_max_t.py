@@ -13,20 +13,10 @@ from scipy import integrate, optimize, special, stats
 from simconf.distributions import AccuracyWarning, MaxT, MultivariateT, StudentizedRange
 from simconf.distributions._cache import clear_caches
 from simconf.distributions._multivariate import sampled
+from tests.distributions.families import one_factor, pairs
 
 SIDES = ["two-sided", "larger"]
 TAILS = np.array([0.99, 0.9, 0.5, 0.2, 0.05, 1e-2, 1e-4, 1e-6, 1e-9, 1e-12])
-
-
-def one_factor(loadings):
-    loadings = np.asarray(loadings, dtype=float)
-    return np.column_stack([loadings, np.diag(np.sqrt(1 - loadings**2))])
-
-
-def pairs(sizes):
-    i, j = np.triu_indices(len(sizes), 1)
-    means = np.diag(np.asarray(sizes, dtype=float) ** -0.5)
-    return means[j] - means[i]
 
 
 def correlation(rows):
@@ -338,6 +328,8 @@ def test_step_down_against_factor_quadrature(general, alternative):
     expected = step_down_by_definition(x, lambda t, k: factor_sf(t, loadings[k], 40, alternative))
     assert_allclose(found, expected, rtol=0, atol=2e-3 if general else 1e-8)
     assert_allclose(found, expected, rtol=0.02 if general else 1e-4)
+    assert (np.abs(found - expected) <= law.step_down_error(x) + 1e-12).all()
+    assert (law.step_down_error(x) <= np.minimum(2e-3, 0.0201 * found + 1e-14)).all()
     assert (found <= law.sf(x)).all()
     assert found.min() == law.sf(x.max())
 
@@ -346,13 +338,15 @@ def test_step_down_for_190_pairs_against_the_studentized_range():
     # Listed by their later group, the first k (k - 1) / 2 rows are all the pairs of k groups.
     j, i = np.tril_indices(20, -1)
     x = np.linspace(1, 8.5, 190)
-    found = MaxT.from_factor(np.eye(20)[j] - np.eye(20)[i], 200).step_down_sf(x)
+    law = MaxT.from_factor(np.eye(20)[j] - np.eye(20)[i], 200)
+    found = law.step_down_sf(x)
     k = np.arange(7, 21)
     last = k * (k - 1) // 2 - 1
     expected = [
         StudentizedRange(n, 200).sf(t * np.sqrt(2)) for n, t in zip(k, x[last], strict=True)
     ]
     assert_allclose(found[last], expected, rtol=0.02)
+    assert (np.abs(found[last] - expected) <= law.step_down_error(x)[last]).all()
 
 
 def test_step_down_with_ties_and_missing_values():

@@ -365,9 +365,9 @@ def test_more_errors():
     with pytest.raises(ValueError, match="need a fitted model"):
         sc.simultaneous([1, 2], cov=np.eye(2), factor="a")
     with pytest.raises(ValueError, match="limit for max-t"):
-        sc.simultaneous(np.zeros(150), "pairwise", cov=np.eye(150))
-    with pytest.raises(ValueError, match="79,800 comparisons"):
-        sc.simultaneous(np.zeros(400), "pairwise", cov=np.eye(400))
+        sc.simultaneous(np.zeros(150), "pairwise", cov=np.eye(150), alternative="larger")
+    with pytest.raises(ValueError, match="125,250 comparisons.*up to 500 levels"):
+        sc.simultaneous(np.zeros(501), "pairwise", cov=np.eye(501))
 
 
 def test_coverage_of_unbalanced_pairs_with_a_covariate():

@@ -24,6 +24,14 @@ def own_root(fit: Any, names: list[Any], space: RowSpace | None = None) -> tuple
     return checked_root(cov * np.outer(live, live), names)
 
 
+def design_root(fit: Any, names: list[Any], space: RowSpace) -> tuple[Array, float]:
+    """Return `own_root` over the residual standard deviation, for a classical linear fit."""
+    live = space.sizes > 0
+    return checked_root(
+        np.asarray(unwrapped(fit).normalized_cov_params) * np.outer(live, live), names
+    )
+
+
 def _raw_cov(fit: Any, space: RowSpace | None) -> Array:
     # An L1 fit offers the unpenalised covariance, which does not describe its shrunken estimates.
     if not hasattr(fit, "cov_params") or type(fit).__name__.startswith("L1"):

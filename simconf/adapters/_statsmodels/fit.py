@@ -13,7 +13,7 @@ from ...inference._estimates import RESOLUTION, Estimates, check_names
 from .._covariance import inverts_null_space, supplied_root
 from .._fitted import FittedModel, exponentiated
 from .._trust import Evidence, judge
-from .covariance import own_root
+from .covariance import design_root, own_root
 from .faults import has_converged, is_classical, is_on_boundary, is_penalised
 from .formula import count_dropped
 from .kinds import event_notes, kinds_of, link_of, offset_of, own_class, unwrapped
@@ -96,7 +96,7 @@ def _estimates(
     source, columns = (fit, np.arange(p)) if again is None else (again, support.columns)
     own = np.asarray(unwrapped(source).params)[: len(columns)]
     params = spread_over(columns, finite_array(own, f"The {type(model).__name__} fit's params"), p)
-    adjustment, rule, noise = None, None, 0.0
+    adjustment, rule, unscaled, noise = None, None, None, 0.0
     own_df = df if isinstance(df, float) else degrees_of_freedom(source)
     if cluster is not None:
         adjustment = clustered(fit, support, params, cluster)
@@ -108,6 +108,9 @@ def _estimates(
             rule, own_df = adjustment.rule, math.nan
     elif cov is not None:
         root = supplied_root(cov, names, len(fit.params))
+    elif again is None and is_classical(fit) and 0 < unwrapped(fit).scale < math.inf:
+        unscaled, noise = design_root(fit, names, space)
+        root = unscaled * math.sqrt(unwrapped(fit).scale)
     elif again is None:
         root, noise = own_root(fit, names, space)
     else:
@@ -130,6 +133,7 @@ def _estimates(
         root,
         own_df,
         False,
+        _design_root=unscaled,
         _gaps=gaps,
         _resolution=max(RESOLUTION, 1e4 * noise) if adjustment is None else _FINE,
         _df_rule=rule,

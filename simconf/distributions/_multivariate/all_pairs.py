@@ -24,6 +24,17 @@ class RangeLaw(MaxLaw):
         super().__init__("all-pairs", groups * (groups - 1) // 2, df, True)
         self._range = StudentizedRange(groups, df)
 
+    def density(self, x: Array, df: Df) -> Array:
+        return np.sqrt(2) * self._range._density(np.sqrt(2) * np.minimum(x, 1e308))
+
+    def share(self, z: Array) -> Array:
+        """Integrate over the midpoint t of the two means that make the range."""
+        k = self._range.k
+        step = 0.3 / np.sqrt(2 * np.log(k))  # as for the range itself
+        t, half = np.arange(step / 2, 6.5, step), z[:, None] / np.sqrt(2)
+        between = (special.ndtr(half - t) - special.ndtr(-half - t)) ** (k - 2)
+        return between @ np.exp(-t * t) * (2 * step * k * (k - 1) / np.sqrt(np.pi))
+
     def _tail(self, x: Array, upper: Mask, df: Df) -> Array:
         return self._range._tail(np.sqrt(2) * np.clip(x, 1e-300, 1e308), upper, df)
 

@@ -10,19 +10,21 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import CubicHermiteSpline
 
 from .._base import Mask
 from .._checks import Array
 from .._mixing import Mixture
 from .._piecewise import gauss_nodes, tabulate
+from .density import log_density
 from .student import Df, bounds
 
 Share = Callable[[Array], Array]
 
-_EDGES = np.log([1e-10, 1e-4, 0.02, 0.3, 0.65, 1.2, 2.2, 4.2, 9, 37])
-_GRID = np.r_[np.linspace(0, 1, 201)[1:-1] ** 4 / 2, 0.5:8:0.008, 8.01:37:0.1]
+LARGEST_Z = 37  # derived: the normal tail underflows soon after
+_EDGES = np.log([1e-10, 1e-4, 0.02, 0.3, 0.65, 1.2, 2.2, 4.2, 9, LARGEST_Z])
+_GRID = np.r_[np.linspace(0, 1, 201)[1:-1] ** 4 / 2, 0.5:8:0.008, 8.01:LARGEST_Z:0.1]
 _FLOOR = 1e-13  # added to G, to hide its rounding error from the logarithm
+_NEAR_ZERO = 1e-7
 _ROOT_2PI = np.sqrt(2 * np.pi)
 
 
@@ -55,6 +57,14 @@ class MaxLaw:
         """Return a bound on the error of the upper tail."""
         return np.minimum(1e-4 * self.tail(x, np.full(x.size, True), df), 1e-8)
 
+    def density(self, x: Array, df: Df) -> Array:
+        """Return the density."""
+        return (1 + self.two_sided) * np.exp(log_density(x[:, None], np.eye(1), df, None))
+
+    def share(self, z: Array) -> Array:
+        """Return G, for z of one sign."""
+        return np.full(z.size, 1.0 + self.two_sided)
+
     def _tail(self, x: Array, upper: Mask, df: Df) -> Array:
         raise NotImplementedError
 
@@ -66,10 +76,23 @@ class DensityLaw(MaxLaw):
         self, structure: str, size: int, df: float, two_sided: bool, share: Share, tol: float = 1e-9
     ) -> None:
         super().__init__(structure, size, df, two_sided)
+        self._given_share = share
         self._halves = [_Half(share, sign, tol) for sign in ((1,) if two_sided else (1, -1))]
         self._mass = sum(half.mass for half in self._halves)
         self.converged = all(half.converged for half in self._halves)
         self.converged &= abs(self._mass - 1) < 3 * tol
+
+    def share(self, z: Array) -> Array:
+        return self._given_share(z)
+
+    def density(self, x: Array, df: Df) -> Array:
+        if not self.two_sided:  # the density is continuous at zero, where the tables do not reach
+            x = np.where(np.abs(x) < _NEAR_ZERO, _NEAR_ZERO, x)
+        total = np.zeros(x.size)
+        for half in self._halves:
+            here = half.sign * x > 0
+            total[here] = half.mass / self._mass * half.mixture.density(np.abs(x[here]), df)
+        return total
 
     def _tail(self, x: Array, upper: Mask, df: Df) -> Array:
         total = np.zeros(x.size)
@@ -101,23 +124,14 @@ class _Half:
         table = tabulate(log_density, _EDGES, tolerance)
         z, weights = gauss_nodes(np.append(0, _GRID[:-1]), _GRID, 4)
         pieces = (np.exp(table.curve(np.log(z))) / z * weights).sum(axis=1)
-        self._y = np.log(_GRID)
-        density = np.exp(table.curve(self._y))
+        y = np.log(_GRID)
+        density = np.exp(table.curve(y))
         beyond = density[-1] / (_GRID[-1] ** 2 + 1)  # Mills' ratio
         below = np.cumsum(pieces) + 1e-300
         above = np.cumsum(np.append(beyond, pieces[:0:-1]))[::-1] + 1e-320
         odds, slopes = np.log(below) - np.log(above), density / below + density / above
-        # Fritsch and Carlson's limit on the slopes keeps the spline monotone.
-        secant = np.diff(odds) / np.diff(self._y)
-        slopes = np.minimum(slopes, 3 * np.minimum(np.r_[secant[0], secant], np.r_[secant, np.inf]))
-        self._spline = CubicHermiteSpline(self._y, odds, slopes)
-        self._slopes = max(slopes[0], 1), slopes[-1]
         self.sign, self.mass, self.converged = sign, below[-1], table.converged
-        self.mixture = Mixture(self._log_odds, self._y[::8])
-
-    def _log_odds(self, y: Array) -> Array:
-        inside = np.clip(y, self._y[0], self._y[-1])
-        return self._spline(inside) + (y - inside) * np.where(y < inside, *self._slopes)
+        self.mixture = Mixture.from_table(y, odds, slopes, 8)
 
 
 def independent_share(size: int, two_sided: bool) -> Share:

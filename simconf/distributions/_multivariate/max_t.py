@@ -11,19 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base import Distribution, Mask
+from .._base import FullDistribution, Mask
 from .._checks import NORMAL_DF, Array, as_floats
+from .._random import Generator, scales
 from .._warnings import AccuracyWarning
+from . import tolerances
 from .law import MaxLaw
 from .rows import check_correlation, check_root, generic, scalar_df, unit_rows
-from .step_down import nested_tails
+from .step_down import Steps, nested_tails
 from .structure import general_law, shared_law
 from .subsets import largest_tail
 
 _ALTERNATIVES = ("two-sided", "larger", "smaller")
 
 
-class MaxT(Distribution):
+class MaxT(FullDistribution):
     """The largest of several correlated t statistics that share one variance estimate.
 
     Parameters
@@ -58,6 +60,7 @@ class MaxT(Distribution):
     def __init__(self, corr: ArrayLike, df: float, alternative: str = "two-sided") -> None:
         self._set_options(df, alternative)
         self._root = check_correlation(corr, self.max_size)[1]
+        self._size = len(self._root)
 
     @classmethod
     def from_factor(cls, factor: ArrayLike, df: float, alternative: str = "two-sided") -> MaxT:
@@ -78,6 +81,7 @@ class MaxT(Distribution):
         self = cls.__new__(cls)
         self._set_options(df, alternative)
         self._root = check_root(factor, cls.max_size)
+        self._size = len(self._root)
         return self
 
     @property
@@ -92,7 +96,7 @@ class MaxT(Distribution):
 
     @property
     def structure(self) -> str:
-        """One of "independent", "one-factor", "all-pairs", "low-rank" and "general"."""
+        """One of "independent", "one-factor", "all-pairs", "low-rank", "blocks" and "general"."""
         return self._law.structure
 
     def sf_error(self, x: ArrayLike) -> Any:
@@ -154,27 +158,55 @@ class MaxT(Distribution):
         ndarray
             The adjusted p-values, in row order.
         """
+        return self._step_down(statistics)[0]
+
+    def step_down_error(self, statistics: ArrayLike) -> Array:
+        """Bounds on the absolute errors of ``step_down_sf(statistics)``.
+
+        Parameters
+        ----------
+        statistics : array_like
+            One for each row, oriented so that large is extreme.
+
+        Returns
+        -------
+        ndarray
+            Bounds, with about 99.9% confidence each. They are at most 2e-3 (6e-3 for over 190
+            rows), and 2% of a p-value down to 1e-12, unless there is an `AccuracyWarning`.
+        """
+        return self._step_down(statistics)[1]
+
+    def _step_down(self, statistics: ArrayLike) -> tuple[Array, Array]:
+        """Return the step-down p-values and their errors."""
         x = as_floats(statistics, "statistics")
-        if x.shape != (size := len(self._root),):
-            raise ValueError(f"statistics must have shape ({size},), got {x.shape}")
+        if x.shape != (self._size,):
+            raise ValueError(f"statistics must have shape ({self._size},), got {x.shape}")
         missing = np.isnan(x)
         x[missing] = -np.inf
         order = self._order(x)
-        single, df = self.sf(x)[order], self._each_df()[order]
-        exact = self.structure not in ("all-pairs", "general")
-        rows = self._root[order]
-        tails = nested_tails(rows[:-1], x[order[:-1]], df[:-1], self._two_sided, exact)
-        tails = np.maximum.accumulate(np.append(tails, single[-1])[::-1])[::-1]
-        adjusted = np.empty(size)
-        adjusted[order] = np.minimum(tails, single)
-        return np.where(missing, np.nan, adjusted)
+        single, slack = self.sf(x)[order], self.sf_error(x)[order]
+        steps = Steps(x[order], self._each_df()[order], single, slack)
+        exact = self.structure not in ("all-pairs", "blocks", "general")
+        tails, errors = nested_tails(self._root[order], steps, self._two_sided, exact)
+        missed = errors > (1 + 1e-9) * tolerances.of_step(tails, self._size)
+        if (missed & (tails > 10 * tolerances.DEPTH)).any() and not self._shortfall():
+            message = "some step-down p-values missed their tolerance; see step_down_error"
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        # Each end of a p-value's range goes through the same steps as the p-value.
+        signs = np.array([[0], [-1], [1]])
+        ends = tails + signs * errors
+        ends = np.maximum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
+        found = np.empty(ends.shape)
+        found[:, order] = np.minimum(ends, single + signs * slack)
+        found[:, missing] = np.nan
+        return found[0], np.abs(found[1:] - found[0]).max(axis=0)
 
     def _order(self, x: Array) -> Array:
         """Sort the rows from the least extreme to the most."""
         return np.argsort(x, kind="stable")
 
     def _each_df(self) -> Array:
-        return np.full(len(self._root), self._df)
+        return np.full(self._size, self._df)
 
     def _constrained_sf(self, x: Array, order: Array, sets: Sequence[Array]) -> Array:
         """Return Westfall's p-values in `order`, given the sets of rows at each step."""
@@ -190,8 +222,9 @@ class MaxT(Distribution):
         return pvalues
 
     def __repr__(self) -> str:
-        size = len(self._root)
-        return f"MaxT(<{size} statistics>, df={self._df:g}, alternative={self._alternative!r})"
+        return (
+            f"MaxT(<{self._size} statistics>, df={self._df:g}, alternative={self._alternative!r})"
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_law"}
@@ -209,7 +242,7 @@ class MaxT(Distribution):
 
     def _is_of(self, root: Array) -> bool:
         """Tell whether estimates with this covariance root have the law's correlations."""
-        if len(root) != len(self._root):
+        if len(root) != self._size:
             return False
         probe, rows = generic(len(root)), unit_rows(root)
         return np.allclose(rows @ (probe @ rows), self._root @ (probe @ self._root), atol=1e-5)
@@ -221,6 +254,20 @@ class MaxT(Distribution):
 
     def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
         return self._law.tail(x, upper, *rows)
+
+    def _density(self, x: Array, *rows: Array) -> Array:
+        inside = x > 0 if self._law.two_sided else np.full(x.size, True)
+        return np.where(inside, self._law.density(np.where(inside, x, 1), self._df), 0)
+
+    def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
+        found, step = np.empty(count), max(1_000_000 // self._size, 1)
+        for start in range(0, count, step):
+            normal = rng.standard_normal((min(step, count - start), self._root.shape[1]))
+            values = normal @ self._root.T
+            found[start : start + step] = (np.abs(values) if self._two_sided else values).max(
+                axis=1
+            )
+        return found / scales(rng, self._df, count)
 
     def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
         # Šidák's quantile for somewhat fewer statistics, in place of the correlation.

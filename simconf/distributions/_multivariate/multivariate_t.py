@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, as_floats, broadcast
+from .._checks import Array, as_floats, broadcast, require, show
+from .._random import Seed, Size, generator, scales, shape_of
 from .._warnings import AccuracyWarning
 from . import low_dimension
+from .density import log_density
 from .john import john_series
+from .noncentral import given_factor, over_scale, smooth_loadings
 from .rows import check_correlation, scalar_df
 from .separation import separate
 
@@ -26,7 +30,7 @@ class Integral(NamedTuple):
 
 
 class MultivariateT:
-    """The central multivariate t distribution: correlated normals over one estimate of scale.
+    """The multivariate t distribution: correlated normals over one estimate of scale.
 
     Parameters
     ----------
@@ -34,6 +38,9 @@ class MultivariateT:
         The correlation matrix, which may be singular.
     df : float
         Degrees of freedom: any positive number, or ``np.inf`` for the multivariate normal.
+    delta : array_like, optional
+        The means of the normals, for the noncentral law of ``(Z + delta) / s``, as in mvtnorm's
+        ``pmvt``. One number serves for all.
 
     Attributes
     ----------
@@ -53,9 +60,13 @@ class MultivariateT:
 
     max_size = 10_000
 
-    def __init__(self, corr: ArrayLike, df: float) -> None:
+    def __init__(self, corr: ArrayLike, df: float, delta: ArrayLike = 0) -> None:
         self._df = scalar_df(df)
         self._corr, self._root = check_correlation(corr, self.max_size)
+        self._delta = self._limits(delta, "delta")
+        require(np.isfinite(self._delta), self._delta, "every entry of delta", "finite")
+        if self._delta.ndim > 1:
+            raise ValueError(f"delta must be one vector, got shape {self._delta.shape}")
 
     @property
     def corr(self) -> Array:
@@ -66,6 +77,59 @@ class MultivariateT:
     def df(self) -> float:
         """The degrees of freedom."""
         return self._df
+
+    @property
+    def delta(self) -> Array:
+        """The noncentrality of each variable."""
+        return self._delta.copy()
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """Probability density function, which needs a `corr` that is not singular.
+
+        Parameters
+        ----------
+        x : array_like
+            Points, with the coordinates along the last axis. A scalar serves for every one.
+
+        Returns
+        -------
+        float or ndarray
+            One density for each point.
+        """
+        if self._root.shape[1] < len(self._root):
+            raise ValueError("corr is singular, so there is no density; drop the redundant rows")
+        points = self._limits(x, "x")
+        flat, delta = (
+            points.reshape(-1, len(self._corr)),
+            self._delta if self._delta.any() else None,
+        )
+        found, finite = (
+            np.where(np.isnan(flat).any(axis=1), np.nan, 0.0),
+            (np.abs(flat) < 1e150).all(axis=1),
+        )
+        if finite.any():
+            found[finite] = np.exp(log_density(flat[finite], self._corr, self._df, delta))
+        return found.reshape(points.shape[:-1]) if points.ndim > 1 else float(found[0])
+
+    def rvs(self, size: Size = None, random_state: Seed = None) -> Array:
+        """Random draws.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            How many, or their shape; by default one.
+        random_state : int, Generator or RandomState, optional
+            A seed, or the source of randomness. By default, a fresh one.
+
+        Returns
+        -------
+        ndarray
+            The draws, with the coordinates along a last axis.
+        """
+        shape, rng = shape_of(size), generator(random_state)
+        count, (width, rank) = math.prod(shape), self._root.shape
+        normal = rng.standard_normal((count, rank)) @ self._root.T + self._delta
+        return (normal / scales(rng, self._df, count)[:, None]).reshape(*shape, width)
 
     def cdf(
         self,
@@ -107,8 +171,9 @@ class MultivariateT:
         lower : array_like, optional
             Lower limits, which broadcast against `upper`; by default minus infinity.
         method : {"auto", "john"}
-            "auto" uses quadrature in up to three dimensions and quasi-random points beyond.
-            "john" sums John's series, and raises a ValueError where that does not converge.
+            "auto" uses quadrature in up to three dimensions, and for a noncentral law whose
+            correlations come from one factor; otherwise quasi-random points. "john" sums John's
+            series for the central law, and raises a ValueError where that does not converge.
         tol : float, optional
             The absolute error to reach; missing it gives an `AccuracyWarning`. The default is
             1e-12 in up to two dimensions, 1e-9 in three and 1e-4 in more.
@@ -122,7 +187,8 @@ class MultivariateT:
         return self._integrate(upper, lower, method, tol)
 
     def __repr__(self) -> str:
-        return f"MultivariateT(<{len(self._corr)} variables>, df={self._df:g})"
+        delta = f", delta={show(self._delta)}" if self._delta.any() else ""
+        return f"MultivariateT(<{len(self._corr)} variables>, df={self._df:g}{delta})"
 
     def _integrate(
         self, upper: ArrayLike, lower: ArrayLike | None, method: str, tol: float | None
@@ -142,11 +208,16 @@ class MultivariateT:
         low, high = low.reshape(-1, size), high.reshape(-1, size)
         value = np.where((np.isnan(low) | np.isnan(high)).any(axis=1), np.nan, 0.0)
         error = value.copy()
-        if method == "john":
+        if self._delta.any():
+            if method == "john":
+                raise ValueError("John's series is for the central law; with delta, use 'auto'")
+            for point in np.flatnonzero((low < high).all(axis=1)):
+                value[point], error[point] = self._noncentral(low[point], high[point], tol)
+        elif method == "john":
             live = (low < high).all(axis=1)
             value[live], error[live] = john_series(low[live], high[live], self._corr, self._df, tol)
         else:
-            kept, low, high = self._merge_collinear(low, high)
+            kept, low, high = _merge_collinear(self._corr, low, high)
             live = (low < high).all(axis=1)
             value[live], error[live] = self._automatic(kept, low[live], high[live], tol)
         if (error > tol).any():
@@ -164,17 +235,6 @@ class MultivariateT:
             )
         return limits if limits.ndim else np.full(size, limits)
 
-    def _merge_collinear(self, low: Array, high: Array) -> tuple[np.ndarray, Array, Array]:
-        """Keep one of each set of variables with correlation ±1, and intersect their limits."""
-        leader = (np.abs(self._corr) == 1).argmax(axis=1)
-        copies = leader != np.arange(len(leader))
-        low, high = low.copy(), high.copy()
-        for j in np.flatnonzero(copies)[::-1]:
-            i = leader[j]
-            own = (low[:, j], high[:, j]) if self._corr[i, j] > 0 else (-high[:, j], -low[:, j])
-            low[:, i], high[:, i] = np.maximum(low[:, i], own[0]), np.minimum(high[:, i], own[1])
-        return np.flatnonzero(~copies), low[:, ~copies], high[:, ~copies]
-
     def _automatic(self, kept: np.ndarray, low: Array, high: Array, tol: float) -> tuple[Any, Any]:
         if len(kept) <= 3:
             corr = self._corr[np.ix_(kept, kept)]
@@ -185,9 +245,46 @@ class MultivariateT:
             bounded = np.isfinite(a) | np.isfinite(b)
             if bounded.sum() > 3:
                 rows = self._root[kept[bounded]]
-                results[point] = separate(a[bounded], b[bounded], rows, self._df, tol)
+                results[point] = separate(
+                    a[bounded], b[bounded], rows, 0 * rows[:, 0], self._df, tol
+                )
             else:
                 few = np.argsort(~bounded, kind="stable")[: max(bounded.sum(), 1)]
                 value, error = self._automatic(kept[few], a[None, few], b[None, few], tol)
                 results[point] = value[0], error
         return results[:, 0], results[:, 1]
+
+    def _noncentral(self, low: Array, high: Array, tol: float) -> tuple[float, float]:
+        """Return the probability of one rectangle, and its error."""
+        used = np.isfinite(low) | np.isfinite(high)
+        if not used.any():
+            return 1.0, 0.0
+        limits, delta, rows = np.array([low, high])[:, used], self._delta[used], self._root[used]
+        corr = self._corr[np.ix_(used, used)]
+        size = int(((np.abs(corr) == 1).argmax(axis=1) == np.arange(len(corr))).sum())
+        loadings = smooth_loadings(rows) if size > 2 else None
+        if loadings is None and size > 3:
+            return separate(limits[0], limits[1], rows, delta, self._df, tol)
+
+        def normal(s: Array) -> Array:
+            a, b = limits[:, None] * s[:, None] - delta
+            if loadings is not None:
+                return given_factor(a, b, loadings)
+            kept, a, b = _merge_collinear(corr, a, b)
+            return low_dimension.rectangle(a, np.maximum(a, b), corr[np.ix_(kept, kept)], np.inf)
+
+        own = max(low_dimension.ERROR[min(size, 3)], 1e-12)
+        value, error = over_scale(normal, limits, delta, self._df, own)
+        return value, max(error, own)
+
+
+def _merge_collinear(corr: Array, low: Array, high: Array) -> tuple[np.ndarray, Array, Array]:
+    """Keep one of each set of variables with correlation ±1, and intersect their limits."""
+    leader = (np.abs(corr) == 1).argmax(axis=1)
+    copies = leader != np.arange(len(leader))
+    low, high = low.copy(), high.copy()
+    for j in np.flatnonzero(copies)[::-1]:
+        i = leader[j]
+        own = (low[:, j], high[:, j]) if corr[i, j] > 0 else (-high[:, j], -low[:, j])
+        low[:, i], high[:, i] = np.maximum(low[:, i], own[0]), np.minimum(high[:, i], own[1])
+    return np.flatnonzero(~copies), low[:, ~copies], high[:, ~copies]

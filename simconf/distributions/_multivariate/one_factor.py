@@ -40,6 +40,12 @@ def find_loadings(rows: Array) -> Array | None:
     return loadings if fits and (least > _LEAST_NOISE or second > 1e-2) else None
 
 
+def factor_step(loading: Array, noise: Array, size: int) -> float:
+    """Return the spacing in the factor at which the midpoint rule is within about 1e-10."""
+    # Tuned: the product of many conditional probabilities is sharper than any one of them.
+    return 0.8 * (noise / np.sqrt(1 + 3.5 * np.log(size) * loading**2)).min()
+
+
 def one_factor_share(loadings: Array, two_sided: bool) -> Share:
     """Return G by integrating over the factor w, given which the variables are independent."""
     limit = np.sqrt(1 - _LEAST_NOISE**2)
@@ -47,8 +53,7 @@ def one_factor_share(loadings: Array, two_sided: bool) -> Share:
     _, first, counts = np.unique(loadings.round(11), return_index=True, return_counts=True)
     loading = loadings[first, None]
     noise = np.sqrt((1 - loading) * (1 + loading))
-    # The product of many conditional probabilities is sharper than any one of them.
-    step = 0.8 * (noise / np.sqrt(1 + 3.5 * np.log(len(loadings)) * loading**2)).min()
+    step = factor_step(loading, noise, len(loadings))
 
     def integrand(z: Array, w: Array) -> Array:
         level, centre = z / noise, loading / noise * w

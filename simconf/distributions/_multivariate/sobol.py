@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,10 +18,11 @@ BITS = 30
 REPLICATES = 16
 #: The index of the replicates, as a column.
 REPLICATE = np.arange(REPLICATES)[:, None]
-_BLOCK = 1024
-_TABLE_BITS = 16
-# Student's t with 15 degrees of freedom passes this once in 1,000 times.
-_STANDARD_ERRORS = 4.07
+_BLOCK = 1024  # a choice: the points that are kept, from which the rest are made
+_TABLE_BITS = 16  # tuned: cells for normal scores, whose coarseness is lost in the sampling error
+_STANDARD_ERRORS = 4.07  # derived: |t| on REPLICATES - 1 df passes this once in 1,000 times
+_SLOWNESS = 1.5  # tuned: errors fall as about the number of points to the power -1 / this
+_MOST_GROWTH = 4  # tuned: of a sample between looks, as a forecast from few points is rough
 
 Integers = NDArray[np.int64]
 Singles = NDArray[np.float32]
@@ -51,13 +53,53 @@ def normal_scores(points: Integers, shifts: Integers) -> Singles:
     return _normal_table().take(index.reshape(*index.shape[:-2], -1), mode="wrap")
 
 
+def uniforms(points: Integers, shifts: Integers) -> Array:
+    """Return shifted points inside the unit cube, one replicate after another on the last axis."""
+    return ((points[:, None] ^ shifts).reshape(len(points), -1) + 0.5) / (1 << BITS)
+
+
+def choices(points: Integers, shifts: Integers, size: int) -> Integers:
+    """Turn one coordinate into positions among `size`, one replicate after another."""
+    return ((points ^ shifts).ravel() * size) >> BITS
+
+
+def split_histogram(
+    place: Array, weight: Array | None, row: Array, shape: tuple[int, int]
+) -> Array:
+    """Split each weight between the two bins on either side of its `place`, in its own `row`."""
+    left = np.minimum(np.floor(place), shape[1] - 2)
+    index = (left.astype(np.intp) + row * shape[1]).ravel()
+    right = place - left if weight is None else weight * (place - left)
+    moved = np.bincount(index, right.ravel(), shape[0] * shape[1])
+    total = np.bincount(index, None if weight is None else weight.ravel(), moved.size) - moved
+    total[1:] += moved[:-1]
+    return np.asarray(total, dtype=float).reshape(shape)
+
+
+def unseen(count: int) -> float:
+    """Return the most probability that `count` points a replicate can all miss, at 99.9%."""
+    return np.log(1000) / (count * REPLICATES)
+
+
+def next_count(count: int, excess: float) -> int:
+    """Return the points to try next, if `count` left an error of `excess` times its aim."""
+    wanted = int(count * min(excess**_SLOWNESS, _MOST_GROWTH)) + 1
+    unit = 1 << wanted.bit_length() - 2  # the sequence is most even at such multiples
+    return -(-wanted // unit) * unit
+
+
 def error_bound(estimates: Array) -> Array:
     """Return a 99.9% bound on the error of the mean of replicates along the first axis."""
     return _STANDARD_ERRORS * estimates.std(axis=0, ddof=1) / np.sqrt(REPLICATES)
 
 
+@cached(8)
+def _engine(dimension: int) -> qmc.Sobol:
+    return qmc.Sobol(dimension, bits=BITS, seed=1961)
+
+
 def _draw(dimension: int, skip: int, count: int) -> Integers:
-    engine = qmc.Sobol(dimension, bits=BITS, seed=1961)
+    engine = copy.copy(_engine(dimension)).reset()  # which leaves the shared one as it is
     if skip:
         engine.fast_forward(skip)
     return np.ascontiguousarray((engine.random(count).T * (1 << BITS)).astype(np.int64))

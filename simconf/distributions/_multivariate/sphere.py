@@ -20,7 +20,9 @@ from .angles import Angles, angle_of
 from .sobol import Singles
 from .student import Df, bounds, normal_level
 
-_BATCH = 4096  # points a replicate between histograms
+_BATCH = 4096  # tuned: points a replicate between histograms
+_ENTRIES = 16_000  # tuned: cosines a replicate at a time, to stay in the processor's cache
+# A choice: powers that repeated squaring reaches, about evenly spaced in their logarithms.
 _POWERS = np.array([0, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024])
 
 
@@ -72,7 +74,7 @@ class Directions:
         The directions come replicate by replicate. `start` and `stop` count points a replicate.
         """
         size, rank = self._rows.shape
-        room = int(np.clip(16_000 / size, 16, 512))  # to stay in the processor's cache
+        room = int(np.clip(_ENTRIES / size, 16, 512))
         for points in sobol.blocks(rank + 2, start, stop, room):
             cosines = self._rows @ self._directions(points)
             if self._two_sided:
@@ -86,7 +88,7 @@ class Directions:
         normal = sobol.normal_scores(points[used], self._shifts[used])
         if self._power:
             # Pick a row, and give the component along it the density t**power * phi(t).
-            row = ((points[0] ^ self._shifts[0]).ravel() * size) >> sobol.BITS
+            row = sobol.choices(points[0], self._shifts[0], size)
             along = self._columns.take(row, axis=1, mode="wrap")
             score, normal = normal[0], normal[1:]
             length = np.zeros_like(score)

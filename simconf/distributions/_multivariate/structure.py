@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 from scipy.spatial import QhullError
 
-from .._cache import cached
+from .._cache import Digest, cached
 from .._checks import Array
 from .all_pairs import RangeLaw, find_pairs, is_ordered, ordered_share
+from .blocks import find_blocks, product_share
 from .law import DensityLaw, MaxLaw, Share, independent_share
 from .low_rank import low_rank_share
 from .one_factor import find_loadings, one_factor_share
-from .rows import canonical, distinct_rows, principal_axes, unit_rows
+from .rows import canonical, distinct_rows, generic, principal_axes, unit_rows
 from .sampled import SampledLaw
-
-_MAX_KEY = 250_000  # entries of the largest root whose law is shared between instances
 
 
 def shared_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
@@ -22,23 +23,47 @@ def shared_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
 
     The law is computed from the rounded root, so what is in the cache cannot change an answer.
     """
-    if rows.size > _MAX_KEY:
-        return find_law(rows, df, two_sided)
-    return _cached_law(np.rint(rows * 2.0**42).astype(np.int64).tobytes(), len(rows), df, two_sided)
+    return _cached_law(Digest(np.rint(rows * 2.0**42).astype(np.int64)), df, two_sided)
 
 
 @cached(32)
-def _cached_law(data: bytes, size: int, df: float, two_sided: bool) -> MaxLaw:
-    rows = np.frombuffer(data, dtype=np.int64).reshape(size, -1)
-    return find_law(unit_rows(rows.astype(float)), df, two_sided)
+def _cached_law(rows: Digest, df: float, two_sided: bool) -> MaxLaw:
+    return find_law(unit_rows(rows.take().astype(float)), df, two_sided)
 
 
 def find_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
     """Return an exact law for these unit rows if there is one, and a sampled law otherwise."""
+    rows, two_sided = _reduced(rows, two_sided)
+    law = _exact_law(rows, df, two_sided) or _product_law(rows, df, two_sided)
+    return law or general_law(rows, df, two_sided)
+
+
+def _reduced(rows: Array, two_sided: bool) -> tuple[Array, bool]:
+    """Merge repeated rows. If every row has its opposite, the family is two-sided."""
     rows = distinct_rows(rows, two_sided)
     if not two_sided and 2 * len(lines := distinct_rows(rows, True)) == len(rows):
-        rows, two_sided = lines, True  # every row has its opposite
-    return _exact_law(rows, df, two_sided) or general_law(rows, df, two_sided)
+        return lines, True
+    return rows, two_sided
+
+
+def _product_law(rows: Array, df: float, two_sided: bool) -> MaxLaw | None:
+    """Return the law of uncorrelated blocks, if each has an exact one."""
+    blocks = find_blocks(rows)
+    if len(blocks) == 1:
+        return None
+    laws: dict[Digest, MaxLaw] = {}
+    counts: Counter[Digest] = Counter()
+    for block in blocks:
+        own, is_two_sided = _reduced(rows[block], two_sided)
+        probe = rows[block] @ (rows[block].T @ generic(len(block)))  # stands for the correlations
+        key = Digest(np.rint(probe * 2.0**36).astype(np.int64))
+        if (law := laws.get(key) or _exact_law(own, df, is_two_sided)) is None:
+            return None
+        laws[key] = law
+        counts[key] += 1
+    share = product_share(list(laws.values()), list(counts.values()))
+    product = DensityLaw("blocks", len(rows), df, two_sided, share)
+    return product if product.converged else None
 
 
 def general_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:

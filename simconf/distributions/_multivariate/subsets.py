@@ -16,9 +16,9 @@ from .sphere import Directions, suitable_power
 from .structure import find_law
 from .student import bounds, sphere_sf
 
-ABSOLUTE, RELATIVE = 1e-3, 0.01  # the error bound that ends the race is the smaller of these
-_FIRST, _LAST = 128, 65_536  # points a replicate
-_KERNEL = np.linspace(0, 1, 2049)  # cosines at which the radius' tail is tabulated
+ABSOLUTE, RELATIVE = 1e-3, 0.01  # a choice: the race ends at an error of the smaller of these
+_FIRST, _LAST = 128, 65_536  # a choice: points a replicate, at the first look and at most
+_KERNEL = np.linspace(0, 1, 2049)  # tuned: cosines at which the radius' tail is tabulated
 
 
 def largest_tail(rows: Array, sets: Array, x: float, df: float, least: float) -> tuple[float, bool]:

@@ -13,6 +13,7 @@ from ..._checks import Array, listing
 from ...adapters._fitted import FittedModel
 from ...data._frames import select
 from ...inference._best import RIVALS, BestFamily
+from ...inference._differences import estimates_of
 from ...inference._estimates import Estimates
 from ...inference._fieller import FiellerFamily, sides_of
 from ...inference._grid import Grid
@@ -51,6 +52,7 @@ class SimultaneousResults(Results):
     """
 
     model: FittedModel
+    _needs_weights = False
 
     def __init__(
         self,
@@ -148,7 +150,9 @@ class SimultaneousResults(Results):
         """Apply the method, to each group if they are separate. `shown` has the table's groups."""
 
         def within(part: Contrasts, group: int | None) -> Estimates:
-            return source._combine(part.matrix[... if group is None else part._groups == group])
+            if group is None:
+                return estimates_of(part, source)
+            return source._combine(part.matrix[part._groups == group])
 
         def apply(group: int | None) -> Pivot:
             earlier = None if first is None else within(first, group)

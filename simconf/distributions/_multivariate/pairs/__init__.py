@@ -1,0 +1,1 @@
+"""The largest of all pairwise differences among unequally precise, correlated means."""
