@@ -17,6 +17,10 @@ def draw(folder):
     pairs.plot().savefig(folder / "forest.png", dpi=90)
     pairs.plot_letters().savefig(folder / "letters.png", dpi=90)
 
+    means = {"placebo": 20, "10 mg": 20, "20 mg": 23, "40 mg": 24, "80 mg": 25}
+    chances = sc.power(means, 6, 20, "control", alternative="larger")
+    chances.plot(nobs=[5, *range(10, 101, 10)]).savefig(folder / "power.png", dpi=90)
+
     adelie = penguins.query("species == 'Adelie'")
     model = sc.CommonMeanModel.from_formula("bill_length_mm + bill_depth_mm ~ island", adelie)
     model.fit().plot().savefig(folder / "common-mean.png", dpi=90)

@@ -24,7 +24,7 @@ _RANGE = 1e4  # derived: single precision keeps three digits of a pair this much
 _GRAIN = 2.0**-24  # of log standard errors: far above rounding error, and far below sampling error
 # Tuned: with a stand-in further off than this, the general route is the faster. It is the first
 # figure for families small enough for that route's rays.
-_MISFIT = 0.03, 0.3
+_MISFIT = 0.05, 0.3
 
 
 class PairMaxT(MaxT):

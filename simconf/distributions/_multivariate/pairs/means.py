@@ -57,6 +57,7 @@ class Lattice:
         low, high = np.log(special.chdtri([rank - 1, rank], [1 - _NIL, _NIL])) / 2
         self._first = self.y[0] - high
         self._bins = len(self.y) + int((high - low) / self.step)
+        self._kernels: dict[tuple[int, int], Array] = {}
 
     def histogram(self, size: Singles) -> Array:
         """Count sizes, which have a row for each replicate."""
@@ -64,14 +65,19 @@ class Lattice:
         place = np.clip(place, 0, self._bins - 1)
         return split_histogram(place, None, REPLICATE, (REPLICATES, self._bins))
 
-    def kernel(self, rank: int, blurs: int) -> Array:
-        """Return P(radius * size <= z), with a row for each bin and a column for each node.
+    def below(self, sums: Array, rank: int, blurs: int, nodes: slice) -> Array:
+        """Sum P(radius * size <= z) over histograms, which lie along the last axis, at `nodes`.
 
         Each of the `blurs` linear interpolations on the lattice adds, on average, a twelfth of the
         second difference. That is taken off here.
         """
-        offsets = self.step * np.arange(-self._bins, len(self.y) + 1)
-        below = special.chdtr(rank, np.exp(2 * (self.y[0] - self._first + offsets)))
-        below = np.maximum(below[1:-1] - blurs / 12 * np.diff(below, 2), 0)
-        below[below < 1e-200] = 0  # subnormal products are slow
-        return np.ascontiguousarray(sliding_window_view(below, len(self.y))[::-1])
+        if (rank, blurs) not in self._kernels:
+            offsets = self.step * np.arange(-self._bins, len(self.y) + 1)
+            chi = special.chdtr(rank, np.exp(2 * (self.y[0] - self._first + offsets)))
+            chi = chi[1:-1] - blurs / 12 * np.diff(chi, 2)
+            chi[chi < 1e-200] = 0  # subnormal products are slow
+            self._kernels[rank, blurs] = sliding_window_view(chi, len(self.y))[::-1]
+        flat = sums.reshape(-1, self._bins)
+        used = np.flatnonzero(flat.any(axis=0))
+        found = flat[:, used] @ self._kernels[rank, blurs][used, nodes]
+        return found.reshape(*sums.shape[:-1], -1)

@@ -22,7 +22,7 @@ _FAR = (
     14  # derived: past these log odds, the stand-in's integral has under three digits of its tail
 )
 _DENSE = 40  # tuned: the most means for which trying every pair is the faster way
-_BLOCK = 1 << 18  # tuned: entries at a time, to stay in the processor's cache
+_BLOCK = 1 << 19  # tuned: entries at a time, to stay in the processor's cache
 
 
 class Sample(ABC):
@@ -67,24 +67,24 @@ class Body(Sample):
             self._rows = np.array([root.T for root, _ in laws], dtype=np.float32)
             self._searches = [LargestPair(limit, reach) for _, limit in laws]
             self.cost = 25 * k + k * k / 25
-        kernel = lattice.kernel(means.rank, 1)
+        self._rank = means.rank
         self.extend(_FIRST_BODY)
-        first, last = np.searchsorted(self._sums[0].mean(axis=0) @ kernel / self.count, _EDGES)
+        rough = lattice.below(self._sums[0].mean(axis=0), self._rank, 1, slice(None))
+        first, last = np.searchsorted(rough / self.count, _EDGES)
         #: The nodes that this sample serves.
         self.nodes = slice(first, last + 1)
-        self._kernel, y = kernel[:, self.nodes], lattice.y[self.nodes]
         self._known: Array | None = None
         odds, (own, other) = self._odds()
         weight = special.expit(odds[0]) * special.expit(-odds[0])
         if odds[1].max() < _FAR and ((own - other) * weight).var() < (own * weight).var():
-            self._known = _exact_odds(means.stand_in, y)
+            self._known = _exact_odds(means.stand_in, lattice.y[self.nodes])
         if self._known is None:  # the stand-in is too unlike the means to help
             self._rows, self._searches = self._rows[:1], self._searches[:1]
             self._sums = self._sums[:1]
 
     def _odds(self) -> tuple[Array, Array]:
         """Return the sampled log odds of each law, and the replicates' departures from them."""
-        each = self._sums @ self._kernel / self.count
+        each = self._lattice.below(self._sums, self._rank, 1, self.nodes) / self.count
         mean = np.clip(each.mean(axis=1, keepdims=True), 1e-300, 1 - 1e-16)
         return special.logit(mean[:, 0]), (each - mean) / (mean * (1 - mean))
 
@@ -123,8 +123,8 @@ class Tail(Sample):
     not depend on z. So the pair is the largest for every z above a threshold.
     """
 
-    def __init__(self, means: Means, lattice: Lattice) -> None:
-        k = len(means.cov)
+    def __init__(self, means: Means, lattice: Lattice, first: int) -> None:
+        k, self._nodes = len(means.cov), slice(first, None)
         super().__init__(lattice, k, 1, k)
         self.cost = 200 + 25 * k + k * k / 50
         self._pairs = np.triu_indices(k, 1)
@@ -132,9 +132,8 @@ class Tail(Sample):
         self._root = means.root.T.astype(np.float32)
         self._cov = (means.root @ means.root.T).astype(np.float32)
         self._search = LargestPair(means.std_err, means.stand_in.reach)
-        self._kernel = lattice.kernel(means.rank - 1, 2)
         # G is linear in log z between nodes. Split the normal mass of each cell between its ends.
-        z = lattice.z
+        z = lattice.z[first:]
         inner = z[:-1, None] * np.exp(lattice.step * np.array([0.25, 0.5, 0.75]))
         tails = k * (k - 1) * special.ndtr(-np.column_stack([z[:-1], inner, z[1:]]))
         mean = tails @ np.array([7, 32, 12, 32, 7]) / 90  # Boole's rule
@@ -145,11 +144,13 @@ class Tail(Sample):
         )
         self.extend(_FIRST_TAIL)
 
-    def tails(self) -> Array:
-        """Return each replicate's estimate of P(largest > z) at every node."""
-        share = self._sums[0] @ self._kernel / self.count
+    def extend(self, count: int) -> None:
+        super().extend(count)
+        share = self._lattice.below(self._sums[0], len(self._root) - 1, 2, self._nodes) / count
         cells = share[:, :-1] * self._lower + share[:, 1:] * self._upper
-        return np.column_stack([cells, share[:, -1] * self._last])[:, ::-1].cumsum(axis=1)[:, ::-1]
+        cells = np.column_stack([cells, share[:, -1] * self._last])
+        #: Each replicate's estimate of P(largest > z), at the nodes from `first` on.
+        self.tails = cells[:, ::-1].cumsum(axis=1)[:, ::-1]
 
     def _sizes(self, points: sobol.Integers) -> Singles:
         pair = sobol.choices(points[0], self._shifts[0], len(self._std_err))
