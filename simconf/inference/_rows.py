@@ -118,5 +118,5 @@ def check_size(rows: int, columns: int) -> None:
             f"The family has {rows:,} comparisons among {columns:,} levels; the limit is "
             f"{min(MAX_COMPARISONS, MAX_ENTRIES // 4 // columns):,}. Choose a smaller one, such as "
             "contrasts='control', or check that the factor is not an ID column. All pairs of up "
-            f"to {MAX_PAIRED} levels can be compared by simultaneous(), with one df and no by=."
+            f"to {MAX_PAIRED} levels can be had from simultaneous() by max-t, with one df."
         )

@@ -50,6 +50,12 @@ def test_five_hundred_equally_precise_means():
         res.cov_params()
 
 
+def test_many_points_on_a_line_are_one_slope():
+    fit = smf.ols("y ~ x", trial(5)).fit()
+    res = sc.simultaneous(fit, "pairwise", newdata=pd.DataFrame({"x": np.arange(150.0)}))
+    assert res.critical_value() == pytest.approx(stats.t.isf(0.025, fit.df_resid), abs=1e-8)
+
+
 @pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 def test_pairs_agree_with_their_own_matrix_when_a_level_has_no_estimate():
     data = trial(7, sizes=(4, 9)).assign(b=lambda frame: frame.index % 2)

@@ -131,7 +131,8 @@ class Chances:
         """The chance of rejecting every one."""
         corr = self._corr()
         if self.study.alternative == "two-sided":
-            return min(all_beyond(self._units, self.limit, self.delta, self.df, TOLERANCE), 1.0)
+            chance = all_beyond(self._units, self.limit, self.delta, self.df, TOLERANCE)
+            return float(np.clip(chance, 0, 1))
         return MultivariateT(corr, self.df, self.delta).cdf(np.inf, self.limit, tol=TOLERANCE)
 
     def _corr(self) -> Array:

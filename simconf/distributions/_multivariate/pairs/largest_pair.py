@@ -22,6 +22,8 @@ class LargestPair:
         # Shrunk until every sum is within its limit, the reaches rule pairs out for certain.
         shrink = (limits / np.add.outer(reach, reach)).min(axis=1)
         self._limits, self._reach = limits.astype(np.float32), (reach * shrink).astype(np.float32)
+        #: How many differences have been tried.
+        self.tried = 0
 
     def __call__(self, means: Singles, drift: Singles | None = None) -> Singles:
         """Return, for each row, the least z at which all of `means + z drift` are within z limits.
@@ -56,4 +58,5 @@ class LargestPair:
         limits = self._limits[one]
         if drift is not None:
             limits = np.maximum(limits - differences(drift), _TINY * limits)
+        self.tried += limits.size
         return differences(means) / limits

@@ -15,7 +15,7 @@ from ..student import Df, bounds
 from .means import Lattice, Means
 from .samples import Body, Tail
 
-_MAX_WORK = 2e10  # a choice: about twenty seconds, in the units of `Sample.cost`
+_MAX_WORK = 1e10  # a choice: about ten seconds, in the units of `Sample.spent`
 # Tuned: the lattice's error in log odds is under the first of these, plus in the body's sample the
 # second times the cube of the tail's fall across a cell.
 _SPACING, _STEEPNESS = 5e-5, 1 / 64
@@ -75,20 +75,21 @@ class PairLaw(MaxLaw):
         odds, parts = self._blend(body, tail)
         log_x = self._log_point()
         weights = self._weights(np.array([log_x]))
-        density = -np.gradient(self._tails, self._step) @ weights / np.exp(log_x)
         while True:
+            density = -np.gradient(self._tails, self._step) @ weights / np.exp(log_x)
             # An error at any df is an average of errors at the nodes, so those are what is checked.
             count = np.count_nonzero(self._tails > tolerances.DEPTH / 10)
             allowed = np.minimum(tolerances.RELATIVE * self._tails[:count], 2 * tolerance)
             errors = _bound(np.hstack([self._errors[:, :count], self._errors @ weights]))
             excess = errors / np.append(allowed, tolerance * density)
-            spent = np.array([own.count * own.cost * sobol.REPLICATES for own in samples])
+            spent = np.array([own.spent for own in samples])
             if excess.max() <= _MARGIN or spent.sum() > _MAX_WORK:
                 break
             worst = excess.argmax()
             variances = (parts[..., worst] if worst < count else parts @ weights[:, 0]).var(axis=1)
             best = samples[(variances / spent).argmax()]
-            best.extend(sobol.next_count(best.count, excess.max() / _MARGIN))
+            is_last = spent.sum() > _MAX_WORK / 2  # and so by a small step
+            best.extend(sobol.next_count(best.count, 1 if is_last else excess.max() / _MARGIN))
             odds, parts = self._blend(body, tail)
         self.shortfall = tolerances.shortfall(excess.max(), self.size, self.df)
         return odds

@@ -13,12 +13,13 @@ from ..all_pairs import RangeLaw
 from ..law import MaxLaw
 from ..max_t import MaxT
 from ..pool import MAX_RAYS
-from ..rows import check_root
+from ..rows import check_root, unit_rows
 from ..structure import shared_law
 from .law import PairLaw
 from .means import Means
 
 _LOW_RANK = 4  # derived: the pairs of this many means have rank three, and so an exact law
+_FEW_COLUMNS = 20  # a choice: a root this narrow is written out for any number of pairs
 _EQUAL = 1e-10  # derived: standard errors this close move no probability by 1e-9
 _RANGE = 1e4  # derived: single precision keeps three digits of a pair this much more precise
 _GRAIN = 2.0**-24  # of log standard errors: far above rounding error, and far below sampling error
@@ -44,21 +45,25 @@ class PairMaxT(MaxT):
 
     @cached_property
     def _law(self) -> MaxLaw:
-        std_err, k, law = pdist(self._means), len(self._means), None
+        std_err, k = pdist(self._means), len(self._means)
         if k > _LOW_RANK and np.ptp(std_err) <= _EQUAL * std_err.min():
             return _range_law(k, self._df)
+        if self._size > self.max_size and self._means.shape[1] <= _FEW_COLUMNS:
+            earlier, later = np.triu_indices(k, 1)  # points on a curve, whose root stays small
+            return shared_law(unit_rows(self._means[later] - self._means[earlier]), self._df, True)
         if k > _LOW_RANK and std_err.max() <= _RANGE * std_err.min():
             # The law is computed from the rounded figures, so the cache cannot change an answer.
             grains = squareform(np.rint(np.log(std_err / std_err.min()) / _GRAIN))
             order = np.argsort(-grains.sum(axis=1), kind="stable")
-            law = _pair_law(Digest(grains[np.ix_(order, order)]), self._df)
-        if law is None and self._size > self.max_size:
+            if law := _pair_law(Digest(grains[np.ix_(order, order)]), self._df):
+                return law
+        if self._size > self.max_size:
             raise ValueError(
                 f"Some differences are over {_RANGE:,.0f} times as precise as others, and max-t "
                 f"then takes at most {self.max_size:,} of them. Use method='sidak', or leave out "
                 "the least precise groups."
             )
-        return law or shared_law(self._root, self._df, True)
+        return shared_law(self._root, self._df, True)
 
 
 _range_law = cached(32)(RangeLaw)

@@ -21,6 +21,8 @@ _DEGREE, _ROUGH = 23, 2e-5  # tuned: of a polynomial for the stand-in's log odds
 _FAR = (
     14  # derived: past these log odds, the stand-in's integral has under three digits of its tail
 )
+_BATCH = 4096  # tuned: points a replicate between histograms
+_TRY = 3  # tuned: nanoseconds to try one difference in a search
 _DENSE = 40  # tuned: the most means for which trying every pair is the faster way
 _BLOCK = 1 << 19  # tuned: entries at a time, to stay in the processor's cache
 
@@ -28,21 +30,28 @@ _BLOCK = 1 << 19  # tuned: entries at a time, to stay in the processor's cache
 class Sample(ABC):
     """Histograms that grow with the number of points a replicate, `count`."""
 
-    #: Tuned: the time for one draw, in about nanoseconds.
-    cost: float
     count = 0
+    _cost: float  # tuned: the time for one draw, without its search, in about nanoseconds
+    _searches: list[LargestPair]
 
     def __init__(self, lattice: Lattice, dimension: int, seed: int, width: int) -> None:
         self._lattice, self._shifts = lattice, sobol.shifts(dimension, seed)
         self._room = max(_BLOCK // (REPLICATES * width), 16)
         self._sums: Array = np.zeros(1)
 
+    @property
+    def spent(self) -> float:
+        """The work so far, in about nanoseconds. A poor stand-in makes a search try most pairs."""
+        tried = sum(search.tried for search in self._searches)
+        return self.count * REPLICATES * self._cost + _TRY * tried
+
     def extend(self, count: int) -> None:
         """Draw until there are `count` points a replicate."""
-        blocks = sobol.blocks(len(self._shifts), self.count, count, self._room)
-        parts = [self._sizes(points).reshape(-1, REPLICATES, points.shape[1]) for points in blocks]
-        sizes = np.concatenate(parts, axis=2)
-        self._sums = self._sums + np.array([self._lattice.histogram(own) for own in sizes])
+        for start in range(self.count, count, _BATCH):
+            blocks = sobol.blocks(len(self._shifts), start, min(start + _BATCH, count), self._room)
+            parts = [self._sizes(own).reshape(-1, REPLICATES, own.shape[1]) for own in blocks]
+            sizes = np.concatenate(parts, axis=2)
+            self._sums = self._sums + np.array([self._lattice.histogram(own) for own in sizes])
         self.count = count
 
     @abstractmethod
@@ -62,11 +71,11 @@ class Body(Sample):
             i, j = np.triu_indices(k, 1)
             rows = [(root[i] - root[j]) / limit[i, j, None] for root, limit in laws]
             self._rows, self._searches = np.array(rows, dtype=np.float32), []
-            self.cost = 40 + 4 * k + k * k / 2
+            self._cost = 60 + 6 * k + 0.7 * k * k
         else:
             self._rows = np.array([root.T for root, _ in laws], dtype=np.float32)
             self._searches = [LargestPair(limit, reach) for _, limit in laws]
-            self.cost = 25 * k + k * k / 25
+            self._cost = 15 * k + k * k / 25
         self._rank = means.rank
         self.extend(_FIRST_BODY)
         rough = lattice.below(self._sums[0].mean(axis=0), self._rank, 1, slice(None))
@@ -126,12 +135,12 @@ class Tail(Sample):
     def __init__(self, means: Means, lattice: Lattice, first: int) -> None:
         k, self._nodes = len(means.cov), slice(first, None)
         super().__init__(lattice, k, 1, k)
-        self.cost = 200 + 25 * k + k * k / 50
+        self._cost = 400 + 15 * k + k * k / 50
         self._pairs = np.triu_indices(k, 1)
         self._std_err = means.std_err[self._pairs].astype(np.float32)
         self._root = means.root.T.astype(np.float32)
         self._cov = (means.root @ means.root.T).astype(np.float32)
-        self._search = LargestPair(means.std_err, means.stand_in.reach)
+        self._searches = [LargestPair(means.std_err, means.stand_in.reach)]
         # G is linear in log z between nodes. Split the normal mass of each cell between its ends.
         z = lattice.z[first:]
         inner = z[:-1, None] * np.exp(lattice.step * np.array([0.25, 0.5, 0.75]))
@@ -161,4 +170,4 @@ class Tail(Sample):
         drift = (self._cov[top] - self._cov[bottom]) / std_err[:, None]
         means -= own[:, None] * drift
         square = np.einsum("ij,ij->j", scores, scores) - own * own
-        return self._search(means, drift) / np.sqrt(np.maximum(square, 1e-12))
+        return self._searches[0](means, drift) / np.sqrt(np.maximum(square, 1e-12))
