@@ -21,6 +21,9 @@ def draw(folder):
     chances = sc.power(means, 6, 20, "control", alternative="larger")
     chances.plot(nobs=[5, *range(10, 101, 10)]).savefig(folder / "power.png", dpi=90)
 
+    fit = smf.ols("bill_length_mm ~ species + sex", penguins).fit()
+    sc.simultaneous(fit, "pairwise", factor="species").plot().savefig(folder / "front.png", dpi=90)
+
     adelie = penguins.query("species == 'Adelie'")
     model = sc.CommonMeanModel.from_formula("bill_length_mm + bill_depth_mm ~ island", adelie)
     model.fit().plot().savefig(folder / "common-mean.png", dpi=90)

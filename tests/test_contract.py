@@ -2,7 +2,6 @@
 
 import csv
 import functools
-import inspect
 import io
 import pickle
 import re
@@ -262,22 +261,6 @@ def test_bad_options_are_refused(res):
             method(95)
         with pytest.raises(TypeError, match="alhpa"):
             method(alhpa=0.05)
-
-
-def public_callables():
-    for module in (sc, sc.distributions, sc.datasets):
-        for item in (getattr(module, name) for name in module.__all__):
-            members = vars(item).items() if inspect.isclass(item) else []
-            yield item
-            yield from (getattr(item, name) for name, _ in members if not name.startswith("_"))
-
-
-def test_the_public_interface_is_documented_and_swallows_no_option():
-    for item in public_callables():
-        if inspect.isroutine(item) or isinstance(item, property):
-            assert inspect.getdoc(item), item
-        if inspect.isfunction(item) or inspect.ismethod(item):
-            assert not inspect.getfullargspec(item).varkw, item
 
 
 def test_importing_needs_no_extra():

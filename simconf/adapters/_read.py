@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._checks import check_choice, check_positive
 from ..inference._estimates import Estimates
+from ..typing import Df, Fit, Values
 from ._coefficients import coefficient_names
 from ._covariance import supplied_root
 from ._fitted import FittedModel
@@ -41,6 +43,16 @@ def register_adapter(kind: type, adapter: Callable[[Any], Estimates]) -> None:
     adapter : callable
         Takes such a fit and returns its `Estimates`. It replaces any earlier adapter for `kind`.
 
+    See Also
+    --------
+    Estimates : What an adapter returns.
+    as_estimates : What any adapter makes of a fit.
+
+    References
+    ----------
+    Hothorn, T., Bretz, F. and Westfall, P. (2008). Simultaneous inference in general parametric
+    models. *Biometrical Journal* 50.
+
     Examples
     --------
     >>> import simconf as sc
@@ -56,18 +68,40 @@ def register_adapter(kind: type, adapter: Callable[[Any], Estimates]) -> None:
 
 
 def as_estimates(
-    fit: Any, *, cov: Any = None, df: float | str | None = None, cluster: Any = None
+    fit: Fit,
+    *,
+    cov: Values | None = None,
+    df: Df | None = None,
+    cluster: Hashable | ArrayLike = None,
 ) -> Estimates:
     """Reduce a fit to its coefficients, their covariance, and what may be promised of them.
 
     Parameters
     ----------
-    fit, cov, df, cluster
-        As in `simultaneous`.
+    fit : results, Series, mapping or array_like
+        A fit that `simultaneous` can read, or bare estimates with `cov`.
+    cov : array_like, optional
+        The covariance matrix of the coefficients, in place of the fit's.
+    df : float, "kenward-roger" or "satterthwaite", optional
+        The degrees of freedom, in place of the fit's. Infinite by default for bare estimates. The
+        two names are for MixedLM, and give each row its own; the first also adjusts the covariance.
+    cluster : str or array_like, optional
+        The column that names each row's cluster, or those names. OLS, WLS and GLM fits then get the
+        CR2 covariance, and each row Bell and McCaffrey's degrees of freedom.
 
     Returns
     -------
     Estimates
+
+    See Also
+    --------
+    simultaneous : Intervals and tests from a fit or its estimates.
+    register_adapter : For other kinds of fit.
+
+    References
+    ----------
+    Hothorn, T., Bretz, F. and Westfall, P. (2008). Simultaneous inference in general parametric
+    models. *Biometrical Journal* 50.
 
     Examples
     --------

@@ -1,11 +1,12 @@
 """Checks of the arguments that the distributions share."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+Alternative = Literal["two-sided", "larger", "smaller"]
 
 NORMAL_DF = 1e12  # a t with more degrees of freedom is normal to within 2e-13
 

@@ -29,6 +29,10 @@ class FSum(WeightedSum):
     weights : float or array_like, default 1
         Non-negative weights, not all zero.
 
+    See Also
+    --------
+    TSum : A sum of t variables.
+
     Notes
     -----
     The absolute error is at most 1e-8, and the relative error at most 1e-4 for tail
@@ -37,8 +41,14 @@ class FSum(WeightedSum):
     The first call tabulates the law, at a cost linear in the number of distinct terms.
     Instances with the same arguments share the table.
 
+    References
+    ----------
+    Jordan, S. M. and Krishnamoorthy, K. (1995). Confidence regions for the common mean vector of
+    several multivariate normal populations. *Canadian Journal of Statistics* 23.
+
     Examples
     --------
+    >>> from simconf.distributions import FSum
     >>> round(FSum(1, [9, 9, 9]).ppf(0.95) ** 0.5, 6)
     3.326225
     """

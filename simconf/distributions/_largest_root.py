@@ -42,6 +42,10 @@ class LargestRoot(FullDistribution):
     max_roots : int
         The most roots that there may be.
 
+    See Also
+    --------
+    simconf.StepDownMANOVA : Uses it for Roy's test, and for plain effects.
+
     Notes
     -----
     The absolute error is at most 1e-8, and so is the relative error of upper tails down to 1e-100.
@@ -53,6 +57,7 @@ class LargestRoot(FullDistribution):
 
     Examples
     --------
+    >>> from simconf.distributions import LargestRoot
     >>> round(LargestRoot(3, 2, 20).ppf(0.95), 4)
     0.763
     """

@@ -73,13 +73,24 @@ class StudentizedRange(_Studentized):
         Degrees of freedom: any positive number, or ``np.inf``. An array broadcasts against
         the argument of each method.
 
+    See Also
+    --------
+    MaxT : For pairs of unequally precise means, or any other contrasts.
+    MaxModulus : For the means themselves.
+
     Notes
     -----
     The absolute error is at most 1e-8, and the relative error at most 1e-4 for tail
     probabilities down to 1e-12.
 
+    References
+    ----------
+    Healy, W. C., Jr. (1956). Two-sample procedures in simultaneous estimation. *Annals of
+    Mathematical Statistics* 27.
+
     Examples
     --------
+    >>> from simconf.distributions import StudentizedRange
     >>> round(StudentizedRange(5, 20).ppf(0.95), 6)
     4.231857
     """
@@ -106,13 +117,24 @@ class MaxModulus(_Studentized):
         Degrees of freedom: any positive number, or ``np.inf``. An array broadcasts against
         the argument of each method.
 
+    See Also
+    --------
+    MaxT : For correlated estimates.
+    StudentizedRange : For their differences.
+
     Notes
     -----
     The absolute error is at most 1e-8, and the relative error at most 1e-4 for tail
     probabilities down to 1e-12.
 
+    References
+    ----------
+    Healy, W. C., Jr. (1956). Two-sample procedures in simultaneous estimation. *Annals of
+    Mathematical Statistics* 27.
+
     Examples
     --------
+    >>> from simconf.distributions import MaxModulus
     >>> round(MaxModulus(6, 8).ppf(0.95), 6)
     3.364758
     """

@@ -38,6 +38,10 @@ class TSum(WeightedSum):
     weights : float or array_like, default 1
         Weights of any sign, not all zero.
 
+    See Also
+    --------
+    FSum : A sum of F variables.
+
     Notes
     -----
     The absolute error is at most 1e-8, and the relative error at most 1e-4 for tail
@@ -46,10 +50,16 @@ class TSum(WeightedSum):
     The first call tabulates the law, at a cost linear in the number of distinct terms.
     Instances with the same terms, up to order, signs and a common factor, share the table.
 
+    References
+    ----------
+    Healy, W. C., Jr. (1956). Two-sample procedures in simultaneous estimation. *Annals of
+    Mathematical Statistics* 27.
+
     Examples
     --------
     A sum of Cauchy variables is Cauchy, here with scale 3:
 
+    >>> from simconf.distributions import TSum
     >>> round(TSum(1, [2, -1]).ppf(0.75), 6)
     3.0
     """

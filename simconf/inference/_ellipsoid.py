@@ -14,6 +14,7 @@ from .._checks import Array, finite_array, listing
 from ..data._align import align_vector, positions
 from ..data._labels import LevelFinder
 from ..report import Ellipse
+from ..typing import Values
 
 
 def log_ball_volume(p: int) -> float:
@@ -80,7 +81,7 @@ class Ellipsoid:
         logs = np.log(self._radius * np.abs(np.diagonal(self._root)))
         return float(np.exp(log_ball_volume(len(logs)) + logs.sum()))
 
-    def contains(self, point: Any) -> Any:
+    def contains(self, point: Values) -> Any:
         """Tell whether a point, or each of several, lies in the region.
 
         Parameters
@@ -92,11 +93,12 @@ class Ellipsoid:
         -------
         bool or ndarray of bool
         """
-        if isinstance(point, pd.DataFrame):
-            point = point.iloc[:, positions(point.columns.tolist(), self._names, "point")]
-        several = np.ndim(point) == 2
+        given: Any = point
+        if isinstance(given, pd.DataFrame):
+            given = given.iloc[:, positions(given.columns.tolist(), self._names, "point")]
+        several = np.ndim(given) == 2
         points = (
-            finite_array(point, "point") if several else align_vector(point, self._names, "point")
+            finite_array(given, "point") if several else align_vector(given, self._names, "point")
         )
         if points.shape[-1] != len(self._names):
             raise ValueError(f"point must have one column for each of {listing(self._names)}.")

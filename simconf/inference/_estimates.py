@@ -16,6 +16,7 @@ from .._checks import MAX_DESIGN_COLUMNS, Array, check_flag, check_positive, fin
 from ..data._align import align_matrix, labels_of
 from ..data._labels import label_index
 from ..data._spread import spread_root
+from ..typing import Guarantee, Values
 from ._grid import Grid
 from ._linear import row_norms, sums_to_zero
 from ._transforms import IDENTITY, Transform
@@ -70,6 +71,16 @@ class Estimates:
         Why nothing can be promised of these estimates, and what to do about it. Results then
         have the guarantee "none", with this as a warning and as their first note.
 
+    See Also
+    --------
+    as_estimates : Those of a fitted model.
+    simultaneous : Intervals and tests from them.
+
+    References
+    ----------
+    Hothorn, T., Bretz, F. and Westfall, P. (2008). Simultaneous inference in general parametric
+    models. *Biometrical Journal* 50.
+
     Examples
     --------
     >>> import simconf as sc
@@ -99,8 +110,8 @@ class Estimates:
 
     def __init__(
         self,
-        params: Any,
-        cov: Any,
+        params: Values,
+        cov: Values,
         df: float = math.inf,
         exact: bool = False,
         *,
@@ -114,8 +125,9 @@ class Estimates:
             raise ValueError(f"The estimates must be a non-empty vector, not {values.shape}.")
         names = labels_of(params)
         if names is None:
-            named = isinstance(cov, pd.DataFrame) and cov.shape[1] == len(values)
-            names = cov.columns.tolist() if named else [f"x{i + 1}" for i in range(len(values))]
+            names = [f"x{i + 1}" for i in range(len(values))]
+            if isinstance(cov, pd.DataFrame) and cov.shape[1] == len(values):
+                names = cov.columns.tolist()
         check_names(names)
         root = spread_root(align_matrix(cov, names, "cov"), names, "cov")
         df, exact = check_positive(df, "df", infinite=True), check_flag(exact, "exact")
@@ -269,7 +281,7 @@ class Estimates:
         return pd.DataFrame(spread @ spread.T, self._labels, self._labels)
 
     @property
-    def guarantee(self) -> str:
+    def guarantee(self) -> Guarantee:
         """The most that may be promised of intervals made from these."""
         return "none" if self._doubts else "exact" if self.exact else "approximate"
 

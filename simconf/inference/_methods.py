@@ -11,6 +11,7 @@ from ..distributions import MaxT
 from ..distributions._classical import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
 from ..distributions._multivariate.by_row import RowMaxT
 from ..distributions._multivariate.pairs.max_t import PairMaxT
+from ..typing import Alternative
 from ._differences import Differences
 from ._estimates import Estimates
 from ._linear import row_norms, row_rank
@@ -31,12 +32,12 @@ def _these(count: int) -> str:
     return {0: "no rows", 1: "this one row"}.get(count, f"these {count:,} rows")
 
 
-def _single(rows: Estimates, alternative: str) -> Law:
+def _single(rows: Estimates, alternative: Alternative) -> Law:
     law = StudentT(rows._row_df())
     return Tails(law) if alternative == "two-sided" else law
 
 
-def max_t(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
+def max_t(rows: Estimates, alternative: Alternative, first: Estimates | None = None) -> Pivot:
     """Return John's pivot, from the rows' own correlations."""
     law: Law
     rows = rows._unscaled()
@@ -61,7 +62,7 @@ def max_t(rows: Estimates, alternative: str, first: Estimates | None = None) -> 
     return Pivot(law, _these(len(root)), rows.guarantee)
 
 
-def _scheffe(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
+def _scheffe(rows: Estimates, alternative: Alternative, first: Estimates | None = None) -> Pivot:
     root = _usable_root(rows)
     if not len(root):
         return max_t(rows, alternative)
@@ -81,12 +82,12 @@ def _bound(rows: Estimates, law: Law, count: int) -> Pivot:
     return Pivot(law, _these(count), rows.guarantee, notes=[note])
 
 
-def _bonferroni(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
+def _bonferroni(rows: Estimates, alternative: Alternative, first: Estimates | None = None) -> Pivot:
     count = _count(rows)
     return _bound(rows, Bonferroni(_single(rows, alternative), max(count, 1)), count)
 
 
-def _sidak(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
+def _sidak(rows: Estimates, alternative: Alternative, first: Estimates | None = None) -> Pivot:
     if alternative != "two-sided" and _has_negative_correlation(_usable_root(rows)):
         raise ValueError(
             "One-sided method='sidak' is not guaranteed when estimates are negatively correlated, "
@@ -101,7 +102,7 @@ def _has_negative_correlation(root: Array) -> bool:
     return any((units[i : i + 256] @ units.T).min() < -1e-9 for i in range(0, len(units), 256))
 
 
-def _none(rows: Estimates, alternative: str, first: Estimates | None = None) -> Pivot:
+def _none(rows: Estimates, alternative: Alternative, first: Estimates | None = None) -> Pivot:
     count = _count(rows)
     doubt = (
         "These intervals and p-values are NOT adjusted for multiplicity. Each stands alone, and "

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from ..typing import Alternative
 from ._best import RIVALS, BestFamily
 from ._estimates import Estimates
 from ._layout import crossed, rows_on_grid
@@ -21,7 +22,7 @@ class FamilyMaker(ABC):
     """Estimates, with the rows and null values to use when a method is given none."""
 
     _estimates: Estimates
-    _alternative: str
+    _alternative: Alternative
     _rows: Contrasts
     _value: Any
     _needs_weights = True  # whether all pairs count against the limit on a family's size
@@ -56,7 +57,7 @@ class FamilyMaker(ABC):
         """Return the estimates that these rows are functions of."""
         return self._estimates
 
-    def _side(self, rows: Contrasts) -> str:
+    def _side(self, rows: Contrasts) -> Alternative:
         """Return the alternative for which these rows need a pivot."""
         is_half = rows.family == RIVALS and self._alternative == "two-sided"
         return "larger" if is_half else self._alternative

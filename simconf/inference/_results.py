@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from ..data._align import align_matrix, align_vector
 from ..data._labels import label_index
 from ..data._spread import spread_root
 from ..report import Summary, Table
+from ..typing import Alternative, ContrastsLike, Control, Guarantee, StepDown, Values
 from ._displays import letters_of_pairs, plot_family, plot_letters
 from ._estimates import Estimates
 from ._family import Family
@@ -39,11 +40,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class _Default(functools.cached_property):
+_T = TypeVar("_T")
+
+
+class _Default(functools.cached_property[_T]):
     """A property that a subclass may replace with an attribute of its own."""
 
-    def __get__(self, instance: Any, owner: Any = None) -> Any:
-        return self if instance is None else self.func(instance)
+    if not TYPE_CHECKING:
+
+        def __get__(self, instance: Any, owner: Any = None) -> Any:
+            return self if instance is None else self.func(instance)
 
 
 class Results(FamilyMaker, Reportable):
@@ -78,16 +84,16 @@ class Results(FamilyMaker, Reportable):
 
     def __init__(
         self,
-        model: Any,
+        model: object,
         estimates: pd.Series | Estimates,
-        cov: Any = None,
+        cov: Values | None = None,
         *,
-        nobs: Any,
+        nobs: int | None,
         df_resid: float,
-        contrasts: Any = "means",
-        control: Any = None,
-        value: Any = None,
-        alternative: str = "two-sided",
+        contrasts: ContrastsLike = "means",
+        control: Control = None,
+        value: Values | None = None,
+        alternative: Alternative = "two-sided",
         alpha: float = 0.05,
         n_dropped: int = 0,
     ) -> None:
@@ -95,7 +101,7 @@ class Results(FamilyMaker, Reportable):
         self._describe(model, nobs, df_resid, alpha, n_dropped)
         if not isinstance(estimates, Estimates):
             labels = label_index(estimates.index, estimates.index.name)
-            if np.ndim(cov) == 1:
+            if np.ndim(cast(Any, cov)) == 1:
                 root = np.sqrt(align_vector(cov, labels.tolist(), "cov"))
             else:
                 root = spread_root(align_matrix(cov, labels.tolist(), "cov"))
@@ -160,9 +166,9 @@ class Results(FamilyMaker, Reportable):
         return self._reported.series(self._reported.tests[1], "pvalue")
 
     @_Default
-    def guarantee(self) -> str:
+    def guarantee(self) -> Guarantee:
         """What `conf_int()` promises: "exact", "conservative", "approximate" or "none"."""
-        return self._reported.guarantee
+        return cast(Guarantee, self._reported.guarantee)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the estimated covariance matrix of `params`.
@@ -178,16 +184,23 @@ class Results(FamilyMaker, Reportable):
         self,
         alpha: float | None = None,
         *,
-        contrasts: Any = None,
-        control: Any = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         interaction: bool = False,
     ) -> Any:
         """Return the procedure's constant.
 
         Parameters
         ----------
-        alpha, contrasts, control, interaction
-            As in `conf_int`.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
+            default, the result's own.
+        control : label, optional
+            The reference level of "control" or "williams"; the first by default.
+        interaction : bool
+            Take contrasts of contrasts, over the factors whose cells the levels are.
 
         Returns
         -------
@@ -202,8 +215,8 @@ class Results(FamilyMaker, Reportable):
         self,
         alpha: float | None = None,
         *,
-        contrasts: Any = None,
-        control: Any = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         interaction: bool = False,
     ) -> pd.DataFrame:
         """Return confidence intervals that hold together.
@@ -232,24 +245,29 @@ class Results(FamilyMaker, Reportable):
 
     def test(
         self,
-        contrasts: Any = None,
-        value: Any = None,
+        contrasts: ContrastsLike | None = None,
+        value: Values | None = None,
         *,
         alpha: float | None = None,
-        control: Any = None,
+        control: Control = None,
         interaction: bool = False,
-        step_down: bool | str = False,
+        step_down: StepDown = False,
     ) -> JointTest:
         """Test rows against null values, jointly and one by one.
 
         Parameters
         ----------
-        contrasts : optional
-            As in `conf_int`.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
+            default, the result's own.
         value : float, sequence or mapping, optional
             The null value of every row, or of each. Zero by default; one for ratios.
-        alpha, control, interaction
-            As in `conf_int`.
+        alpha : float, optional
+            The chance of any false rejection; that of the fit by default.
+        control : label, optional
+            The reference level of "control" or "williams"; the first by default.
+        interaction : bool
+            Take contrasts of contrasts, over the factors whose cells the levels are.
         step_down : bool or "logical"
             Give step-down p-values, if the method is max-t or Bonferroni's (which gives Holm's).
             They hold the same error rate and are never larger, but no intervals agree with them.
@@ -292,17 +310,24 @@ class Results(FamilyMaker, Reportable):
         self,
         alpha: float | None = None,
         *,
-        contrasts: Any = None,
-        control: Any = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         interaction: bool = False,
-        value: Any = None,
+        value: Values | None = None,
     ) -> pd.DataFrame:
         """Tabulate estimates, adjusted p-values and joint intervals.
 
         Parameters
         ----------
-        alpha, contrasts, control, interaction
-            As in `conf_int`.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
+            default, the result's own.
+        control : label, optional
+            The reference level of "control" or "williams"; the first by default.
+        interaction : bool
+            Take contrasts of contrasts, over the factors whose cells the levels are.
         value : float, sequence or mapping, optional
             The null values, as in `test`.
 
@@ -344,17 +369,24 @@ class Results(FamilyMaker, Reportable):
         self,
         alpha: float | None = None,
         *,
-        contrasts: Any = None,
-        control: Any = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         interaction: bool = False,
-        value: Any = None,
+        value: Values | None = None,
     ) -> Summary:
         """Report the fit, with its guarantee.
 
         Parameters
         ----------
-        alpha, contrasts, control, interaction
-            As in `conf_int`.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
+            default, the result's own.
+        control : label, optional
+            The reference level of "control" or "williams"; the first by default.
+        interaction : bool
+            Take contrasts of contrasts, over the factors whose cells the levels are.
         value : float, sequence or mapping, optional
             The null values, as in `test`. Any but zero are shown in a column.
 
@@ -399,7 +431,7 @@ class Results(FamilyMaker, Reportable):
         Parameters
         ----------
         alpha : float, optional
-            As in `conf_int`.
+            The chance that any interval misses; that of the fit by default.
 
         Returns
         -------
@@ -425,7 +457,7 @@ class Results(FamilyMaker, Reportable):
         Parameters
         ----------
         alpha : float, optional
-            As in `conf_int`.
+            The chance that any interval misses; that of the fit by default.
 
         Returns
         -------
@@ -454,7 +486,7 @@ class Results(FamilyMaker, Reportable):
         ax : Axes or sequence of Axes, optional
             Where to draw, one for each panel; a new figure by default.
         alpha : float, optional
-            As in `conf_int`.
+            The chance that any interval misses; that of the fit by default.
 
         Returns
         -------
@@ -469,8 +501,8 @@ class Results(FamilyMaker, Reportable):
         ax: Axes | None = None,
         *,
         alpha: float | None = None,
-        contrasts: Any = None,
-        control: Any = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         interaction: bool = False,
     ) -> Figure:
         """Draw the joint intervals as a forest plot.
@@ -479,8 +511,15 @@ class Results(FamilyMaker, Reportable):
         ----------
         ax : Axes, optional
             Where to draw; a new figure by default.
-        alpha, contrasts, control, interaction
-            As in `conf_int`.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
+            default, the result's own.
+        control : label, optional
+            The reference level of "control" or "williams"; the first by default.
+        interaction : bool
+            Take contrasts of contrasts, over the factors whose cells the levels are.
 
         Returns
         -------

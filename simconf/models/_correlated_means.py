@@ -15,11 +15,22 @@ from .._checks import Array, listing
 from ..data._align import align_matrix, align_vector
 from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
 from ..data._spread import spread_root
+from ..inference._estimates import Estimates
 from ..inference._methods import max_t
 from ..inference._pivot import Pivot
 from ..inference._reporting import groups_header
 from ..inference._results import Results
 from ..inference._rows import Contrasts
+from ..typing import (
+    Alternative,
+    ContrastsLike,
+    Control,
+    Frame,
+    Missing,
+    Observations,
+    Subset,
+    Values,
+)
 
 
 class CorrelatedMeans:
@@ -37,14 +48,34 @@ class CorrelatedMeans:
     missing : {"drop", "raise"}
         What to do with rows that have missing values.
 
+    See Also
+    --------
+    CorrelatedMeansResults : What `fit` returns.
+    CommonMeanModel : With one sample, Hotelling's intervals, for unknown correlations.
+
     References
     ----------
     John, S. (1961). On the evaluation of the probability integral of the multivariate
     t-distribution. *Biometrika* 48.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> plots = sc.datasets.load_immer().query("Loc == 'C'")
+    >>> res = sc.CorrelatedMeans.from_formula("Y1 + Y2 ~ 1", plots, corr=0.5).fit()
+    >>> res.conf_int().round(1)
+            0      1
+    Y1  104.1  148.2
+    Y2   69.6  113.7
     """
 
     def __init__(
-        self, endog: Any, *, corr: Any, variance_ratios: Any = None, missing: str = "drop"
+        self,
+        endog: Observations,
+        *,
+        corr: Values,
+        variance_ratios: Values | None = None,
+        missing: Missing = "drop",
     ) -> None:
         groups = self._groups = groups_from_arrays(endog, None, missing)
         if groups.factor is not None:
@@ -68,12 +99,12 @@ class CorrelatedMeans:
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Frame,
         *,
-        corr: Any,
-        variance_ratios: Any = None,
-        subset: Any = None,
-        missing: str = "drop",
+        corr: Values,
+        variance_ratios: Values | None = None,
+        subset: Subset | None = None,
+        missing: Missing = "drop",
     ) -> CorrelatedMeans:
         """Build the model from a formula and a frame.
 
@@ -83,10 +114,16 @@ class CorrelatedMeans:
             The responses on the left: ``"x1 + x2 + x3 ~ 1"``.
         data : DataFrame
             A pandas, polars or Dask frame.
+        corr : DataFrame, array_like or float
+            Their known correlation matrix, matched by name if it has names; or one correlation that
+            every pair shares.
+        variance_ratios : Series, mapping or array_like, optional
+            Known numbers to which the variances are proportional. By default the variances are
+            equal.
         subset : array_like, optional
             The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
-        corr, variance_ratios, missing
-            As for the class.
+        missing : {"drop", "raise"}
+            What to do with rows that have missing values.
 
         Returns
         -------
@@ -97,7 +134,13 @@ class CorrelatedMeans:
 
     @classmethod
     def from_summary(
-        cls, mean: Any, cov: Any, nobs: int, *, corr: Any, variance_ratios: Any = None
+        cls,
+        mean: Values,
+        cov: Values,
+        nobs: int,
+        *,
+        corr: Values,
+        variance_ratios: Values | None = None,
     ) -> CorrelatedMeans:
         """Build the model from the sample's summaries, matched by name where they have names.
 
@@ -109,8 +152,12 @@ class CorrelatedMeans:
             The unbiased sample covariance matrix.
         nobs : int
             The number of observations.
-        corr, variance_ratios
-            As for the class.
+        corr : DataFrame, array_like or float
+            Their known correlation matrix, matched by name if it has names; or one correlation that
+            every pair shares.
+        variance_ratios : Series, mapping or array_like, optional
+            Known numbers to which the variances are proportional. By default the variances are
+            equal.
 
         Returns
         -------
@@ -120,7 +167,9 @@ class CorrelatedMeans:
         sample = dataclasses.replace(groups, factor=None)
         return cls(sample, corr=corr, variance_ratios=variance_ratios)
 
-    def fit(self, *, alternative: str = "two-sided", alpha: float = 0.05) -> CorrelatedMeansResults:
+    def fit(
+        self, *, alternative: Alternative = "two-sided", alpha: float = 0.05
+    ) -> CorrelatedMeansResults:
         """Estimate the means and the common scale.
 
         Parameters
@@ -168,7 +217,7 @@ class CorrelatedMeansResults(Results):
 
     title = "Correlated Means Results"
 
-    def __init__(self, model: CorrelatedMeans, alternative: str, alpha: float) -> None:
+    def __init__(self, model: CorrelatedMeans, alternative: Alternative, alpha: float) -> None:
         groups, root = model._groups, model._root
         spread, df = groups.roots[0], (groups.nobs - 1) * len(root)
         if (np.linalg.norm(spread, axis=0) <= groups.noise[0]).all():
@@ -177,10 +226,10 @@ class CorrelatedMeansResults(Results):
                 "be estimated. Check the data."
             )
         self.scale = float((linalg.solve_triangular(root, spread.T, lower=True) ** 2).sum() / df)
+        labels, root = pd.Index(groups.responses), math.sqrt(self.scale / groups.nobs) * root
         super().__init__(
             model,
-            pd.Series(groups.means[0], index=groups.responses),
-            self.scale / groups.nobs * root @ root.T,
+            Estimates._of(labels, groups.means[0].copy(), root, df, True),
             nobs=groups.nobs,
             df_resid=df,
             alternative=alternative,
@@ -189,18 +238,27 @@ class CorrelatedMeansResults(Results):
         )
 
     def pivot(self, contrasts: Contrasts) -> Pivot:
-        """Name the multivariate t of (31), with the rows' own correlations."""
+        """Name the multivariate t, with the rows' own correlations."""
         return max_t(self._estimates._combine(contrasts.matrix), self._side(contrasts))
 
     def pred_int(
-        self, alpha: float | None = None, *, contrasts: Any = None, control: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
     ) -> pd.DataFrame:
         """Return intervals that together hold all the responses of one future observation.
 
         Parameters
         ----------
-        alpha, contrasts, control
-            As in `conf_int`.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
+            default, the result's own.
+        control : label, optional
+            The reference level of "control" or "williams"; the first by default.
 
         Returns
         -------

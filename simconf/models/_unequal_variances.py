@@ -23,6 +23,17 @@ from ..inference._results import Results
 from ..inference._rows import Contrasts
 from ..inference._wald import WaldFamily
 from ..report import Table
+from ..typing import (
+    Alternative,
+    ContrastsLike,
+    Control,
+    Frame,
+    Missing,
+    Observations,
+    Subset,
+    UnequalMethod,
+    Values,
+)
 
 _PAIRWISE = ("games-howell", "dunnett-t3", "tamhane-t2")
 _PLANNED = ("max-t", "bonferroni")
@@ -43,6 +54,11 @@ class UnequalVarianceMeans:
     missing : {"drop", "raise"}
         What to do with rows that have missing values.
 
+    See Also
+    --------
+    UnequalVarianceResults : What `fit` returns.
+    simultaneous : For groups that share a variance, or a model with covariates.
+
     References
     ----------
     Spjøtvoll, E. (1971). Joint confidence intervals for all linear functions of the means in the
@@ -50,9 +66,22 @@ class UnequalVarianceMeans:
 
     Hasler, M. and Hothorn, L. A. (2008). Multiple contrast tests in the presence of
     heteroscedasticity. *Biometrical Journal* 50.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> looms = sc.datasets.load_warpbreaks()
+    >>> model = sc.UnequalVarianceMeans.from_formula("breaks ~ tension", looms)
+    >>> model.fit(method="games-howell").conf_int().round(1)
+              0     1
+    L - H   3.9  25.5
+    M - H  -2.4  11.9
+    M - L -21.0   1.0
     """
 
-    def __init__(self, endog: Any, groups: Any = None, *, missing: str = "drop") -> None:
+    def __init__(
+        self, endog: Observations, groups: Observations | None = None, *, missing: Missing = "drop"
+    ) -> None:
         self._groups = groups_from_arrays(endog, groups, missing)
         self._groups.require_one_response("UnequalVarianceMeans")
         if (self._groups.counts > 1).sum() < 2:  # with more, the pairwise methods have something
@@ -63,7 +92,7 @@ class UnequalVarianceMeans:
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, *, subset: Any = None, missing: str = "drop"
+        cls, formula: str, data: Frame, *, subset: Subset | None = None, missing: Missing = "drop"
     ) -> UnequalVarianceMeans:
         """Build the model from a formula and a frame.
 
@@ -85,7 +114,7 @@ class UnequalVarianceMeans:
         return cls(groups_from_formula(formula, data, missing, subset))
 
     @classmethod
-    def from_summary(cls, means: Any, variances: Any, nobs: Any) -> UnequalVarianceMeans:
+    def from_summary(cls, means: Values, variances: Values, nobs: Values) -> UnequalVarianceMeans:
         """Build the model from group summaries, matched by name where they have names.
 
         Parameters
@@ -100,7 +129,11 @@ class UnequalVarianceMeans:
         return cls(groups_from_summary(means, variances, nobs, "variances"))
 
     def fit(
-        self, *, method: str = "spjotvoll", alternative: str = "two-sided", alpha: float = 0.05
+        self,
+        *,
+        method: UnequalMethod = "spjotvoll",
+        alternative: Alternative = "two-sided",
+        alpha: float = 0.05,
     ) -> UnequalVarianceResults:
         """Choose the procedure.
 
@@ -141,7 +174,7 @@ class UnequalVarianceResults(Results):
     title = "Unequal Variance Means Results"
 
     def __init__(
-        self, model: UnequalVarianceMeans, method: str, alpha: float, alternative: str = "two-sided"
+        self, model: UnequalVarianceMeans, method: str, alpha: float, alternative: Alternative
     ) -> None:
         groups = self._groups = model._groups
         self.method = method
@@ -196,13 +229,18 @@ class UnequalVarianceResults(Results):
         """The mean of each group."""
         return self._estimates._with(_gaps=()).params
 
-    def welch_df(self, contrasts: Any = None, *, control: Any = None) -> pd.Series:
+    def welch_df(
+        self, contrasts: ContrastsLike | None = None, *, control: Control = None
+    ) -> pd.Series:
         """Return the Welch-Satterthwaite degrees of freedom that all but Spjøtvoll's methods use.
 
         Parameters
         ----------
-        contrasts, control
-            As in `conf_int`.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
+            default, the result's own.
+        control : label, optional
+            The reference level of "control" or "williams"; the first by default.
 
         Returns
         -------

@@ -27,28 +27,7 @@ def curve_plot(
     steps: bool = False,
     ax: Axes | None = None,
 ) -> Figure:
-    """
-    Draw curves over common x values.
-
-    Parameters
-    ----------
-    x : array_like
-        The horizontal positions, in any order.
-    curves : mapping of label to array_like
-        The heights of each curve at `x`. There is a legend if there are several.
-    xlabel, ylabel, title : str
-        The labels of the axes and the plot's title.
-    mark : (x, y, text), optional
-        A point to highlight.
-    steps : bool, default False
-        Hold each height until the next larger x, as for counts.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-
-    Returns
-    -------
-    Figure
-    """
+    """Draw curves over common x values, and `mark` a point with its text."""
     at = np.asarray(x, dtype=float)
     order = np.argsort(at)
     heights = {name: _along(y, len(at), f"curve {name!r}") for name, y in curves.items()}
@@ -91,27 +70,7 @@ def band_plot(
     groups: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """
-    Draw fitted curves within their bands.
-
-    Parameters
-    ----------
-    x : array_like
-        The horizontal position of each row, in any order.
-    frame : DataFrame
-        Columns ``estimate``, ``lower`` and ``upper``. A band with an infinite side is shaded to
-        the edge of the plot.
-    xlabel, ylabel, title : str
-        The labels of the axes and the plot's title.
-    groups : array_like, optional
-        A label for each row. Each group gets its own curve and band.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-
-    Returns
-    -------
-    Figure
-    """
+    """Draw each group's ``estimate`` within its band. An infinite side is shaded to the edge."""
     estimate, lower, upper = floats(frame, "estimate", "lower", "upper")
     at = _along(x, len(frame), "x", dtype=None)
     labels = pd.Series(np.zeros(len(frame)) if groups is None else groups)

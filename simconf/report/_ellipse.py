@@ -18,16 +18,7 @@ _LEGEND_SOURCES = 7
 
 
 class Ellipse(NamedTuple):
-    """
-    The points x of the plane with ``(x - center)' inv(shape) (x - center) <= 1``.
-
-    Attributes
-    ----------
-    center : array_like, shape (2,)
-        The centre.
-    shape : array_like, shape (2, 2)
-        A positive semidefinite matrix.
-    """
+    """The points x of the plane with ``(x - center)' inv(shape) (x - center) <= 1``."""
 
     center: ArrayLike
     shape: ArrayLike
@@ -41,26 +32,7 @@ def ellipse_plot(
     title: str = "",
     ax: Axes | None = None,
 ) -> Figure:
-    """
-    Draw a joint confidence region over the region of each source.
-
-    Parameters
-    ----------
-    joint : Ellipse or None
-        The joint region, or None if it is empty, which the plot then says.
-    sources : mapping of label to Ellipse
-        Up to seven are told apart in the legend; more are labelled on their outlines.
-    names : pair of str
-        The labels of the horizontal and vertical axes.
-    title : str, optional
-        The plot's title.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-
-    Returns
-    -------
-    Figure
-    """
+    """Draw a joint region over that of each source. If it is None, say that it is empty."""
     xlabel, ylabel = names
     ax = axes(ax, 5.2)
     entries: list[tuple[Any, object]] = []

@@ -25,28 +25,10 @@ def forest_plot(
     band: tuple[float, float, float] | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """
-    Draw each estimate with its interval, one to a row.
+    """Draw each row's ``estimate`` with its interval, marked by ``reject``, and a line at `null`.
 
-    Parameters
-    ----------
-    frame : DataFrame
-        Columns ``estimate``, ``lower``, ``upper`` and ``reject``. An unbounded end is drawn as
-        an arrow, and a row with a NaN end is marked "no interval".
-    null : float or None, default 0
-        Where to draw the line of the null value.
-    title, xlabel : str, optional
-        The plot's title and the label of its horizontal axis.
-    log : bool, default False
-        Use a logarithmic axis, as for ratios. A lower end of 0 is then unbounded.
-    band : (float, float, float), optional
-        The lower limit, estimate and upper limit of a consensus, to draw behind the rows.
-    ax : Axes, optional
-        Where to draw. By default a new figure, as tall as the rows need.
-
-    Returns
-    -------
-    Figure
+    An unbounded end is drawn as an arrow. `band` is the lower limit, estimate and upper limit of a
+    consensus, to draw behind the rows.
     """
     estimate, lower, upper = floats(frame, "estimate", "lower", "upper")
     if log and (estimate < 0).any():

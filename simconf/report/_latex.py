@@ -1,6 +1,5 @@
 """LaTeX for the booktabs and longtable packages, fitted to the width of an article."""
 
-import math
 import re
 
 from ._latex_escape import escape
@@ -10,6 +9,8 @@ from ._strings import wrap
 # Sizes are in digits of \footnotesize, of which a line of the standard classes holds about 80.
 _LINE = 80
 _GAP = 1.5
+_LETTER = 1.25  # the room allowed for a letter, which is enough for mixed case
+_POWER = 1  # and the room added to a number, which may be set with a power of ten
 _WRAPPED = 22
 _SHORT = 35  # lines of a table that is kept on one page
 _NUMBER = re.compile(r"(<?-?[\d.]+)(?:e\+?(-?)0*(\d+))?")
@@ -38,19 +39,10 @@ def render(page: Page) -> str:
     return "\n".join([*lines, r"\endgroup", ""])
 
 
-def _measure(text: str) -> float:
-    """Estimate the printed width of text, generously for capitals and symbols."""
-    narrow = sum(char in " .,-()fijlrt" for char in text)
-    broad = sum(char.isupper() or char in "mw%&<>=+@#" for char in text)
-    return 1.05 * len(text) - 0.35 * narrow + 0.55 * broad + 8 * escape(text).count("U+")
-
-
 def _size(column: Column, header: bool = True) -> float:
-    cells = (
-        len(cell) + 0.3 + 2 * bool(re.search(r"\de", cell)) if column.numeric else _measure(cell)
-        for cell in column.cells
-    )
-    return max([1.0, _measure(column.header) if header else 0, *cells])
+    longest = max(map(len, column.cells), default=1)
+    size = longest + _POWER if column.numeric else _LETTER * longest
+    return max(size, _LETTER * len(column.header) * header, 1)
 
 
 def _grid(grid: Grid) -> list[str]:
@@ -96,11 +88,7 @@ def _table(title: str, columns: list[Column], sizes: list[float]) -> list[str]:
         box = rf"\parbox[b]{{\linewidth}}{{\centering\bfseries {_text(title, _LINE / 2)}}}"
         span = rf"\multicolumn{{{len(columns)}}}{{@{{}}c@{{}}}}{{\makebox[0pt]{{{box}}}}}"
         heading = [span + _END]
-    printed = sum(
-        max(math.ceil(_measure(text) / size) for text, size in zip(row, sizes, strict=True))
-        for row in rows(columns)
-    )
-    if printed <= _SHORT:  # longtable's columns line up only on a second run of LaTeX
+    if len(body) * (1 + any(wrapped)) <= _SHORT:  # longtable lines up only on a second run
         begin = rf"\begin{{center}}\begin{{tabular}}{{@{{}}{spec}@{{}}}}"
         return [begin, *heading, *head, *body, r"\bottomrule", r"\end{tabular}\end{center}"]
     lines = [rf"\begin{{longtable}}{{@{{}}{spec}@{{}}}}"]
@@ -113,7 +101,9 @@ def _table(title: str, columns: list[Column], sizes: list[float]) -> list[str]:
 def _text(text: str, size: float) -> str:
     """Escape text, letting words wider than `size` break."""
     escaped = " ".join(
-        r"\allowbreak{}".join(map(escape, wrap(word, 2))) if _measure(word) > size else escape(word)
+        r"\allowbreak{}".join(map(escape, wrap(word, 2)))
+        if _LETTER * len(word) > size
+        else escape(word)
         for word in text.split(" ")
     )
     return escaped.replace(r" \textasciitilde{} ", r" $\sim$ ")  # the tilde of a formula

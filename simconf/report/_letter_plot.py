@@ -24,24 +24,7 @@ def letter_plot(
     caption: str = "",
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Figure:
-    """
-    Draw each mean as a point on its interval, with its letters above.
-
-    Parameters
-    ----------
-    panels : sequence of (str, DataFrame)
-        Each panel's title, and its columns ``estimate``, ``lower``, ``upper`` and ``letters``.
-    ylabel : str, optional
-        The label of the vertical axis.
-    caption : str, optional
-        Text for the foot of a new figure.
-    ax : Axes or sequence of Axes, optional
-        Where to draw, one for each panel. By default a new figure.
-
-    Returns
-    -------
-    Figure
-    """
+    """Draw each mean on its interval, with its ``letters`` above, in panels that have titles."""
     if len(panels) > _MAX_PANELS:
         raise ValueError(
             f"The plot would have {len(panels):,} panels; the limit is {_MAX_PANELS}. Choose "

@@ -9,24 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 
 def compact_letters(significant: ArrayLike, order: Sequence[int] | None = None) -> list[list[str]]:
-    """
-    Give groups letters, so that two share one exactly when they do not differ significantly.
+    """Give groups letters, in `order`, so that two share one exactly when they do not differ.
 
-    Each letter marks a set of groups to which no other could be added, and no letter could be
-    dropped. Their number is the least possible when the groups that do not differ form runs in
-    `order`, as with equal standard errors. Otherwise it is small but may not be the least.
-
-    Parameters
-    ----------
-    significant : array_like of bool, shape (k, k)
-        Symmetric; true where two groups differ. The diagonal is ignored.
-    order : sequence of int, optional
-        The positions of the groups, in the order in which letters are given out.
-
-    Returns
-    -------
-    list of list of str
-        The letters of each row of `significant`: a to z, A to Z, then a1, b1 and so on.
+    No group could be added to a letter, and no letter dropped. Their number is the least possible
+    when the groups that do not differ form runs, as with equal standard errors.
     """
     differ = _check(significant)
     size = len(differ)
@@ -43,23 +29,7 @@ def compact_letters(significant: ArrayLike, order: Sequence[int] | None = None) 
 
 
 def letter_display(significant: pd.DataFrame, order: Sequence[Hashable] | None = None) -> pd.Series:
-    """
-    Return the compact letter display of an all-pairs comparison.
-
-    Parameters
-    ----------
-    significant : DataFrame of bool
-        Symmetric, with the groups as both index and columns; true where two groups differ.
-    order : sequence of labels, optional
-        The groups in the order in which letters are given out, usually by estimate.
-
-    Returns
-    -------
-    Series
-        Named "letters" and indexed as `significant`. Two groups share a letter exactly when their
-        difference is not significant. If more than 52 letters are needed, they go on as a1, b1
-        and so on, and all are separated by spaces.
-    """
+    """Return each group's letters as text. Past 52 they go on as a1, b1, with spaces between."""
     groups = significant.index
     place = {group: i for i, group in enumerate(groups)}
 

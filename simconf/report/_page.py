@@ -81,7 +81,8 @@ def _make_grid(table: Table, shorten: bool) -> Grid:
 
 
 def _is_numeric(values: pd.Series) -> bool:
-    return pd.api.types.is_numeric_dtype(values) or all(
+    """Tell a column of numbers or decisions, some of which may have given way to a remark."""
+    return pd.api.types.is_numeric_dtype(values) or any(
         is_number(value) or pd.api.types.is_bool(value) for value in values.dropna()
     )
 

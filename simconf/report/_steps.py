@@ -16,25 +16,7 @@ if TYPE_CHECKING:
 
 
 def step_plot(frame: pd.DataFrame, *, title: str = "", ax: Axes | None = None) -> Figure:
-    """
-    Draw each step's statistic against its cut points.
-
-    The axis is logarithmic when the statistics and cut points differ greatly in size.
-
-    Parameters
-    ----------
-    frame : DataFrame
-        One row a step, with columns ``statistic``, ``cut_lower`` (NaN if the test has no lower
-        cut), ``cut_upper`` and ``reject``.
-    title : str, optional
-        The plot's title.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-
-    Returns
-    -------
-    Figure
-    """
+    """Draw each step's ``statistic`` against its ``cut_lower`` and ``cut_upper``."""
     statistic, lower, upper = floats(frame, "statistic", "cut_lower", "cut_upper")
     reject, rows = rejections(frame), np.arange(len(frame))
     values, cuts = np.r_[statistic, lower, upper], np.r_[lower, upper]

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
 
 from . import _csv, _html, _latex, _markdown, _text
@@ -11,8 +11,16 @@ from ._page import make_page
 from ._simple_table import SafeTable, content_of
 from ._table import Content, Table
 
+if TYPE_CHECKING:  # statsmodels has no types, and so would let any attribute pass
 
-class Summary(summary.Summary):
+    class _Base:
+        def add_extra_txt(self, etext: Sequence[str]) -> None: ...
+
+else:
+    from statsmodels.iolib.summary import Summary as _Base
+
+
+class Summary(_Base):
     """
     A header block, tables and notes, for the screen and for export.
 
@@ -61,7 +69,7 @@ class Summary(summary.Summary):
         return Content(title, info, tables, (*notes, *(self.extra_txt or "").splitlines()))
 
     def as_text(self) -> str:
-        """Return the whole summary as text, at most 80 columns wide."""
+        """Return the whole summary as text: 80 columns wide, unless long labels need more."""
         return _text.render(make_page(self._content()))
 
     def as_html(self) -> str:

@@ -1,4 +1,9 @@
-"""Plain text within 80 columns, ruled like a statsmodels summary."""
+"""Plain text, ruled like a statsmodels summary.
+
+A table of numbers keeps each row on one line. If long labels take it past 80 columns, it gives up
+its statistics when that is enough, and otherwise grows. Text in cells is wrapped instead, and columns
+too many for a line are set in panels.
+"""
 
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -13,16 +18,17 @@ _WRAPPED = 24  # what labels, headers and text cells shrink to in a crowded tabl
 
 def render(page: Page) -> str:
     """Return the page as text."""
-    full = max([_USUAL, *(min(_span(g.stubs + g.columns, 1), _LIMIT) for g in page.grids)])
+    grids = list(map(_trimmed, page.grids))
+    full = max([_USUAL, *(min(_span(g.stubs + g.columns, 1), _LIMIT) for g in grids)])
     lines = _centered(page.title, full)
     if page.info:
         lines += ["=" * full, *_info(page.info, full), "=" * full]
-    for grid in page.grids:
+    for grid in grids:
         if grid.title:
             lines += [""] * bool(lines) + _centered(grid.title, full)
-        if lines[-1:] != ["=" * full]:
-            lines.append("=" * full)
-        lines += _grid(grid, full)
+        own = max(full, _span(grid.stubs + grid.columns, 1) * _is_plain(grid))
+        lines[len(lines) - (lines[-1:] == ["=" * full]) :] = ["=" * own]
+        lines += _grid(grid, own)
     if page.notes:
         lines += ["", "Notes:"]
     for number, note in enumerate(page.notes, 1):
@@ -30,6 +36,21 @@ def render(page: Page) -> str:
         first, *rest = wrap(note, full - len(mark))
         lines += [mark + first, *(" " * len(mark) + line for line in rest)]
     return "\n".join(line.rstrip() for line in lines)
+
+
+def _is_plain(grid: Grid) -> bool:
+    """Tell a table of numbers that, but for its labels, fits a line."""
+    return all(column.numeric for column in grid.columns) and _span(grid.columns, 1) <= _LIMIT
+
+
+def _trimmed(grid: Grid) -> Grid:
+    """Leave out the statistics of a table of intervals, if that brings it within the page."""
+    rest = [column for column in grid.columns if column.header != "statistic"]
+    helps = _span(grid.stubs + rest, 1) <= _LIMIT < _span(grid.stubs + grid.columns, 1)
+    if not (helps and _is_plain(grid) and "std_err" in (column.header for column in rest)):
+        return grid
+    note = "The statistics are in summary_frame() and the other formats."
+    return grid._replace(columns=rest, footer=f"{grid.footer}\n{note}".strip())
 
 
 def _centered(text: str, full: int) -> list[str]:
@@ -80,11 +101,12 @@ def _grid(grid: Grid, full: int) -> list[str]:
 
 def _stub(stubs: list[Column], room: int) -> Column:
     """Return the row labels as one column, with their levels aligned if there is room."""
-    if _span(stubs, 2) > room:
+    if _span(stubs, 1) > room:
         return join_stubs(stubs)
+    gap = " " * (1 + (_span(stubs, 2) <= room))
     sizes = [stub.width for stub in stubs]
     header, *cells = (
-        "  ".join(map(pad, row, sizes)).rstrip()
+        gap.join(map(pad, row, sizes)).rstrip()
         for row in [tuple(stub.header for stub in stubs), *rows(stubs)]
     )
     return Column(header, cells)

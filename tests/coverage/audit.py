@@ -8,13 +8,11 @@ import re
 import sys
 import time
 
-from tests.coverage import areas, tables
+from tests.coverage import tables
 from tests.coverage.experiments import EXPERIMENTS
 from tests.coverage.simulate import simulate
 
 FULL_DRAWS = 10_000
-AREAS = "table-4"
-AREA_DRAWS = 10  # for each draw of the audit; they are vectorised, and so cheap
 
 
 def parse(arguments):
@@ -24,21 +22,21 @@ def parse(arguments):
         "--only",
         default="",
         metavar="PATTERN",
-        help=f"a regular expression to find in the experiments' names, or {AREAS}",
+        help="a regular expression to find in the experiments' names",
     )
     parser.add_argument("--processes", type=int, default=1)
-    parser.add_argument("--write", action="store_true", help="put the tables in docs/coverage.md")
+    parser.add_argument("--write", action="store_true", help="put the table in docs/coverage.md")
     options = parser.parse_args(arguments)
     if min(options.draws, options.processes) < 1:
         parser.error("--draws and --processes must be at least 1")
     if options.write and (options.only or options.draws < FULL_DRAWS):
         parser.error(f"--write needs every row, and at least {FULL_DRAWS:,} draws")
     try:
-        options.names = [name for name in [*EXPERIMENTS, AREAS] if re.search(options.only, name)]
+        options.names = [name for name in EXPERIMENTS if re.search(options.only, name)]
     except re.error as error:
         parser.error(f"--only is not a regular expression: {error}")
     if not options.names:
-        parser.error(f"--only matches none of {', '.join([*EXPERIMENTS, AREAS])}")
+        parser.error(f"--only matches none of {', '.join(EXPERIMENTS)}")
     return options
 
 
@@ -53,25 +51,12 @@ def progress_meter():
 
 
 def main(arguments=None):
-    options, sections = parse(arguments), {}
-    names = [name for name in options.names if name != AREAS]
-    outcomes = simulate(names, options.draws, options.processes, progress_meter())
-    if outcomes:
-        caption = f"Each row has {options.draws:,} draws, unless its setting says otherwise."
-        sections["audit"] = f"{caption}\n\n{tables.audit_table(outcomes)}"
-    if AREAS in options.names:
-        draws = AREA_DRAWS * options.draws
-        computed = areas.recompute(draws)
-        error = (computed["std_err"] / computed["joint"]).max()
-        caption = (
-            f"Column (1) has {draws:,} draws a row, and a standard error of at most {error:.2%}."
-        )
-        sections[AREAS] = f"{caption}\n\n{tables.area_table(computed)}"
-    print(*sections.values(), sep="\n\n")
+    options = parse(arguments)
+    outcomes = simulate(options.names, options.draws, options.processes, progress_meter())
+    caption = f"Each row has {options.draws:,} draws, unless its setting says otherwise."
+    print(table := f"{caption}\n\n{tables.audit_table(outcomes)}")
     if options.write:
-        text = tables.PAGE.read_text(encoding="utf-8")
-        for name, body in sections.items():
-            text = tables.replace_section(text, name, body)
+        text = tables.replace_section(tables.PAGE.read_text(encoding="utf-8"), "audit", table)
         tables.PAGE.write_text(text, encoding="utf-8")
     failed = [outcome.experiment.name for outcome in outcomes if outcome.fails]
     if failed:

@@ -1,8 +1,6 @@
-"""The results as Markdown tables, and their places in the manual."""
+"""The results as a Markdown table, and its place in the manual."""
 
 from pathlib import Path
-
-from tests.coverage import areas
 
 PAGE = Path(__file__).parents[2] / "docs" / "coverage.md"
 
@@ -42,19 +40,6 @@ def audit_table(outcomes):
             name = setting = ""
     header = ["Experiment", "Covered, or rejected", "Promise, %", "Seen, %", "s.e.", "Verdict"]
     return markdown([*header, "Setting"], rows, {"Seen, %", "s.e."})
-
-
-def area_table(computed):
-    rows, wrong = [], areas.misprints(computed)
-    for number, printed in areas.PRINTED.iterrows():
-        cells = [f"{printed['m1']:g}, {printed['m2']:g}"]
-        cells += [f"{c[0, 0]:g}, {c[0, 1]:g}, {c[1, 1]:g}" for c in areas.sources(printed)[1]]
-        for column in areas.COLUMNS:
-            mark = "**" * bool(wrong.at[number, column])
-            cells += [f"{computed.at[number, column]:.2f}", f"{mark}{printed[column]:.2f}{mark}"]
-        rows.append(cells)
-    numeric = ["(1)", "printed", "(2)", "printed", "(3)", "   printed"]
-    return markdown(["m₁, m₂", "Σ₁", "Σ₂", *numeric], rows, set(numeric))
 
 
 def replace_section(text, name, body):

@@ -250,3 +250,12 @@ def test_the_expected_area():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("method", ["exact", "fairweather", "random"])
+def test_nearly_collinear_responses_keep_the_digits_of_their_difference(method):
+    """Source: the same analysis of the responses before they were mixed."""
+    plain, groups = np.random.default_rng(0).normal(size=(60, 2)), np.arange(60) // 12
+    mixed = sc.CommonMeanModel(plain @ [[1, 1], [0, 3e-7]], groups).fit(method=method)
+    expected = sc.CommonMeanModel(plain, groups).fit(method=method).conf_int(contrasts=[[0, 1]])
+    assert_allclose(mixed.conf_int(contrasts=[[-1, 1]]) / 3e-7, expected, rtol=1e-6)

@@ -105,6 +105,18 @@ def test_text_fits_and_loses_nothing(labels, levels, extra, scale):
     assert set(shown(frame).iloc[0, levels:-1]) <= set(text.split())
 
 
+@pytest.mark.parametrize("length", [24, 25, 45, 130])
+def test_a_long_label_stays_on_the_line_of_its_numbers(length):
+    frame = intervals([-163.38, 5.33], [23.49, 22.4], ["x" * length, "c - a"])
+    frame["reject"] = [True, "empty"]
+    lines = summarize(frame).as_text().splitlines()
+    (row,) = (line for line in lines if "xxx" in line)
+    is_trimmed = any("summary_frame()" in line for line in lines)
+    assert row.split() == shown(frame).iloc[0].drop(["statistic"] * is_trimmed).tolist()
+    assert (len(row) <= 80) == (length < 30)
+    assert lines[lines.index(row) - 1] == "-" * len(row)
+
+
 @pytest.mark.parametrize("label", LABELS)
 def test_labels_stay_text_in_text_and_html(label):
     summary = everywhere(label)

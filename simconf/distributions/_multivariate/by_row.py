@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._checks import Alternative, Array
 from .max_t import MaxT
 
 
@@ -21,7 +21,7 @@ class RowMaxT(MaxT):
     A row of zeros in `root` is no part of the maximum, and its values mean nothing.
     """
 
-    def __init__(self, root: Array, df: Array, alternative: str) -> None:
+    def __init__(self, root: Array, df: Array, alternative: Alternative) -> None:
         self._used, self._row_df = np.asarray(root.any(axis=1)), df
         self._points: dict[tuple[float, bool], Array] = {}
         # A sampled law meets its tolerances at this df, and reports its error at each row's own.

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._base import FullDistribution, Mask
-from .._checks import NORMAL_DF, Array, as_floats
+from .._checks import NORMAL_DF, Alternative, Array, as_floats
 from .._random import Generator, scales
 from .._warnings import AccuracyWarning
 from . import tolerances
@@ -42,6 +42,10 @@ class MaxT(FullDistribution):
     max_size : int
         The largest family that is accepted.
 
+    See Also
+    --------
+    MultivariateT : The probability of any rectangle.
+
     Notes
     -----
     Probabilities are within 1e-8 unless `structure` is ``"general"``. Then the 95% point is within
@@ -49,30 +53,43 @@ class MaxT(FullDistribution):
     2% down to 1e-12. A missed tolerance gives an `AccuracyWarning`. The same input always gives
     the same digits.
 
+    References
+    ----------
+    John, S. (1961). On the evaluation of the probability integral of the multivariate
+    t-distribution. *Biometrika* 48.
+
+    Genz, A. and Bretz, F. (2009). *Computation of Multivariate Normal and t Probabilities*.
+    Springer.
+
     Examples
     --------
+    >>> from simconf.distributions import MaxT
     >>> round(MaxT([[1, 0.5], [0.5, 1]], 20).ppf(0.95), 4)
     2.3787
     """
 
     max_size = 10_000
 
-    def __init__(self, corr: ArrayLike, df: float, alternative: str = "two-sided") -> None:
+    def __init__(self, corr: ArrayLike, df: float, alternative: Alternative = "two-sided") -> None:
         self._set_options(df, alternative)
         self._root = check_correlation(corr, self.max_size)[1]
         self._size = len(self._root)
 
     @classmethod
-    def from_factor(cls, factor: ArrayLike, df: float, alternative: str = "two-sided") -> MaxT:
+    def from_factor(
+        cls, factor: ArrayLike, df: float, alternative: Alternative = "two-sided"
+    ) -> MaxT:
         """Build the law from a root of the covariance matrix, which need not then be formed.
 
         Parameters
         ----------
         factor : array_like
-            One non-zero row for each statistic, such that ``factor @ factor.T`` is proportional
-            to the covariance matrix of the estimates.
-        df, alternative
-            As for the class.
+            One non-zero row for each statistic, such that ``factor @ factor.T`` is proportional to
+            the covariance matrix of the estimates.
+        df : float
+            Degrees of freedom: any positive number, or ``np.inf``.
+        alternative : {"two-sided", "larger", "smaller"}
+            The law of ``max(abs(T))``, ``max(T)`` or ``max(-T)``. The last two are the same.
 
         Returns
         -------

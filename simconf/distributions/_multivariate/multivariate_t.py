@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,13 +47,21 @@ class MultivariateT:
     max_size : int
         The largest dimension that is accepted.
 
+    See Also
+    --------
+    MaxT : The law of the largest component, with its quantiles.
+
     References
     ----------
     John, S. (1961). On the evaluation of the probability integral of the multivariate
     t-distribution.
 
+    Genz, A. and Bretz, F. (2009). *Computation of Multivariate Normal and t Probabilities*.
+    Springer.
+
     Examples
     --------
+    >>> from simconf.distributions import MultivariateT
     >>> round(MultivariateT([[1, 0.5], [0.5, 1]], 12).cdf([1, 1]), 5)
     0.73301
     """
@@ -135,7 +143,7 @@ class MultivariateT:
         self,
         upper: ArrayLike,
         lower: ArrayLike | None = None,
-        method: str = "auto",
+        method: Literal["auto", "john"] = "auto",
         *,
         tol: float | None = None,
     ) -> Any:
@@ -143,8 +151,18 @@ class MultivariateT:
 
         Parameters
         ----------
-        upper, lower, method, tol
-            As for `integrate`.
+        upper : array_like
+            Upper limits, with the coordinates along the last axis and any points along the others.
+            A scalar serves for every coordinate. Limits may be infinite.
+        lower : array_like, optional
+            Lower limits, which broadcast against `upper`; by default minus infinity.
+        method : {"auto", "john"}
+            "auto" uses quadrature in up to three dimensions, and for a noncentral law whose
+            correlations come from one factor; otherwise quasi-random points. "john" sums John's
+            series for the central law, and raises a ValueError where that does not converge.
+        tol : float, optional
+            The absolute error to reach; missing it gives an `AccuracyWarning`. The default is 1e-12
+            in up to two dimensions, 1e-9 in three and 1e-4 in more.
 
         Returns
         -------
@@ -157,7 +175,7 @@ class MultivariateT:
         self,
         upper: ArrayLike,
         lower: ArrayLike | None = None,
-        method: str = "auto",
+        method: Literal["auto", "john"] = "auto",
         *,
         tol: float | None = None,
     ) -> Integral:

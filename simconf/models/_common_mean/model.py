@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from ..._checks import check_choice
 from ...data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
+from ...typing import CommonMeanMethod, Frame, Missing, Observations, SourceWeights, Subset, Values
 from .fairweather import FairweatherPooling
 from .paper import PaperPooling
 from .random_effects import RandomPooling
@@ -26,17 +26,40 @@ class CommonMeanModel:
     missing : {"drop", "raise"}
         What to do with rows that have missing values.
 
+    See Also
+    --------
+    CommonMeanResults : What `fit` returns.
+    UnequalVarianceMeans : For means that are to be compared, not pooled.
+
     References
     ----------
     Jordan, S. M. and Krishnamoorthy, K. (1995). Confidence regions for the common mean vector of
     several multivariate normal populations. *Canadian Journal of Statistics* 23.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> adelie = sc.datasets.load_penguins().query("species == 'Adelie'")
+    >>> model = sc.CommonMeanModel.from_formula("flipper_length_mm + body_mass_g ~ island", adelie)
+    >>> model.fit(method="fairweather").conf_int().round()
+                            0       1
+    flipper_length_mm   189.0   191.0
+    body_mass_g        3615.0  3787.0
+
+    Reported values, with their standard errors, from laboratories that may disagree:
+
+    >>> labs = sc.CommonMeanModel.from_estimates([34.3, 32.9, 34.5, 31.9], [1.0, 0.7, 0.8, 0.4])
+    >>> labs.fit(method="random").conf_int().round(1)
+          0     1
+    y  31.2  35.2
     """
 
-    def __init__(self, endog: Any, groups: Any = None, *, missing: str = "drop") -> None:
-        is_reported = isinstance(endog, Sources)  # by from_estimates
-        self._sources = (
-            endog if is_reported else Sources.of(groups_from_arrays(endog, groups, missing))
-        )
+    def __init__(
+        self, endog: Observations, groups: Observations | None = None, *, missing: Missing = "drop"
+    ) -> None:
+        if not isinstance(endog, Sources):  # as it is from from_estimates
+            endog = Sources.of(groups_from_arrays(endog, groups, missing))
+        self._sources = endog
 
     def __repr__(self) -> str:
         sources = self._sources
@@ -46,7 +69,7 @@ class CommonMeanModel:
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, *, subset: Any = None, missing: str = "drop"
+        cls, formula: str, data: Frame, *, subset: Subset | None = None, missing: Missing = "drop"
     ) -> CommonMeanModel:
         """Build the model from a formula and a frame.
 
@@ -68,7 +91,7 @@ class CommonMeanModel:
         return cls(groups_from_formula(formula, data, missing, subset))
 
     @classmethod
-    def from_summary(cls, means: Any, covs: Any, nobs: Any) -> CommonMeanModel:
+    def from_summary(cls, means: Values, covs: Values, nobs: Values) -> CommonMeanModel:
         """Build the model from each source's summaries, matched by name where they have names.
 
         Parameters
@@ -88,7 +111,9 @@ class CommonMeanModel:
         return cls(groups_from_summary(means, covs, nobs))
 
     @classmethod
-    def from_estimates(cls, values: Any, std_err: Any, df: Any = math.inf) -> CommonMeanModel:
+    def from_estimates(
+        cls, values: Values, std_err: Values, df: Values = math.inf
+    ) -> CommonMeanModel:
         """Build the model from reported values, matched by name where they have names.
 
         Parameters
@@ -107,20 +132,24 @@ class CommonMeanModel:
         return cls(Sources.reported(values, std_err, df))
 
     def fit(
-        self, *, method: str = "exact", weights: Any = None, alpha: float = 0.05
+        self,
+        *,
+        method: CommonMeanMethod = "exact",
+        weights: SourceWeights | None = None,
+        alpha: float = 0.05,
     ) -> CommonMeanResults:
         """Estimate the common mean.
 
         Parameters
         ----------
         method : {"exact", "approx", "fairweather", "random"}
-            "exact" is the paper's region, and "approx" has its approximate percentile (2.10).
-            Fairweather's intervals are exact too, never empty, and narrower for many sources.
-            "random" lets the sources' means differ. Choose before you see the data.
+            "exact" is Jordan and Krishnamoorthy's region, and "approx" has their approximate
+            constant. Fairweather's intervals are exact too, never empty, and narrower for many
+            sources. "random" lets the sources' means differ. Choose before you see the data.
         weights : {"paper", "equal", "optimal"}, sequence or mapping, optional
             The constant of each source's T² or t, scaled here to sum to one. They must not depend
-            on the responses. By default the method's own, or where the paper's (2.8) is undefined,
-            equal ones. "optimal" keeps a small source from widening the region.
+            on the responses. By default the method's own, or where a source is too small for
+            those, equal ones. "optimal" keeps a small source from widening the region.
         alpha : float
             The error rate that the result's methods use when they are given none.
 

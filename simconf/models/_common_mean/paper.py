@@ -76,7 +76,7 @@ def choose_weights(sources: Sources, weights: Any, quiet: bool) -> tuple[Array, 
         best = _optimal(p, *(tuple(x.tolist()) for x in (df, sizes, usual)))
         return best.copy(), "The weights make the region small, and rest on the sizes alone."
     if not few.any():
-        return usual, "The weights are inverse to the variance of each T² (2.8)."
+        return usual, "The weights rest on the sizes alone, and favour larger sources."
     if not quiet and not few.all():
         better = _by_precision(p, df, sizes, 2)
         waste = (_squared_width(p, df, sizes, usual) / _squared_width(p, df, sizes, better)) ** 0.5
@@ -86,7 +86,7 @@ def choose_weights(sources: Sources, weights: Any, quiet: bool) -> tuple[Array, 
                 "times as wide as it need be. Pass weights='optimal', which is just as exact."
             )
     return usual, (
-        f"Equal weights are used, because the paper's weights (2.8) need at least {p + 5} rows "
+        f"Equal weights are used, because weights that favour larger sources need {p + 5} rows "
         f"in every source, and {listing(sources.index[few])} fall short."
     )
 
@@ -141,16 +141,17 @@ class PaperPooling(Pooling):
         slack, q, percent = self._slack(alpha), self.parts.sum(), f"{100 * (1 - alpha):.6g}%"
         if slack < 0:
             return "empty", (
-                f"The sources disagree: Q = {q:.4g} exceeds a = {q + slack:.4g}, so the {percent} "
-                f"region is empty and there are no intervals. {_WAY_FORWARD}"
+                f"The sources disagree: their disagreement, Q = {q:.4g}, exceeds the critical "
+                f"value {q + slack:.4g}, so the {percent} region is empty and there are no "
+                f"intervals. {_WAY_FORWARD}"
             )
         # No method that did not shrink with disagreement could be half as wide as the normal one.
         reach = np.sqrt(slack) * row_norms(self._inverse) / row_norms(self.root)
         if reach.min() < -special.ndtri(alpha / 2) / 2:
             return "nearly empty", (
-                f"The sources disagree: Q = {q:.4g} is close to a = {q + slack:.4g}, so the "
-                f"{percent} region is nearly empty, and its small size is no sign of precision. "
-                f"{_WAY_FORWARD}"
+                f"The sources disagree: their disagreement, Q = {q:.4g}, is close to the critical "
+                f"value {q + slack:.4g}, so the {percent} region is nearly empty, and its small "
+                f"size is no sign of precision. {_WAY_FORWARD}"
             )
         return None
 
@@ -158,7 +159,7 @@ class PaperPooling(Pooling):
         q = self.parts.sum()
         shrinks = (
             "The region shrinks as the sources disagree, so a small one need not mean precision. "
-            f"Here disagreement takes Q = {q:.4g} of the critical value "
-            f"{q + self._slack(alpha):.4g}; at all of it the region would be empty."
+            f"Their disagreement is Q = {q:.4g}. If it reached the critical value, "
+            f"{q + self._slack(alpha):.4g}, the region would be empty."
         )
         return {"part of Q": self.parts}, [shrinks] * (self.trouble(alpha) is None)

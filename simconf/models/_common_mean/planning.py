@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -11,9 +9,10 @@ from ..._checks import check_alpha, check_count, finite_array
 from ...data._spread import covariance_root, require_full_rank
 from ...distributions._classical import hotelling
 from ...inference._ellipsoid import log_ball_volume
+from ...typing import Values
 
 
-def expected_area(cov: Any, nobs: int, alpha: float = 0.05) -> float:
+def expected_area(cov: Values, nobs: int, alpha: float = 0.05) -> float:
     """Return the expected area of one sample's confidence region for its mean vector.
 
     This is (5.1) of Jordan and Krishnamoorthy. For one response it is a length, and for three or
@@ -32,8 +31,18 @@ def expected_area(cov: Any, nobs: int, alpha: float = 0.05) -> float:
     -------
     float
 
+    See Also
+    --------
+    CommonMeanModel : The region that pools several samples.
+
+    References
+    ----------
+    Jordan, S. M. and Krishnamoorthy, K. (1995). Confidence regions for the common mean vector of
+    several multivariate normal populations. *Canadian Journal of Statistics* 23.
+
     Examples
     --------
+    >>> from simconf import expected_area
     >>> round(expected_area([[1, 0], [0, 1]], 9), 4)
     3.3073
     """

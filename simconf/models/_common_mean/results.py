@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from ...inference._results import Results
 from ...inference._rows import Contrasts
 from ...inference._wald import WaldFamily
 from ...report import Table, ellipse_plot, forest_plot
+from ...typing import ContrastsLike, Control
 from .deviations import deviation_family
 from .homogeneity import HomogeneityTest, by_the_paper, by_welch
 from .paper import PaperPooling
@@ -90,16 +91,23 @@ class CommonMeanResults(Results):
         self,
         alpha: float | None = None,
         *,
-        contrasts: Any = None,
-        control: Any = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         interaction: bool = False,
     ) -> float:
-        """Return the method's constant. The paper's a is the upper point of its sum of T².
+        """Return the method's constant. By default, the upper point of the weighted sum of T².
 
         Parameters
         ----------
-        alpha, contrasts, control, interaction
-            As in `conf_int`.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
+            default, the result's own.
+        control : label, optional
+            The reference level of "control" or "williams"; the first by default.
+        interaction : bool
+            Take contrasts of contrasts, over the factors whose cells the levels are.
 
         Returns
         -------
@@ -125,7 +133,7 @@ class CommonMeanResults(Results):
         return frame.drop(columns=hidden, errors="ignore")
 
     def conf_region(self, alpha: float | None = None) -> Ellipsoid:
-        """Return the confidence ellipsoid. The paper's (2.3) is empty if the sources disagree.
+        """Return the confidence ellipsoid. The default one is empty if the sources disagree.
 
         Parameters
         ----------
@@ -165,7 +173,7 @@ class CommonMeanResults(Results):
             raise ValueError(f"{name}() needs at least two sources.")
 
     def test_homogeneity(
-        self, *, alpha: float | None = None, method: str | None = None
+        self, *, alpha: float | None = None, method: Literal["paper", "welch"] | None = None
     ) -> HomogeneityTest:
         """Test that the sources have one mean vector.
 
@@ -206,7 +214,7 @@ class CommonMeanResults(Results):
         Parameters
         ----------
         alpha : float, optional
-            As in `conf_int`.
+            The chance that any interval misses; that of the fit by default.
 
         Returns
         -------
@@ -218,8 +226,7 @@ class CommonMeanResults(Results):
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses, the sources and the method."""
-        name = "Percentile" if isinstance(self._pooling, PaperPooling) else "Method"
-        return [*self._sources.header(), (name, self.method)]
+        return [*self._sources.header(), ("Method", self.method)]
 
     def notes(self) -> list[str]:
         """Say how the sources were weighted, and what the standard error is worth."""
@@ -256,20 +263,29 @@ class CommonMeanResults(Results):
         ax: Axes | None = None,
         *,
         alpha: float | None = None,
-        contrasts: Any = None,
-        control: Any = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         interaction: bool = False,
         responses: Sequence[str] | None = None,
     ) -> Figure:
-        """Draw the joint ellipse over each source's own, as in the paper's Figure 2.
+        """Draw the joint ellipse over each source's own.
 
         With one response, draw each source's own interval over the band of the consensus. With
         `contrasts`, or for Fairweather's method on several responses, draw the rows' forest.
 
         Parameters
         ----------
-        ax, alpha, contrasts, control, interaction
-            As in `Results.plot`.
+        ax : Axes, optional
+            Where to draw; a new figure by default.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
+            default, the result's own.
+        control : label, optional
+            The reference level of "control" or "williams"; the first by default.
+        interaction : bool
+            Take contrasts of contrasts, over the factors whose cells the levels are.
         responses : pair of str, optional
             The plane onto which the regions are projected; the first two responses by default.
 

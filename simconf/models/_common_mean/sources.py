@@ -74,11 +74,6 @@ class Sources:
         return cls(index, [str(response)], means, errors[:, None, None], dfs)
 
     @property
-    def covs(self) -> Array:
-        """The covariance matrix of each source's mean."""
-        return self.roots.transpose(0, 2, 1) @ self.roots
-
-    @property
     def sizes(self) -> Array:
         """The rows of each source; all alike if they are not known."""
         return np.ones(len(self.df)) if self.groups is None else self.groups.counts

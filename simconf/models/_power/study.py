@@ -29,6 +29,7 @@ from ...inference._differences import estimates_of
 from ...inference._estimates import Estimates
 from ...inference._linear import row_norms
 from ...inference._methods import METHODS
+from ...typing import Alternative
 
 TOLERANCE = 5e-4  # of a chance that needs sampling, which is about what its critical value allows
 _MAX_ROWS = 2_000  # true differences whose joint chances are integrated
@@ -44,7 +45,7 @@ class Study:
     contrasts: Any
     control: Any
     value: Any
-    alternative: str
+    alternative: Alternative
     alpha: float
     method: str
     df: float | None

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, cast
+
+from numpy.typing import ArrayLike
 
 from ..._checks import ALTERNATIVES, check_choice, check_flag, listing, warn
 from ...adapters._fitted import FittedModel
@@ -19,31 +21,44 @@ from ...inference._transforms import Exponential
 from ...marginal._means import marginal_means
 from ...marginal._predictions import predictions
 from ...marginal._scales import Scale, response_scale
+from ...typing import (
+    Alternative,
+    Columns,
+    ContrastsLike,
+    Control,
+    Df,
+    Fit,
+    Frame,
+    Method,
+    ScaleName,
+    Values,
+    Weights,
+)
 from .results import SimultaneousResults
 from .several import SeveralResults
 
 
 def simultaneous(
-    fit: Any,
-    contrasts: Any = None,
+    fit: Fit,
+    contrasts: ContrastsLike | None = None,
     *,
-    factor: Any = None,
-    by: Any = None,
-    control: Any = None,
+    factor: Columns = None,
+    by: Columns = None,
+    control: Control = None,
     at: Mapping[Any, Any] | None = None,
-    weights: Any = "equal",
-    slope: Any = None,
+    weights: Weights = "equal",
+    slope: Hashable = None,
     interaction: bool = False,
     separate: bool = False,
-    newdata: Any = None,
-    offset: Any = None,
-    cov: Any = None,
-    df: float | str | None = None,
-    cluster: Any = None,
-    method: str = "max-t",
-    alternative: str = "two-sided",
-    value: Any = None,
-    scale: str = "link",
+    newdata: Frame | None = None,
+    offset: ArrayLike | None = None,
+    cov: Values | None = None,
+    df: Df | None = None,
+    cluster: Hashable | ArrayLike = None,
+    method: Method = "max-t",
+    alternative: Alternative = "two-sided",
+    value: Values | None = None,
+    scale: ScaleName = "link",
     ratio: bool = False,
     alpha: float = 0.05,
 ) -> SimultaneousResults:
@@ -117,21 +132,31 @@ def simultaneous(
     -------
     SimultaneousResults
 
+    See Also
+    --------
+    SimultaneousResults : What it returns.
+    UnequalVarianceMeans : For groups whose variances differ.
+    power : The chances of a study that is still being planned.
+
     References
     ----------
     John, S. (1961). On the evaluation of the probability integral of the multivariate
     t-distribution. *Biometrika* 48.
 
+    Hothorn, T., Bretz, F. and Westfall, P. (2008). Simultaneous inference in general parametric
+    models. *Biometrical Journal* 50.
+
     Examples
     --------
     >>> import simconf as sc
     >>> import statsmodels.formula.api as smf
-    >>> fit = smf.ols("breaks ~ wool * tension", sc.datasets.load_warpbreaks()).fit()
-    >>> sc.simultaneous(fit, "pairwise", factor="tension").conf_int().round(2)
-               0      1
-    L - H   5.90  23.54
-    M - H  -4.10  13.54
-    M - L -18.82  -1.18
+    >>> fit = smf.ols("Y1 ~ Loc + Var", sc.datasets.load_immer()).fit()
+    >>> sc.simultaneous(fit, "control", factor="Var").conf_int().round(1)
+              0     1
+    P - M -12.4  26.7
+    S - M -20.1  19.0
+    T - M   5.3  44.4
+    V - M -18.7  20.4
     """
     check_choice(method, "method", list(METHODS))
     check_choice(alternative, "alternative", ALTERNATIVES)
@@ -175,12 +200,12 @@ def simultaneous(
             "Several fits make one family and keep their own covariances, so they take neither "
             "cov= nor separate=True. Analyse each fit apart, or select one level with at=."
         )
-    parts = {}
-    for name, own in fit.items():
+    fits, parts = cast(Mapping[Any, Any], fit), {}
+    for name, own in fits.items():
         with naming(name):
             require_fit(own)
             parts[name] = reduced(own)
-    return SeveralResults(fit, parts, cluster, *options)
+    return SeveralResults(fits, parts, cluster, *options)
 
 
 def _estimands(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from ...inference._split import Separate
 from ...inference._wald import WaldFamily
 from ...marginal._scales import Scale
 from ...report import band_plot
+from ...typing import Alternative
 from .wording import assumption, scale_notes
 
 if TYPE_CHECKING:
@@ -62,7 +64,7 @@ class SimultaneousResults(Results):
         control: Any,
         value: Any,
         method: str,
-        alternative: str,
+        alternative: Alternative,
         alpha: float,
         separate: bool,
     ) -> None:
@@ -211,7 +213,12 @@ class SimultaneousResults(Results):
         return [*notes, *scale_notes(self.model, self._scale)]
 
     def plot_band(
-        self, x: Any, *, by: Any = None, ax: Axes | None = None, alpha: float | None = None
+        self,
+        x: Hashable,
+        *,
+        by: Hashable = None,
+        ax: Axes | None = None,
+        alpha: float | None = None,
     ) -> Figure:
         """Draw the predictions as a curve within its simultaneous band.
 
@@ -227,7 +234,7 @@ class SimultaneousResults(Results):
         ax : Axes, optional
             Where to draw; a new figure by default.
         alpha : float, optional
-            As in `conf_int`.
+            The chance that any interval misses; that of the fit by default.
 
         Returns
         -------

@@ -20,6 +20,7 @@ from ...data._groups import (
 )
 from ...linear._reduction import design_from_formula
 from ...linear._space import fitted_space
+from ...typing import Frame, Missing, Observations, Subset, Values
 from .results import StepDownCovarianceResults
 
 
@@ -38,13 +39,32 @@ class StepDownCovariance:
     missing : {"drop", "raise"}
         What to do with rows that have missing values.
 
+    See Also
+    --------
+    StepDownCovarianceResults : What `fit` returns.
+    StepDownMANOVA : For the means.
+
     References
     ----------
     Roy, J. (1958). Step-down procedure in multivariate analysis. *Annals of Mathematical
     Statistics* 29, section 3.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> formula = "bill_length_mm + bill_depth_mm ~ sex"
+    >>> test = sc.StepDownCovariance.from_formula(formula, sc.datasets.load_penguins()).fit().test()
+    >>> test.pvalues.round(3)
+    response        step
+    bill_length_mm  variance      0.572
+    bill_depth_mm   variance      0.877
+                    regression    0.936
+    Name: pvalue, dtype: float64
     """
 
-    def __init__(self, endog: Any, groups: Any = None, *, missing: str = "drop") -> None:
+    def __init__(
+        self, endog: Observations, groups: Observations | None = None, *, missing: Missing = "drop"
+    ) -> None:
         self._groups = groups_from_arrays(endog, groups, missing)
         self._groups.require_full_rank()
 
@@ -55,11 +75,11 @@ class StepDownCovariance:
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Frame,
         *,
         residuals: bool | None = None,
-        subset: Any = None,
-        missing: str = "drop",
+        subset: Subset | None = None,
+        missing: Missing = "drop",
     ) -> StepDownCovariance:
         """Build the model from a formula and a frame.
 
@@ -95,7 +115,7 @@ class StepDownCovariance:
         return cls(Groups(None, *parts, formula, n_fitted=space.rank - 1))
 
     @classmethod
-    def from_summary(cls, covs: Any, nobs: Any) -> StepDownCovariance:
+    def from_summary(cls, covs: Values, nobs: Values) -> StepDownCovariance:
         """Build the model from covariance matrices, matched by name where they have names.
 
         Parameters

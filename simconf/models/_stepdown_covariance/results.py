@@ -12,6 +12,7 @@ from ...inference._reporting import groups_header
 from ...inference._step_results import StepResults
 from ...inference._steps import StepAlphas, StepDownTest, Steps
 from ...report import Summary, Table
+from ...typing import BoundsMethod, Subsets, Values
 from . import wording
 from .bounds import METHODS, Bounds, BoundsFamily
 from .hypotheses import equality_steps, given_matrix_steps, independence_steps
@@ -69,21 +70,31 @@ class StepDownCovarianceResults(StepResults):
         return self._bounds.at_levels(alpha, step_alpha)
 
     def critical_value(
-        self, alpha: float | None = None, *, method: str = "joint", step_alpha: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        method: BoundsMethod = "joint",
+        step_alpha: Values | None = None,
     ) -> pd.Series:
         """Return the constants behind `conf_int`, by step. A test has its own `cut_points`.
 
         Parameters
         ----------
-        alpha, method, step_alpha
-            As in `conf_int`.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        method : {"joint", "separate"}
+            Make all rows hold together, or the variances and the slopes as two sets. With two
+            groups, separate slopes hold only on the condition that their step-down variances are
+            equal.
+        step_alpha : float, sequence or mapping, optional
+            In place of `alpha`, a level for each response or for each step.
 
         Returns
         -------
         Series
-            For each response, the paper's ``c`` and ``d``: cut points of chi-square, or of F with
-            two groups. For each after the first, also the ``a`` of (33) or the ``e`` of (49),
-            which multiplies the root of the residual sum of squares.
+            For each response, ``c`` and ``d``: cut points of chi-square, or of F with two groups.
+            For each after the first, also ``a``, or ``e`` with two groups, which for the slopes
+            multiplies the root of the residual sum of squares.
         """
         bounds, alpha = self._at(alpha, method, step_alpha)
         return bounds.constant_table(alpha, method)
@@ -94,7 +105,11 @@ class StepDownCovarianceResults(StepResults):
         return frame
 
     def conf_int(
-        self, alpha: float | None = None, *, method: str = "joint", step_alpha: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        method: BoundsMethod = "joint",
+        step_alpha: Values | None = None,
     ) -> pd.DataFrame:
         """Return confidence intervals for `params`.
 
@@ -103,16 +118,14 @@ class StepDownCovarianceResults(StepResults):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         method : {"joint", "separate"}
-            With "joint", all rows hold together: Roy's (33), or for two groups (38) with bounds
-            on the slope differences that allow for unequal variances. With "separate", the
-            variance rows are one set and the slope rows another, each with its own `alpha`. For
-            two groups these are (38) and (49), and **(49) holds only on the condition that the
-            groups have equal step-down variances** after the first; the frame's
-            ``attrs["condition"]`` says so.
+            With "joint", all rows hold together. With "separate", the variance rows are one set
+            and the slope rows another, each with its own `alpha`. For two groups, **separate
+            slopes hold only on the condition that the groups have equal step-down variances**
+            after the first; the frame's ``attrs["condition"]`` says so.
         step_alpha : float, sequence or mapping, optional
             In place of `alpha`: a level for each response, or for each of the 2p - 1 steps of
             `test`. With three groups or more, each has these levels. Except with two groups, a
-            response's variance and slopes share their two levels equally, as in Roy's (27).
+            response's variance and slopes share their two levels equally.
 
         Returns
         -------
@@ -125,13 +138,13 @@ class StepDownCovarianceResults(StepResults):
 
     def norm_bounds(
         self,
-        subsets: Any = None,
+        subsets: Subsets = None,
         *,
         alpha: float | None = None,
-        method: str = "joint",
-        step_alpha: Any = None,
+        method: BoundsMethod = "joint",
+        step_alpha: Values | None = None,
     ) -> pd.DataFrame:
-        """Bound the lengths of sets of slopes, or of slope differences: Roy's T-norms.
+        """Bound the lengths of sets of slopes, or of slope differences.
 
         The bounds for all sets, even those suggested by the data, hold together with the slope
         rows of ``conf_int(alpha, method=method)``. A length adds squared slopes, so it makes sense
@@ -141,11 +154,16 @@ class StepDownCovarianceResults(StepResults):
         ----------
         subsets : sequence or mapping, optional
             Sets of responses, by name or position; a mapping names the sets. Each is reported for
-            every response that comes after all its members. By default, each earlier response
-            alone and then all of them.
-        alpha, method, step_alpha
-            As in `conf_int`. For two groups "separate" gives (49), which holds only on the
-            condition that they have equal step-down variances after the first.
+            every response that comes after all its members. By default, each earlier response alone
+            and then all of them.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        method : {"joint", "separate"}
+            Make all rows hold together, or the variances and the slopes as two sets. With two
+            groups, separate slopes hold only on the condition that their step-down variances are
+            equal.
+        step_alpha : float, sequence or mapping, optional
+            In place of `alpha`, a level for each response or for each step.
 
         Returns
         -------
@@ -160,10 +178,10 @@ class StepDownCovarianceResults(StepResults):
         self,
         alpha: float | None = None,
         *,
-        method: str = "joint",
-        cov: Any = None,
-        value: Any = None,
-        step_alpha: Any = None,
+        method: BoundsMethod = "joint",
+        cov: Values | None = None,
+        value: Values | None = None,
+        step_alpha: Values | None = None,
     ) -> pd.DataFrame:
         """Tabulate estimates, adjusted p-values and intervals.
 
@@ -174,12 +192,18 @@ class StepDownCovarianceResults(StepResults):
 
         Parameters
         ----------
-        alpha, method, step_alpha
-            As in `conf_int`.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        method : {"joint", "separate"}
+            Make all rows hold together, or the variances and the slopes as two sets. With two
+            groups, separate slopes hold only on the condition that their step-down variances are
+            equal.
         cov : array_like or DataFrame, optional
             A covariance matrix from which to take the null values. Not for two groups.
         value : float, sequence or mapping, optional
             In place of `cov`, the null value of each row. One number serves for all the slopes.
+        step_alpha : float, sequence or mapping, optional
+            In place of `alpha`, a level for each response or for each step.
 
         Returns
         -------
@@ -207,12 +231,16 @@ class StepDownCovarianceResults(StepResults):
         return wording.equality_notes(self._groups) if cov is None else [wording.CHI_SQUARE]
 
     def test(
-        self, cov: Any = None, *, alpha: float | None = None, step_alpha: Any = None
+        self,
+        cov: Values | None = None,
+        *,
+        alpha: float | None = None,
+        step_alpha: Values | None = None,
     ) -> StepDownTest:
         """Test that the covariance matrix is `cov`, or that all groups have the same one.
 
-        These are Roy's (34) and (50). With more than two groups, each is compared with the pool of
-        those before it, so the p-value depends on their order; the level is exact for any order.
+        With more than two groups, each is compared with the pool of those before it, so the
+        p-value depends on their order; the level is exact for any order.
 
         Parameters
         ----------
@@ -242,17 +270,19 @@ class StepDownCovarianceResults(StepResults):
         return self._test(parts, "Equal Covariance Matrices", self._test_notes(cov))
 
     def test_independence(
-        self, *, alpha: float | None = None, step_alpha: Any = None, pooled: bool = False
+        self, *, alpha: float | None = None, step_alpha: Values | None = None, pooled: bool = False
     ) -> StepDownTest:
         """Test that the responses are mutually independent, within every group.
 
         Parameters
         ----------
-        alpha, step_alpha
-            As in `test`. There is one step for each response after the first, in each group.
+        alpha : float, optional
+            The overall level, shared equally by the steps; that of the fit by default.
+        step_alpha : float, sequence or mapping, optional
+            In place of `alpha`, a level for each response after the first, in each group.
         pooled : bool
-            Pool the groups into one set of steps. That is more powerful, but assumes that they
-            have a common covariance matrix.
+            Pool the groups into one set of steps. That is more powerful, but assumes that they have
+            a common covariance matrix.
 
         Returns
         -------
@@ -274,17 +304,27 @@ class StepDownCovarianceResults(StepResults):
         self,
         alpha: float | None = None,
         *,
-        method: str = "joint",
-        cov: Any = None,
-        value: Any = None,
-        step_alpha: Any = None,
+        method: BoundsMethod = "joint",
+        cov: Values | None = None,
+        value: Values | None = None,
+        step_alpha: Values | None = None,
     ) -> Summary:
         """Report the intervals with their guarantee, and the steps of `test` if it applies.
 
         Parameters
         ----------
-        alpha, method, cov, value, step_alpha
-            As in `summary_frame`.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        method : {"joint", "separate"}
+            Make all rows hold together, or the variances and the slopes as two sets. With two
+            groups, separate slopes hold only on the condition that their step-down variances are
+            equal.
+        cov : array_like or DataFrame, optional
+            A covariance matrix from which to take the null values. Not for two groups.
+        value : float, sequence or mapping, optional
+            In place of `cov`, the null value of each row.
+        step_alpha : float, sequence or mapping, optional
+            In place of `alpha`, a level for each response or for each step.
 
         Returns
         -------
@@ -321,7 +361,7 @@ class StepDownCovarianceResults(StepResults):
         return Summary(self.title, info, tables, [*footer, *self._footer()])
 
     def plot(
-        self, ax: Axes | None = None, *, alpha: float | None = None, cov: Any = None
+        self, ax: Axes | None = None, *, alpha: float | None = None, cov: Values | None = None
     ) -> Figure:
         """Draw the joint intervals as a forest plot. For the steps, use ``test().plot()``.
 
@@ -332,8 +372,10 @@ class StepDownCovarianceResults(StepResults):
         ----------
         ax : Axes, optional
             Where to draw; a new figure by default.
-        alpha, cov
-            As in `summary_frame`.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        cov : array_like or DataFrame, optional
+            A covariance matrix from which to take the null values. Not for two groups.
 
         Returns
         -------

@@ -14,8 +14,8 @@ NORMALITY = (
     "often, and more data does not cure that."
 )
 CONDITION = (
-    "The bounds on slope differences are Roy's (49). They hold only on the condition that the two "
-    "groups have equal step-down variances for every response after the first."
+    "The bounds on slope differences hold only on the condition that the two groups "
+    "have equal step-down variances for every response after the first."
 )
 CHI_SQUARE = (
     "Every statistic is a chi-square on df_num degrees of freedom. Variance steps are two-sided, "

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ...report import Table
-from .hypotheses import Hypothesis, TermHypothesis
+from .hypotheses import TermHypothesis
 
 if TYPE_CHECKING:
     from .results import StepDownMANOVAResults
@@ -18,7 +18,7 @@ _SIZES = (
 
 
 def full_report(
-    res: StepDownMANOVAResults, hypotheses: Sequence[Hypothesis], levels: dict[str, Any]
+    res: StepDownMANOVAResults, hypotheses: Sequence[Any], levels: dict[str, Any]
 ) -> tuple[list[Table], list[str]]:
     """Return the tables and their notes. `levels` holds alpha and step_alpha."""
     tables, notes = [], [_SIZES]

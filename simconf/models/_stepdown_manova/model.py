@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ..._checks import check_choice
 from ...linear._reduction import design_from_arrays, design_from_formula
 from ...linear._space import fitted_space
+from ...typing import ContrastsLike, Frame, HypothesisType, Missing, Observations, Subset
 from .results import StepDownMANOVAResults
 
 
@@ -28,14 +27,35 @@ class StepDownMANOVA:
     missing : {"drop", "raise"}
         What to do with rows that have missing values.
 
+    See Also
+    --------
+    StepDownMANOVAResults : What `fit` returns.
+    StepDownCovariance : For the covariance matrices themselves.
+    simultaneous : For several outcomes that have no order of importance.
+
     References
     ----------
     Roy, J. (1958). Step-down procedure in multivariate analysis. *Annals of Mathematical
     Statistics* 29.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> res = sc.StepDownMANOVA.from_formula("Y1 + Y2 ~ Loc + Var", sc.datasets.load_immer()).fit()
+    >>> res.test("Var").summary_frame().round(3)
+              statistic  df_num  df_denom  pvalue  alpha  reject
+    response
+    Y1            4.231       4        20   0.012  0.025    True
+    Y2            1.527       4        19   0.234  0.025   False
     """
 
     def __init__(
-        self, endog: Any, exog: Any = None, *, within: Any = None, missing: str = "drop"
+        self,
+        endog: Observations,
+        exog: Observations | None = None,
+        *,
+        within: ContrastsLike | None = None,
+        missing: Missing = "drop",
     ) -> None:
         self._space = fitted_space(design_from_arrays(endog, exog, missing, within))
 
@@ -49,11 +69,11 @@ class StepDownMANOVA:
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Frame,
         *,
-        within: Any = None,
-        subset: Any = None,
-        missing: str = "drop",
+        within: ContrastsLike | None = None,
+        subset: Subset | None = None,
+        missing: Missing = "drop",
     ) -> StepDownMANOVA:
         """Build the model from a formula and a frame.
 
@@ -65,7 +85,9 @@ class StepDownMANOVA:
         data : DataFrame
             A pandas, polars or Dask frame.
         within : optional
-            As for the class.
+            Contrasts of the responses, such as "poly" or "sequential", to analyse in their place:
+            for repeated measures and profiles. The intercept is then the within-subject effect, and
+            each other term its interaction with that.
         subset : array_like, optional
             The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
         missing : {"drop", "raise"}
@@ -92,7 +114,7 @@ class StepDownMANOVA:
         """The names of the terms."""
         return [term.name for term in self._space.design.terms]
 
-    def fit(self, *, typ: int | str = 3, alpha: float = 0.05) -> StepDownMANOVAResults:
+    def fit(self, *, typ: HypothesisType = 3, alpha: float = 0.05) -> StepDownMANOVAResults:
         """Choose what the hypothesis of a term is.
 
         Parameters
@@ -108,7 +130,6 @@ class StepDownMANOVA:
         -------
         StepDownMANOVAResults
         """
-        if isinstance(typ, str) and typ.upper() in ("I", "II", "III"):
-            typ = len(typ)
-        check_choice(typ, "typ", (1, 2, 3))
-        return StepDownMANOVAResults(self, int(typ), alpha)
+        number = len(typ) if isinstance(typ, str) and typ.upper() in ("I", "II", "III") else typ
+        check_choice(number, "typ", (1, 2, 3))
+        return StepDownMANOVAResults(self, int(number), alpha)

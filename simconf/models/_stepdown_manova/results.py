@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from ...inference._step_results import StepResults
 from ...inference._steps import StepAlphas, StepDownTest, step_alphas, step_promise
 from ...inference._wald import WaldFamily
 from ...report import Summary, Table
+from ...typing import Columns, ContrastsLike, Control, Subsets, Values
 from .assumptions import BoxTest, slope_steps
 from .classical import MultivariateTests, criteria
 from .descriptions import effect_sizes, means_table
@@ -126,16 +127,37 @@ class StepDownMANOVAResults(StepResults):
     def _reported(self) -> WaldFamily:
         return self._effects(self._alphas(None), self._hypothesis(None), None, None, True)
 
+    @overload
     def test(
         self,
-        term: Any = None,
-        value: Any = None,
+        term: ContrastsLike | None = None,
+        value: Values | None = None,
         *,
         alpha: float | None = None,
-        step_alpha: Any = None,
-        by: Any = None,
-    ) -> Any:
-        """Test a hypothesis on all the responses, a step at a time: Roy's (22).
+        step_alpha: Values | None = None,
+        by: None = None,
+    ) -> StepDownTest: ...
+
+    @overload
+    def test(
+        self,
+        term: ContrastsLike | None = None,
+        *,
+        alpha: float | None = None,
+        step_alpha: Values | None = None,
+        by: str | Sequence[str],
+    ) -> SimpleEffectsTest: ...
+
+    def test(
+        self,
+        term: ContrastsLike | None = None,
+        value: Values | None = None,
+        *,
+        alpha: float | None = None,
+        step_alpha: Values | None = None,
+        by: Columns = None,
+    ) -> StepDownTest | SimpleEffectsTest:
+        """Test a hypothesis on all the responses, a step at a time.
 
         Parameters
         ----------
@@ -176,14 +198,23 @@ class StepDownMANOVAResults(StepResults):
         )
 
     def critical_value(
-        self, alpha: float | None = None, *, term: Any = None, step_alpha: Any = None
+        self,
+        alpha: float | None = None,
+        *,
+        term: ContrastsLike | None = None,
+        step_alpha: Values | None = None,
     ) -> pd.Series:
-        """Return Roy's f_i, the point that each step's F must pass.
+        """Return the point that each step's F must pass.
 
         Parameters
         ----------
-        alpha, term, step_alpha
-            As in `test`.
+        alpha : float, optional
+            The overall level, shared equally by the steps; that of the fit by default.
+        term : str, array_like, DataFrame or mapping, optional
+            The name of a term, or a hypothesis about the coefficients. By default, the model's only
+            term, or all of them together.
+        step_alpha : float, sequence or mapping, optional
+            The level of each step, in place of `alpha`.
 
         Returns
         -------
@@ -196,25 +227,30 @@ class StepDownMANOVAResults(StepResults):
         self,
         alpha: float | None = None,
         *,
-        term: Any = None,
-        contrasts: Any = None,
-        control: Any = None,
-        step_alpha: Any = None,
+        term: ContrastsLike | None = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
+        step_alpha: Values | None = None,
         adjusted: bool = True,
-        by: Any = None,
+        by: Columns = None,
     ) -> pd.DataFrame:
         """Return intervals on the step-down effects, holding together over rows and steps.
 
         Parameters
         ----------
-        alpha, term, step_alpha
-            As in `test`.
+        alpha : float, optional
+            The overall level, shared equally by the steps; that of the fit by default.
+        term : str, array_like, DataFrame or mapping, optional
+            The name of a term, or a hypothesis about the coefficients. By default, the model's only
+            term, or all of them together.
         contrasts : optional
             Contrasts of the term's levels; each level less the first by default. For an
-            interaction, a named family applies to each factor, a list of names gives each its
-            own, and weights refer to cells "a:b".
+            interaction, a named family applies to each factor, a list of names gives each its own,
+            and weights refer to cells "a:b".
         control : optional
             The reference level of ``contrasts="control"``; for an interaction, a dict by factor.
+        step_alpha : float, sequence or mapping, optional
+            The level of each step, in place of `alpha`.
         adjusted : bool
             If False, give Roy and Bose's intervals for the plain effects, which are not adjusted
             for earlier responses and so say whether each response differs.
@@ -234,19 +270,32 @@ class StepDownMANOVAResults(StepResults):
         self,
         alpha: float | None = None,
         *,
-        term: Any = None,
-        contrasts: Any = None,
-        control: Any = None,
-        step_alpha: Any = None,
+        term: ContrastsLike | None = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
+        step_alpha: Values | None = None,
         adjusted: bool = True,
-        by: Any = None,
+        by: Columns = None,
     ) -> pd.DataFrame:
         """Tabulate the step-down effects, with adjusted p-values and joint intervals.
 
         Parameters
         ----------
-        alpha, term, contrasts, control, step_alpha, adjusted, by
-            As in `conf_int`.
+        alpha : float, optional
+            The overall level, shared equally by the steps; that of the fit by default.
+        term : str, array_like, DataFrame or mapping, optional
+            The name of a term, or a hypothesis about the coefficients. By default, the model's only
+            term, or all of them together.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            Contrasts of the term's levels; each level less the first by default.
+        control : label or mapping, optional
+            The reference level of "control"; for an interaction, one a factor.
+        step_alpha : float, sequence or mapping, optional
+            The level of each step, in place of `alpha`.
+        adjusted : bool
+            If False, take the plain effects, not adjusted for earlier responses.
+        by : str or list of str, optional
+            Take the term within each level of these factors, all as one family.
 
         Returns
         -------
@@ -259,25 +308,34 @@ class StepDownMANOVAResults(StepResults):
 
     def norm_bounds(
         self,
-        term: Any = None,
-        subsets: Any = None,
+        term: ContrastsLike | None = None,
+        subsets: Subsets = None,
         *,
         alpha: float | None = None,
-        contrasts: Any = None,
-        control: Any = None,
-        step_alpha: Any = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
+        step_alpha: Values | None = None,
     ) -> pd.DataFrame:
-        """Bound the Euclidean length of sets of step-down effects: Roy's (21).
+        """Bound the Euclidean length of sets of step-down effects.
 
         The bounds hold together with those of every other set, and with `conf_int`.
 
         Parameters
         ----------
-        term, alpha, contrasts, control, step_alpha
-            As in `conf_int`, whose rows are the effects.
+        term : str, array_like, DataFrame or mapping, optional
+            The name of a term, or a hypothesis about the coefficients. By default, the model's only
+            term, or all of them together.
         subsets : sequence or mapping, optional
             Sets of effects, each a list of labels or positions; a mapping names them. By default
             each effect alone, then all together.
+        alpha : float, optional
+            The overall level, shared equally by the steps; that of the fit by default.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            Contrasts of the term's levels; each level less the first by default.
+        control : label or mapping, optional
+            The reference level of "control"; for an interaction, one a factor.
+        step_alpha : float, sequence or mapping, optional
+            The level of each step, in place of `alpha`.
 
         Returns
         -------
@@ -298,13 +356,14 @@ class StepDownMANOVAResults(StepResults):
         index = pd.MultiIndex.from_product(labels, names=["response", "subset"])
         return pd.DataFrame(bounds, index, NORM_COLUMNS)
 
-    def mv_test(self, term: Any = None) -> MultivariateTests:
+    def mv_test(self, term: ContrastsLike | None = None) -> MultivariateTests:
         """Give Wilks, Pillai, Hotelling-Lawley and Roy for the same hypotheses.
 
         Parameters
         ----------
-        term : optional
-            As in `test`; by default each term that can be tested.
+        term : str, array_like, DataFrame or mapping, optional
+            The name of a term, or a hypothesis about the coefficients. By default, each term that
+            can be tested.
 
         Returns
         -------
@@ -322,7 +381,11 @@ class StepDownMANOVAResults(StepResults):
         )
 
     def effect_sizes(
-        self, term: Any = None, *, alpha: float | None = None, step_alpha: Any = None
+        self,
+        term: ContrastsLike | None = None,
+        *,
+        alpha: float | None = None,
+        step_alpha: Values | None = None,
     ) -> pd.DataFrame:
         """Return partial eta squared for each response, alone and after the earlier ones.
 
@@ -331,8 +394,13 @@ class StepDownMANOVAResults(StepResults):
 
         Parameters
         ----------
-        term, alpha, step_alpha
-            As in `test`.
+        term : str, array_like, DataFrame or mapping, optional
+            The name of a term, or a hypothesis about the coefficients. By default, the model's only
+            term, or all of them together.
+        alpha : float, optional
+            The overall level, shared equally by the steps; that of the fit by default.
+        step_alpha : float, sequence or mapping, optional
+            The level of each step, in place of `alpha`.
 
         Returns
         -------
@@ -345,7 +413,7 @@ class StepDownMANOVAResults(StepResults):
         steps = step_statistics(space, z, alphas)
         return effect_sizes(univariate_f(space, z), space.df_resid, steps, alphas)
 
-    def means(self, term: Any = None) -> pd.DataFrame:
+    def means(self, term: Columns = None) -> pd.DataFrame:
         """Return the observed and the adjusted means of a factor's levels, or of cells.
 
         Parameters
@@ -372,17 +440,19 @@ class StepDownMANOVAResults(StepResults):
         return pd.DataFrame(unit.T @ unit, names, names)
 
     def test_slopes(
-        self, term: Any = None, *, alpha: float | None = None, step_alpha: Any = None
+        self, term: Columns = None, *, alpha: float | None = None, step_alpha: Values | None = None
     ) -> StepDownTest:
         """Test homogeneity of regression: that each step's slopes are the same in all cells.
 
         Parameters
         ----------
         term : str or list of str, optional
-            The factors whose cells may have slopes of their own. By default, slopes may differ
-            in all the ways that the model lets the means differ.
-        alpha, step_alpha
-            As in `test`. There is a step for each response after the first.
+            The factors whose cells may have slopes of their own. By default, slopes may differ in
+            all the ways that the model lets the means differ.
+        alpha : float, optional
+            The overall level, shared equally by the steps; that of the fit by default.
+        step_alpha : float, sequence or mapping, optional
+            In place of `alpha`, a level for each response after the first.
 
         Returns
         -------
@@ -434,26 +504,39 @@ class StepDownMANOVAResults(StepResults):
         self,
         alpha: float | None = None,
         *,
-        term: Any = None,
-        contrasts: Any = None,
-        control: Any = None,
-        step_alpha: Any = None,
-        value: Any = None,
+        term: ContrastsLike | None = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
+        step_alpha: Values | None = None,
+        value: Values | None = None,
         adjusted: bool = True,
-        by: Any = None,
+        by: Columns = None,
         full: bool = False,
     ) -> Summary:
         """Report the step-down test of each term; or of one, with its effects.
 
         Parameters
         ----------
-        alpha, term, contrasts, control, step_alpha, adjusted, by
-            As in `conf_int`.
+        alpha : float, optional
+            The overall level, shared equally by the steps; that of the fit by default.
+        term : str, array_like, DataFrame or mapping, optional
+            The name of a term, or a hypothesis about the coefficients. By default, each term in
+            turn.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            Contrasts of the term's levels; each level less the first by default.
+        control : label or mapping, optional
+            The reference level of "control"; for an interaction, one a factor.
+        step_alpha : float, sequence or mapping, optional
+            The level of each step, in place of `alpha`.
         value : array_like, optional
             The null values of the tests, as in `test`.
+        adjusted : bool
+            If False, take the plain effects, not adjusted for earlier responses.
+        by : str or list of str, optional
+            Take the term within each level of these factors, all as one family.
         full : bool
-            Add the classical criteria, effect sizes, means, within-cell correlations, and the
-            tests of homogeneous regression and of equal covariances.
+            Add the classical criteria, effect sizes, means, within-cell correlations, and the tests
+            of homogeneous regression and of equal covariances.
 
         Returns
         -------
@@ -497,12 +580,12 @@ class StepDownMANOVAResults(StepResults):
         ax: Axes | Sequence[Axes] | None = None,
         *,
         alpha: float | None = None,
-        term: Any = None,
-        contrasts: Any = None,
-        control: Any = None,
-        step_alpha: Any = None,
+        term: ContrastsLike | None = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
+        step_alpha: Values | None = None,
         adjusted: bool = True,
-        by: Any = None,
+        by: Columns = None,
     ) -> Figure:
         """Draw the steps of the terms that `summary` lists; or, with `contrasts`, their intervals.
 
@@ -510,8 +593,21 @@ class StepDownMANOVAResults(StepResults):
         ----------
         ax : Axes or sequence of Axes, optional
             Where to draw. Intervals get an axis for each response, unless one Axes is given.
-        alpha, term, contrasts, control, step_alpha, adjusted, by
-            As in `conf_int`.
+        alpha : float, optional
+            The overall level, shared equally by the steps; that of the fit by default.
+        term : str, array_like, DataFrame or mapping, optional
+            The name of a term, or a hypothesis about the coefficients. By default, each term in
+            turn.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            Contrasts of the term's levels; each level less the first by default.
+        control : label or mapping, optional
+            The reference level of "control"; for an interaction, one a factor.
+        step_alpha : float, sequence or mapping, optional
+            The level of each step, in place of `alpha`.
+        adjusted : bool
+            If False, take the plain effects, not adjusted for earlier responses.
+        by : str or list of str, optional
+            Take the term within each level of these factors, all as one family.
 
         Returns
         -------

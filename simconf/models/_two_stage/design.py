@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +13,21 @@ from ...data._frames import join_arrays, take_subset
 from ...data._groups import groups_from_summary
 from ...data._labels import label_index
 from ...data._variables import Variable
+from ...typing import (
+    Allocation,
+    Alternative,
+    Columns,
+    ContrastsLike,
+    Control,
+    DecimalMark,
+    Frame,
+    Missing,
+    Observations,
+    Path,
+    Subset,
+    TwoStageFamily,
+    Values,
+)
 from .allocation import allocate
 from .goal import make_goal
 from .layout import Layout, Roles, assign_roles
@@ -65,28 +80,51 @@ class TwoStageDesign:
     missing : {"drop", "raise"}
         What to do with rows that have missing values.
 
+    See Also
+    --------
+    TwoStagePlan : What `plan` returns, which can be saved.
+    SampleSize : The runs to expect, before there is a pilot.
+    required_nobs : The sizes that reach a power, not a width.
+
     References
     ----------
     Healy, W. C., Jr. (1956). Two-sample procedures in simultaneous estimation. *Annals of
     Mathematical Statistics* 27.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> light = sc.datasets.load_morley().query("Expt >= 3")
+    >>> pilot = light[light["Run"] <= 5]
+    >>> design = sc.TwoStageDesign.from_formula("Speed ~ Expt", pilot, width=120, family="control")
+    >>> plan = design.plan()
+    >>> plan.n_additional.to_dict()
+    {3: 6, 4: 6, 5: 6}
+
+    Pass the new rows only. Each interval has the width that was asked for:
+
+    >>> plan.fit(light[light["Run"].between(6, 11)]).conf_int().round(1)
+              0     1
+    4 - 3 -96.4  23.6
+    5 - 3 -77.3  42.7
     """
 
     def __init__(
         self,
-        endog: Any,
-        groups: Any = None,
+        endog: Observations,
+        groups: Observations | None = None,
         *,
-        width: Any = None,
+        width: Values | None = None,
         volume: float | None = None,
-        family: str | None = None,
-        contrasts: Any = None,
-        control: Any = None,
+        family: TwoStageFamily | None = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         alpha: float = 0.05,
         equal_var: bool = True,
-        alternative: str = "two-sided",
-        allocation: str | None = None,
+        alternative: Alternative = "two-sided",
+        allocation: Allocation | None = None,
         exact: bool = False,
-        missing: str = "drop",
+        missing: Missing = "drop",
     ) -> None:
         options = _options(locals())
         frame, p = join_arrays(endog, groups, "groups", "group")
@@ -122,26 +160,26 @@ class TwoStageDesign:
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Frame,
         *,
-        width: Any = None,
+        width: Values | None = None,
         volume: float | None = None,
-        family: str | None = None,
-        contrasts: Any = None,
-        control: Any = None,
+        family: TwoStageFamily | None = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         factor: str | None = None,
         blocks: str | None = None,
         order: int | None = None,
         alpha: float = 0.05,
         equal_var: bool = True,
-        alternative: str = "two-sided",
-        allocation: str | None = None,
+        alternative: Alternative = "two-sided",
+        allocation: Allocation | None = None,
         exact: bool = False,
         ratio: bool = False,
-        covariates: Any = None,
+        covariates: Columns = None,
         levels: Mapping[str, Any] | None = None,
-        subset: Any = None,
-        missing: str = "drop",
+        subset: Subset | None = None,
+        missing: Missing = "drop",
     ) -> TwoStageDesign:
         """Build the design from a formula and the pilot's rows.
 
@@ -153,10 +191,18 @@ class TwoStageDesign:
             linear model whose design is to be repeated whole, with `factor` or `covariates`.
         data : DataFrame
             The pilot, as a pandas, polars or Dask frame.
-        width, volume, family, contrasts, control, alpha, equal_var, alternative, allocation
-            As in `TwoStageDesign`.
-        exact, missing
-            As in `TwoStageDesign`.
+        width : float or mapping
+            The full width of the intervals, or the largest diameter of a region.
+        volume : float, optional
+            The volume of the region, in place of `width`.
+        family : str, optional
+            What must hold together: "means", "pairwise", "control", "best", all "contrasts", all
+            "linear" functions, a factorial's "effects", a model's "coefficients", or a "region".
+            The default suits the design.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            In place of `family`, your own finite set of linear functions.
+        control : label, optional
+            The reference level of ``family="control"``; the first by default.
         factor : str, optional
             The factor whose levels are compared, averaged over the others.
         blocks : str, optional
@@ -164,6 +210,16 @@ class TwoStageDesign:
             ones.
         order : int, optional
             The highest interaction among the factorial's effects; 2 by default.
+        alpha : float
+            The chance that any interval of the family misses.
+        equal_var : bool
+            Whether all groups have one variance.
+        alternative : {"two-sided", "larger", "smaller"}
+            With one side, each bound lies half the width from its estimate.
+        allocation : {"equal", "optimal"}, optional
+            Make every mean equally precise, or share out the runs so that fewer are needed.
+        exact : bool
+            Use Stein's weighted means, so that coverage is exactly 1 - alpha and no more.
         ratio : bool
             For a response inside ``np.log``, ``np.log2`` or ``np.log10``: take `width` as a fold
             change, the upper limit over the lower, and show geometric means and their ratios.
@@ -173,6 +229,8 @@ class TwoStageDesign:
             Every level of each factor of a one-way design, if the pilot lacks some.
         subset : array_like, optional
             The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
+        missing : {"drop", "raise"}
+            What to do with rows that have missing values.
 
         Returns
         -------
@@ -190,19 +248,19 @@ class TwoStageDesign:
     @classmethod
     def from_summary(
         cls,
-        means: Any,
-        variances: Any,
-        nobs: Any,
+        means: Values,
+        variances: Values,
+        nobs: Values,
         *,
-        width: Any = None,
+        width: Values | None = None,
         volume: float | None = None,
-        family: str | None = None,
-        contrasts: Any = None,
-        control: Any = None,
+        family: TwoStageFamily | None = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         alpha: float = 0.05,
         equal_var: bool = True,
-        alternative: str = "two-sided",
-        allocation: str | None = None,
+        alternative: Alternative = "two-sided",
+        allocation: Allocation | None = None,
         exact: bool = False,
     ) -> TwoStageDesign:
         """Build a one-way design from the pilot's summaries, matched by name where they have names.
@@ -212,18 +270,44 @@ class TwoStageDesign:
 
         Parameters
         ----------
-        means, variances, nobs : Series, mapping or array_like
+        means : Series, mapping or array_like
             The mean, unbiased variance and size of each group; a size may be 0. For several
             responses, one mean vector, one covariance matrix and one size.
-        width, volume, family, contrasts, control, alpha, equal_var, alternative, allocation, exact
-            As in `TwoStageDesign`.
+        variances : Series, mapping or array_like
+            The mean, unbiased variance and size of each group; a size may be 0. For several
+            responses, one mean vector, one covariance matrix and one size.
+        nobs : Series, mapping or array_like
+            The mean, unbiased variance and size of each group; a size may be 0. For several
+            responses, one mean vector, one covariance matrix and one size.
+        width : float or mapping
+            The full width of the intervals, or the largest diameter of a region.
+        volume : float, optional
+            The volume of the region, in place of `width`.
+        family : str, optional
+            What must hold together: "means", "pairwise", "control", "best", all "contrasts", all
+            "linear" functions, a factorial's "effects", a model's "coefficients", or a "region".
+            The default suits the design.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            In place of `family`, your own finite set of linear functions.
+        control : label, optional
+            The reference level of ``family="control"``; the first by default.
+        alpha : float
+            The chance that any interval of the family misses.
+        equal_var : bool
+            Whether all groups have one variance.
+        alternative : {"two-sided", "larger", "smaller"}
+            With one side, each bound lies half the width from its estimate.
+        allocation : {"equal", "optimal"}, optional
+            Make every mean equally precise, or share out the runs so that fewer are needed.
+        exact : bool
+            Use Stein's weighted means, so that coverage is exactly 1 - alpha and no more.
 
         Returns
         -------
         TwoStageDesign
         """
         options = _options(locals())
-        single = np.ndim(variances) == 2 and np.ndim(nobs) == 0
+        single = np.ndim(cast(Any, variances)) == 2 and np.ndim(cast(Any, nobs)) == 0
         if single or np.isscalar(means):
             means, variances, single = [means], [variances], True
         groups = groups_from_summary(means, variances, nobs, "variances", least=0)
@@ -238,30 +322,32 @@ class TwoStageDesign:
         cls,
         formula: str,
         *,
-        variance: Any,
-        df: Any,
+        variance: Values,
+        df: Values,
         levels: Mapping[str, Any] | None = None,
-        width: Any = None,
+        width: Values | None = None,
         volume: float | None = None,
-        family: str | None = None,
-        contrasts: Any = None,
-        control: Any = None,
+        family: TwoStageFamily | None = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         factor: str | None = None,
         blocks: str | None = None,
         order: int | None = None,
         alpha: float = 0.05,
         equal_var: bool = True,
-        alternative: str = "two-sided",
-        allocation: str | None = None,
+        alternative: Alternative = "two-sided",
+        allocation: Allocation | None = None,
         ratio: bool = False,
-        covariates: Any = None,
+        covariates: Columns = None,
     ) -> TwoStageDesign:
         """Build the design on a variance estimate from elsewhere, with no pilot rows.
 
         Parameters
         ----------
         formula : str
-            As in `from_formula`. It names the columns that the runs will have.
+            ``"y ~ group"``; ``"y ~ treatment + block"`` with `blocks`; ``"y ~ row * col"`` with
+            `factor`; ``"y ~ a * b * c"`` with ``family="effects"``; ``"y1 + y2 ~ 1"``; or any
+            linear model whose design is to be repeated whole, with `factor` or `covariates`.
         variance : float, mapping or matrix
             An unbiased estimate of the variance of one run, independent of the runs to come: by
             group with ``equal_var=False``, and a covariance matrix for several responses.
@@ -269,10 +355,38 @@ class TwoStageDesign:
             Its degrees of freedom; infinite if the variance is known.
         levels : mapping, optional
             The levels of each factor, in order, as in ``{"group": ["a", "b"]}``. Blocks need none.
-        width, volume, family, contrasts, control, factor, blocks, order, alpha, equal_var
-            As in `from_formula`.
-        alternative, allocation, ratio, covariates
-            As in `from_formula`.
+        width : float or mapping
+            The full width of the intervals, or the largest diameter of a region.
+        volume : float, optional
+            The volume of the region, in place of `width`.
+        family : str, optional
+            What must hold together: "means", "pairwise", "control", "best", all "contrasts", all
+            "linear" functions, a factorial's "effects", a model's "coefficients", or a "region".
+            The default suits the design.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            In place of `family`, your own finite set of linear functions.
+        control : label, optional
+            The reference level of ``family="control"``; the first by default.
+        factor : str, optional
+            The factor whose levels are compared, averaged over the others.
+        blocks : str, optional
+            The column of blocks. Each has every treatment once, and the second stage brings new
+            ones.
+        order : int, optional
+            The highest interaction among the factorial's effects; 2 by default.
+        alpha : float
+            The chance that any interval of the family misses.
+        equal_var : bool
+            Whether all groups have one variance.
+        alternative : {"two-sided", "larger", "smaller"}
+            With one side, each bound lies half the width from its estimate.
+        allocation : {"equal", "optimal"}, optional
+            Make every mean equally precise, or share out the runs so that fewer are needed.
+        ratio : bool
+            For a response inside ``np.log``, ``np.log2`` or ``np.log10``: take `width` as a fold
+            change, the upper limit over the lower, and show geometric means and their ratios.
+        covariates : str or list of str, optional
+            The columns that enter as numbers, as in a dose-response line. All others are factors.
 
         Returns
         -------
@@ -300,22 +414,38 @@ class TwoStageDesign:
 
     def fit(
         self,
-        second_stage: Any = None,
-        groups: Any = None,
+        second_stage: Observations | Path | None = None,
+        groups: Observations | None = None,
         *,
         fixed_width: bool = True,
-        missing: str = "drop",
+        missing: Missing = "drop",
         check_pilot: bool = True,
         alpha: float | None = None,
         ratio: bool | None = None,
-        decimal: str | None = None,
+        decimal: DecimalMark | None = None,
     ) -> TwoStageResults:
         """Finish the experiment, as ``plan().fit(...)`` does.
 
         Parameters
         ----------
-        second_stage, groups, fixed_width, missing, check_pilot, alpha, ratio, decimal
-            As in `TwoStagePlan.fit`.
+        second_stage : DataFrame, path or array_like, optional
+            The new rows only, or a CSV or xlsx file of them; none if no more were needed. Surplus
+            rows are used.
+        groups : array_like, optional
+            The group of each row, if `second_stage` is a bare array of responses.
+        fixed_width : bool
+            If False, give valid intervals of the width attained, even after a shortfall.
+        missing : {"drop", "raise"}
+            What to do with rows that have missing values.
+        check_pilot : bool
+            If False, do not look for the pilot's rows among the new ones.
+        alpha : float, optional
+            The error rate that the result's methods use when they are given none. By default the
+            plan's, at which alone the width is as planned.
+        ratio : bool, optional
+            For a log response, show geometric means and their ratios. By default as planned.
+        decimal : {".", ","}, optional
+            The decimal mark of a file. It is needed only if the file leaves it in doubt.
 
         Returns
         -------

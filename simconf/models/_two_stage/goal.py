@@ -125,8 +125,8 @@ def make_goal(
         rows.require(rows.sums_to_zero, "block effects cancel only when the weights sum to zero.")
     if exact and not aim.can_be_exact:
         raise ValueError(
-            "No choice of weights makes family='linear' exact for several responses (Healy, "
-            "section 7). Use exact=False, or family='region'."
+            "No choice of weights makes family='linear' exact for several responses. "
+            "Use exact=False, or family='region'."
         )
     if volume is not None and (not aim.sized_as_region or width is not None):
         raise ValueError("volume= is for family='region', in place of width=.")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import Array, check_positive, listing
+from ..._checks import Array, check_positive, listing, warn
 from ...data._align import align_items, align_matrix
 from ...data._cells import Cells, Request, frame_for, reduce_rows
 from ...data._groups import Groups, groups_of_cells
@@ -21,6 +21,10 @@ from .layout import Layout, Roles
 from .repeats import MARKS_PER_CELL, N_SAMPLE, Marks, mark_rows
 
 _BY_CELL = ("counts", "means", "roots")
+
+# A plan keeps a covariance matrix. Below this share of a response's spread being its own, that
+# leaves a width fewer than four digits.
+_NEARLY_COLLINEAR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -152,6 +156,13 @@ def pilot_from_groups(groups: Groups, equal_var: bool) -> Pilot:
     if len(groups.responses) > 1:
         groups.require_full_rank()
         variance, df = groups.covs[0], groups.counts[0] - 1.0
+        own = np.diagonal(groups.roots[0]) / np.linalg.norm(groups.roots[0], axis=0)
+        if own.min() < _NEARLY_COLLINEAR:
+            warn(
+                f"The other responses all but determine {groups.responses[own.argmin()]!r}, so "
+                f"some widths may be off by {100 * 4e-16 / own.min() ** 2:.1g}%. Replace it by its "
+                "difference from what they predict."
+            )
     elif not equal_var:
         groups.require_full_rank()
         variance, df = groups.covs[:, 0, 0], groups.counts - 1.0

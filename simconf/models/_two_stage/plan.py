@@ -12,6 +12,7 @@ import pandas as pd
 from ..._checks import Array, alpha_or_default, check_choice, check_count, check_flag, warn
 from ...inference._reporting import Reportable, dropped_note
 from ...report import Summary, Table, curve_plot
+from ...typing import DecimalMark, Missing, Observations, Path
 from .files import read_json, write_json
 from .goal import scale
 from .results import TwoStageResults
@@ -115,7 +116,7 @@ class TwoStagePlan(Reportable):
         return make_schedule(rule.layout, rule.pilot, wanted, None if seed is None else int(seed))
 
     def save_schedule(
-        self, path: str | os.PathLike[str], seed: int | None = None, *, overwrite: bool = False
+        self, path: Path, seed: int | None = None, *, overwrite: bool = False
     ) -> None:
         """Write the runs still to make, in random order, as a file to fill in.
 
@@ -124,7 +125,7 @@ class TwoStagePlan(Reportable):
         path : str or path
             A name that ends in ``.csv`` or ``.xlsx``. A workbook needs the extra ``excel``.
         seed : int, optional
-            As in `schedule`. By default it comes from the plan, which so has an order of its own.
+            Sets the random order. By default it comes from the plan, so that each has its own.
         overwrite : bool
             Replace an existing file, with any results that it holds.
 
@@ -139,7 +140,9 @@ class TwoStagePlan(Reportable):
             seed = zlib.crc32(f"{self._n_total.tolist()} {pilot.variance.sum():.6g}".encode())
         write_schedule(self._rule.layout, self.schedule(seed), path, overwrite)
 
-    def status(self, second_stage: Any = None, *, decimal: str | None = None) -> pd.DataFrame:
+    def status(
+        self, second_stage: Observations | Path | None = None, *, decimal: DecimalMark | None = None
+    ) -> pd.DataFrame:
         """Count the new runs that have a result, and those that are still missing.
 
         Parameters
@@ -161,15 +164,15 @@ class TwoStagePlan(Reportable):
 
     def fit(
         self,
-        second_stage: Any = None,
-        groups: Any = None,
+        second_stage: Observations | Path | None = None,
+        groups: Observations | None = None,
         *,
         fixed_width: bool = True,
-        missing: str = "drop",
+        missing: Missing = "drop",
         check_pilot: bool = True,
         alpha: float | None = None,
         ratio: bool | None = None,
-        decimal: str | None = None,
+        decimal: DecimalMark | None = None,
     ) -> TwoStageResults:
         """Finish the experiment. Outliers, repeated runs or a change of stage draw a warning.
 
@@ -214,7 +217,7 @@ class TwoStagePlan(Reportable):
         model = self._design or self
         return TwoStageResults(model, self._rule, stage, fixed_width, alpha, transform)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: Path) -> None:
         """Write the plan as versioned JSON. An existing file is replaced whole or not at all.
 
         Parameters
@@ -230,7 +233,7 @@ class TwoStagePlan(Reportable):
         write_json(encode_plan(self._rule, self._n_total), path)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> TwoStagePlan:
+    def load(cls, path: Path) -> TwoStagePlan:
         """Read a saved plan. Nothing in the file is ever run as code.
 
         Parameters

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from ...inference._rows import Contrasts
 from ...inference._transforms import Transform
 from ...inference._wald import WaldFamily
 from ...report import Table, ellipse_plot
+from ...typing import Alternative, ContrastsLike, Control
 from .rule import Rule
 from .second_stage import SecondStage
 from .wording import design_notes, goal_header, selection_note, width_note
@@ -83,7 +84,7 @@ class TwoStageResults(Results):
             contrasts=dataclasses.replace(
                 goal.rows, labels=transform.labels(goal.rows, levels.tolist())
             ),
-            alternative=goal.alternative,
+            alternative=cast(Alternative, goal.alternative),
             alpha=alpha,
             n_dropped=pilot.n_dropped + stage.n_dropped,
         )
@@ -162,7 +163,7 @@ class TwoStageResults(Results):
         return self._rule.pivot(contrasts, self._sizes, self.fixed_width)
 
     def conf_region(self, alpha: float | None = None) -> Ellipsoid:
-        """Return the exact confidence ellipsoid (6.2.3) for the means of several responses.
+        """Return the exact confidence ellipsoid for the means of several responses.
 
         With ``family="linear"`` it lies inside the sphere that `conf_int` and `test` use, so it
         can exclude a mean that they accept.
@@ -238,8 +239,8 @@ class TwoStageResults(Results):
         ax: Axes | None = None,
         *,
         alpha: float | None = None,
-        contrasts: Any = None,
-        control: Any = None,
+        contrasts: ContrastsLike | None = None,
+        control: Control = None,
         interaction: bool = False,
         responses: Sequence[str] | None = None,
     ) -> Figure:
@@ -247,8 +248,16 @@ class TwoStageResults(Results):
 
         Parameters
         ----------
-        ax, alpha, contrasts, control, interaction
-            As in `Results.plot`. With `contrasts`, a region too is drawn as a forest plot.
+        ax : Axes, optional
+            Where to draw; a new figure by default.
+        alpha : float, optional
+            The chance that any interval misses; that of the fit by default.
+        contrasts : str, array_like, DataFrame or mapping, optional
+            The rows, by default those planned. With these, a region too is drawn as a forest plot.
+        control : label, optional
+            The reference level of "control" or "williams"; the first by default.
+        interaction : bool
+            Take contrasts of contrasts, over the factors whose cells the levels are.
         responses : pair of str, optional
             The plane onto which a region is projected; the first two responses by default.
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._checks import (
@@ -19,6 +20,7 @@ from ..._checks import (
     check_positive,
 )
 from ...report import curve_plot
+from ...typing import Allocation, Alternative, OneWayFamily, Values
 from .allocation import ALLOCATIONS
 from .goal import AIMS, sided
 
@@ -39,8 +41,8 @@ class SampleSize:
     Parameters
     ----------
     sigma : float or sequence
-        A guess at the standard deviation of one run; with ``equal_var=False``, one a group if
-        they differ, any control's first.
+        A guess at the standard deviation of one run; with ``equal_var=False``, one a group if they
+        differ, any control's first.
     width : float
         The full width wanted, as in `TwoStageDesign`.
     n_pilot : int
@@ -53,23 +55,44 @@ class SampleSize:
         The family-wise error rate.
     exact : bool
         Whether Stein's weighted means will be used, which need at least one new run a group.
-    equal_var, alternative, allocation
-        As in `TwoStageDesign`.
+    equal_var : bool
+        Whether all groups have one variance.
+    alternative : {"two-sided", "larger", "smaller"}
+        With one side, each bound lies half the width from its estimate.
+    allocation : {"equal", "optimal"}
+        Make every mean equally precise, or share out the runs so that fewer are needed.
+
+    See Also
+    --------
+    optimal_pilot_size : The pilot that makes the mean least.
+    TwoStageDesign : The design itself.
+
+    References
+    ----------
+    Healy, W. C., Jr. (1956). Two-sample procedures in simultaneous estimation. *Annals of
+    Mathematical Statistics* 27.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> size = sc.SampleSize(sigma=2, width=2, n_pilot=6, k=3, family="pairwise")
+    >>> round(size.mean(), 1), float(size.ppf(0.9))
+    (54.5, 81.0)
     """
 
     def __init__(
         self,
         *,
-        sigma: Any,
+        sigma: Values,
         width: float,
         n_pilot: int,
         k: int = 1,
-        family: str = "means",
+        family: OneWayFamily = "means",
         alpha: float = 0.05,
         exact: bool = False,
         equal_var: bool = True,
-        alternative: str = "two-sided",
-        allocation: str = "equal",
+        alternative: Alternative = "two-sided",
+        allocation: Allocation = "equal",
     ) -> None:
         aims = AIMS["one-way" if check_flag(equal_var, "equal_var") else "equal_var=False"]
         check_choice(family, "family", [name for name, aim in aims.items() if aim.rows])
@@ -102,7 +125,7 @@ class SampleSize:
     def _points(self, whole: Any) -> Array:
         return np.divide.outer(np.maximum(whole, 0), self._scales)
 
-    def cdf(self, n: Any) -> Any:
+    def cdf(self, n: ArrayLike) -> Any:
         """Return P(N <= n).
 
         Parameters
@@ -118,7 +141,7 @@ class SampleSize:
         below = special.chdtr(self._df, self._points(whole)) @ self._weights
         return np.where(whole < self._least, 0.0, below)[()]
 
-    def sf(self, n: Any) -> Any:
+    def sf(self, n: ArrayLike) -> Any:
         """Return P(N > n).
 
         Parameters
@@ -134,7 +157,7 @@ class SampleSize:
         above = special.chdtrc(self._df, self._points(whole)) @ self._weights
         return np.where(whole < self._least, 1.0, above)[()]
 
-    def ppf(self, q: Any) -> Any:
+    def ppf(self, q: ArrayLike) -> Any:
         """Return the smallest n with P(N <= n) >= q.
 
         Parameters
@@ -253,52 +276,118 @@ def _sigmas(sigma: Any, k: int, equal_var: bool) -> Any:
 
 def expected_sample_size(
     *,
-    sigma: Any,
+    sigma: Values,
     width: float,
     n_pilot: int,
     k: int = 1,
-    family: str = "means",
+    family: OneWayFamily = "means",
     alpha: float = 0.05,
     exact: bool = False,
     equal_var: bool = True,
-    alternative: str = "two-sided",
-    allocation: str = "equal",
+    alternative: Alternative = "two-sided",
+    allocation: Allocation = "equal",
 ) -> float:
     """Return the exact mean of N, the runs in each group of a one-way two-stage design.
 
     Parameters
     ----------
-    sigma, width, n_pilot, k, family, alpha, exact, equal_var, alternative, allocation
-        As in `SampleSize`, which also gives the spread and quantiles.
+    sigma : float or sequence
+        A guess at the standard deviation of one run; with ``equal_var=False``, one a group if they
+        differ, any control's first.
+    width : float
+        The full width wanted for the intervals.
+    n_pilot : int
+        The pilot's runs in each group.
+    k : int
+        The number of groups, a control included.
+    family : {"means", "pairwise", "linear", "contrasts", "control", "best"}
+        What must hold together.
+    alpha : float
+        The family-wise error rate.
+    exact : bool
+        Whether Stein's weighted means will be used, which need at least one new run a group.
+    equal_var : bool
+        Whether all groups have one variance.
+    alternative : {"two-sided", "larger", "smaller"}
+        With one side, each bound lies half the width from its estimate.
+    allocation : {"equal", "optimal"}
+        Make every mean equally precise, or share out the runs so that fewer are needed.
 
     Returns
     -------
     float
+
+    See Also
+    --------
+    SampleSize : The spread and the quantiles of N too.
+
+    References
+    ----------
+    Healy, W. C., Jr. (1956). Two-sample procedures in simultaneous estimation. *Annals of
+    Mathematical Statistics* 27.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> round(sc.expected_sample_size(sigma=2, width=2, n_pilot=6), 1)
+    27.0
     """
     return SampleSize(**locals()).mean()
 
 
 def optimal_pilot_size(
     *,
-    sigma: Any,
+    sigma: Values,
     width: float,
     k: int = 1,
-    family: str = "means",
+    family: OneWayFamily = "means",
     alpha: float = 0.05,
     exact: bool = False,
     equal_var: bool = True,
-    alternative: str = "two-sided",
-    allocation: str = "equal",
+    alternative: Alternative = "two-sided",
+    allocation: Allocation = "equal",
 ) -> int:
     """Return the pilot size in each group that minimises the expected total of runs.
 
     Parameters
     ----------
-    sigma, width, k, family, alpha, exact, equal_var, alternative, allocation
-        As in `SampleSize`, whose `plot` shows what other sizes cost.
+    sigma : float or sequence
+        A guess at the standard deviation of one run; with ``equal_var=False``, one a group if they
+        differ, any control's first.
+    width : float
+        The full width wanted for the intervals.
+    k : int
+        The number of groups, a control included.
+    family : {"means", "pairwise", "linear", "contrasts", "control", "best"}
+        What must hold together.
+    alpha : float
+        The family-wise error rate.
+    exact : bool
+        Whether Stein's weighted means will be used, which need at least one new run a group.
+    equal_var : bool
+        Whether all groups have one variance.
+    alternative : {"two-sided", "larger", "smaller"}
+        With one side, each bound lies half the width from its estimate.
+    allocation : {"equal", "optimal"}
+        Make every mean equally precise, or share out the runs so that fewer are needed.
 
     Returns
     -------
     int
+
+    See Also
+    --------
+    SampleSize.plot : What other sizes cost.
+
+    References
+    ----------
+    Healy, W. C., Jr. (1956). Two-sample procedures in simultaneous estimation. *Annals of
+    Mathematical Statistics* 27.
+
+    Examples
+    --------
+    >>> import simconf as sc
+    >>> sc.optimal_pilot_size(sigma=2, width=2, k=3, family="pairwise")
+    36
     """
     return SampleSize(n_pilot=2, **locals())._best_pilot()

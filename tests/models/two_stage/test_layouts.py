@@ -134,3 +134,9 @@ def test_a_variance_from_elsewhere_serves_any_layout():
     assert_allclose(plan.fit(fill(plan.schedule())).conf_int().diff(axis=1)[1], 30)
     plan = sc.TwoStageDesign.from_variance(BOTH, variance=COV, df=11, width=3).plan()
     assert plan.n_additional.equals(DESIGNS["several-linear"]().plan().n_total)
+
+
+def test_nearly_collinear_responses_draw_a_warning():
+    rows = np.random.default_rng(0).normal(size=(30, 2)) @ [[1, 1], [0, 3e-7]]
+    with pytest.warns(sc.InferenceWarning, match="all but determine 'y2'"):
+        sc.TwoStageDesign(rows, family="region", width=1)
