@@ -1,8 +1,8 @@
 """Plain text, ruled like a statsmodels summary.
 
 A table of numbers keeps each row on one line. If long labels take it past 80 columns, it gives up
-its statistics when that is enough, and otherwise grows. Text in cells is wrapped instead, and columns
-too many for a line are set in panels.
+its statistics when that is enough, and otherwise grows. Text in cells is wrapped instead, and
+columns too many for a line are set in panels.
 """
 
 from collections.abc import Sequence

@@ -15,6 +15,16 @@ from ...report import Summary, Table
 from .paper import PaperPooling
 from .sources import LeastSquares, Sources
 
+# For a summary: each test's name, its statistic's letter, and what that statistic is.
+_WORDING = {
+    "paper": (
+        "Jordan-Krishnamoorthy",
+        "Q",
+        "a weighted sum of the sources' squared distances from the common estimate",
+    ),
+    "welch": ("Welch-Johansen", "F", "which grows as the sources' means differ"),
+}
+
 
 class Disagreement(NamedTuple):
     """Each source's part of a statistic, its law, and what is promised of it."""
@@ -95,15 +105,16 @@ class HomogeneityTest(Reportable):
         -------
         Summary
         """
-        found, letter = self._found, "Q" if self._found.name == "paper" else "F"
-        info = [*self._sources.header(), ("Test", found.name), (letter, self.statistic)]
+        found = self._found
+        name, letter, meaning = _WORDING[found.name]
+        info = [*self._sources.header(), ("Test", name), (letter, self.statistic)]
         if isinstance(found.law, ScaledF) and found.name == "welch":
             info += [("Df numerator", found.law.dfn), ("Df denominator", found.law.dfd)]
         info += [("Critical value", float(found.law.isf(self.alpha))), ("P-value", self.pvalue)]
         note = (
             f"Guarantee ({found.guarantee}): if all sources have one mean, whatever their "
             f"covariance matrices, the test rejects with probability {found.size} {self.alpha:g}. "
-            f"The rows add up to {letter}."
+            f"The rows add up to {letter}, {meaning}."
         )
         tables = [Table(self.summary_frame())]
         title = "Common Mean Homogeneity Test"

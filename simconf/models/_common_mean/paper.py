@@ -87,7 +87,7 @@ def choose_weights(sources: Sources, weights: Any, quiet: bool) -> tuple[Array, 
             )
     return usual, (
         f"Equal weights are used, because weights that favour larger sources need {p + 5} rows "
-        f"in every source, and {listing(sources.index[few])} fall short."
+        f"in every source. The sources with fewer: {listing(sources.index[few])}."
     )
 
 

@@ -33,7 +33,7 @@ def full_report(
         if isinstance(hypothesis, TermHypothesis) and (factors := hypothesis.factors):
             tables.append(Table(res.means(factors), f"Means of {name}"))
     if hypotheses:
-        notes.append(f"Of the multivariate tests, {res.mv_test()._note}")
+        notes.append(f"Multivariate tests: {res.mv_test()._note}")
     tables.append(Table(res.resid_corr, "Pooled within-cell correlations"))
     try:
         tables.append(res.test_slopes(alpha=levels["alpha"])._table("Homogeneity of regression"))
