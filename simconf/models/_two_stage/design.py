@@ -271,14 +271,11 @@ class TwoStageDesign:
         Parameters
         ----------
         means : Series, mapping or array_like
-            The mean, unbiased variance and size of each group; a size may be 0. For several
-            responses, one mean vector, one covariance matrix and one size.
+            The mean of each group. For several responses, one mean vector.
         variances : Series, mapping or array_like
-            The mean, unbiased variance and size of each group; a size may be 0. For several
-            responses, one mean vector, one covariance matrix and one size.
+            The unbiased variance of each group. For several responses, one covariance matrix.
         nobs : Series, mapping or array_like
-            The mean, unbiased variance and size of each group; a size may be 0. For several
-            responses, one mean vector, one covariance matrix and one size.
+            The size of each group, which may be 0. For several responses, one number.
         width : float or mapping
             The full width of the intervals, or the largest diameter of a region.
         volume : float, optional
