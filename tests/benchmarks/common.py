@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -43,8 +44,18 @@ def run_r(script, frame, *arguments):
     return np.array(output.split(), dtype=float)
 
 
-def spread(values, form=".3g"):
-    return f"{np.median(values):{form}} ({np.min(values):{form}} to {np.max(values):{form}})"
+def spread(values):
+    return f"{np.median(values):.3g} ({np.min(values):.3g} to {np.max(values):.3g})"
+
+
+def report(*measures):
+    """Let each measure add a figure to its rows for every seed, and print the rows' spreads."""
+    rows = defaultdict(list)
+    for seed in SEEDS:
+        for measure in measures:
+            measure(seed, rows)
+    for name, values in rows.items():
+        print(f"{name}: {spread(values)}")
 
 
 def upper_point(sf):

@@ -7,14 +7,13 @@ script computes without simconf. It needs Rscript with multcomp, and takes about
 import resource
 import sys
 import time
-from collections import defaultdict
 
 import numpy as np
 import statsmodels.formula.api as smf
 from scipy import linalg, special, stats
 
 import simconf
-from tests.benchmarks.common import SEEDS, layout, run_r, spread, timed, upper_point
+from tests.benchmarks.common import layout, report, run_r, timed, upper_point
 
 FORMULA = "y ~ g + x"
 
@@ -110,11 +109,7 @@ def measure(seed, rows):
 
 
 def main():
-    rows = defaultdict(list)
-    for seed in SEEDS:
-        measure(seed, rows)
-    for name, values in rows.items():
-        print(f"{name}: {spread(values)}")
+    report(measure)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
     print(f"Peak memory, fits included: {megabytes:.0f} MB")

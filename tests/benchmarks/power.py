@@ -3,13 +3,11 @@
 Both find the critical value and the power of six optimal contrasts of five doses. Caches are cold.
 """
 
-from collections import defaultdict
-
 import numpy as np
 import pandas as pd
 
 import simconf
-from tests.benchmarks.common import SEEDS, run_r, spread, timed
+from tests.benchmarks.common import report, run_r, timed
 
 
 def measure(seed, rows):
@@ -25,13 +23,5 @@ def measure(seed, rows):
     rows["powMCT's"].append(abs(theirs - fine))
 
 
-def main():
-    rows = defaultdict(list)
-    for seed in SEEDS:
-        measure(seed, rows)
-    for name, values in rows.items():
-        print(f"{name}: {spread(values)}")
-
-
 if __name__ == "__main__":
-    main()
+    report(measure)

@@ -3,15 +3,13 @@
 Caches are cold. Errors are against values that this script computes without simconf.
 """
 
-from collections import defaultdict
-
 import numpy as np
 import statsmodels.formula.api as smf
 from scipy import integrate, special, stats
 
 import simconf
 from simconf.distributions import MultivariateT
-from tests.benchmarks.common import SEEDS, layout, spread, timed, upper_point
+from tests.benchmarks.common import layout, report, timed, upper_point
 
 SAMPLE = 100  # of the 10,000 points, from which scipy's time is scaled
 
@@ -75,14 +73,5 @@ def bivariate(seed, rows):
     rows["multivariate_t.cdf's"].append(np.abs(other[:10] - exact).max())
 
 
-def main():
-    rows = defaultdict(list)
-    for seed in SEEDS:
-        control(seed, rows)
-        bivariate(seed, rows)
-    for name, values in rows.items():
-        print(f"{name}: {spread(values)}")
-
-
 if __name__ == "__main__":
-    main()
+    report(control, bivariate)

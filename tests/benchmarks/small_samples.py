@@ -15,8 +15,7 @@ import statsmodels.formula.api as smf
 
 import simconf as sc
 from simconf.distributions._multivariate.by_row import RowMaxT
-from tests.benchmarks.common import timed
-from tests.benchmarks.westfall import spread
+from tests.benchmarks.common import spread, timed
 from tests.coverage.populations import pairs
 
 OPTIONS = {"kenward-roger": {"df": "kenward-roger"}, "cr2": {"cluster": "subject"}}

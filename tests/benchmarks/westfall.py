@@ -4,16 +4,12 @@ Timings start from a fitted model, with cold caches. It needs Rscript with multc
 minutes.
 """
 
-import subprocess
-import tempfile
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
 
 import simconf as sc
-from tests.benchmarks.common import timed
+from tests.benchmarks.common import run_r, spread, timed
 
 
 def layout(groups, seed):
@@ -29,16 +25,8 @@ def ours(data):
 
 
 def multcomp(data):
-    with tempfile.TemporaryDirectory() as folder:
-        data.to_csv(path := Path(folder, "data.csv"), index=False)
-        command = ["Rscript", Path(__file__).with_suffix(".R"), path]
-        output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    seconds, *pvalues = map(float, output.split())
+    seconds, *pvalues = run_r("westfall.R", data)
     return seconds, pvalues
-
-
-def spread(values):
-    return f"{np.median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
 
 
 if __name__ == "__main__":
