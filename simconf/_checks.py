@@ -9,11 +9,11 @@ import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from types import FrameType
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from .distributions._checks import Array
+from .distributions._checks import Alternative, Array
 
 MAX_GROUPS = 2_000
 MAX_RESPONSES = 500
@@ -22,7 +22,7 @@ MAX_PAIRED = 500  # levels, all of whose pairs can be compared without a matrix 
 MAX_DESIGN_COLUMNS = 3_000
 MAX_ENTRIES = 200_000_000  # of any one array: 1.6 GB
 
-ALTERNATIVES = ("two-sided", "larger", "smaller")
+ALTERNATIVES = get_args(Alternative)
 
 # What users of other packages write, by argument, and what it is here.
 _ELSEWHERE = {

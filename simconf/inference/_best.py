@@ -167,7 +167,7 @@ class BestFamily(WaldFamily):
                 column[leader.row] = column[last]
         return errors, pvalues, slack
 
-    @property
+    @functools.cached_property
     def pvalue_errors(self) -> Array:
         return self._evidence[2]
 

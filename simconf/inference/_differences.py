@@ -11,7 +11,7 @@ from .._checks import Array
 from ._estimates import Estimates, Gap
 from ._grid import Grid
 from ._linear import row_norms
-from ._rows import Contrasts, pair_ends
+from ._rows import Contrasts
 
 
 def estimates_of(rows: Contrasts, source: Estimates) -> Estimates:
@@ -45,7 +45,7 @@ class Differences(Estimates):
 
     def _values(self) -> Array:
         means = self._means()._with(_gaps=()) if self._weights is None else self._centred()
-        values, (earlier, later) = means._values(), pair_ends(self._rows._paired)
+        values, (earlier, later) = means._values(), np.triu_indices(self._rows._paired, 1)
         values = values[later] - values[earlier]
         for _, rows in self._unknown():
             values[rows] = np.nan

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -55,7 +56,7 @@ class Family(ABC):
         """Which rows have an interval."""
         return self.std_err > 0
 
-    @property
+    @functools.cached_property
     def pvalue_errors(self) -> Array:
         """Bounds on the integration errors of the p-values."""
         return np.zeros(len(self.labels))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 import numpy as np
 
 from .._checks import Array
@@ -41,8 +39,11 @@ def max_t(rows: Estimates, alternative: Alternative, first: Estimates | None = N
     """Return John's pivot, from the rows' own correlations."""
     law: Law
     rows = rows._unscaled()
-    is_paired = isinstance(rows, Differences) and alternative == "two-sided"
-    if is_paired and (means := cast(Differences, rows).compared()) is not None:
+    if (
+        isinstance(rows, Differences)
+        and alternative == "two-sided"
+        and (means := rows.compared()) is not None
+    ):
         law = PairMaxT(means, rows.df)
         return Pivot(law, _these(law._size), rows.guarantee)
     spread = rows._joint_spread()

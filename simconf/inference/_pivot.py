@@ -5,15 +5,16 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 
 from .._checks import Array, check_choice
 from ..distributions import MaxT
 from ..distributions._classical import Law, tail_error
+from ..typing import Guarantee
 
-GUARANTEES = ("exact", "conservative", "approximate", "none")
+GUARANTEES = get_args(Guarantee)
 ADJUSTED = " P-values are adjusted for the same family."
 _UNEXPLAINED = "The intervals are not known to hold together; take them as descriptions only."
 

@@ -99,16 +99,10 @@ class AllPairs(Contrasts):
     @functools.cached_property
     def matrix(self) -> Array:  # type: ignore[override]
         check_size(len(self), self._paired)
-        (earlier, later), rows = pair_ends(self._paired), np.arange(len(self))
+        (earlier, later), rows = np.triu_indices(self._paired, 1), np.arange(len(self))
         matrix = np.zeros((len(self), self._paired))
         matrix[rows, later], matrix[rows, earlier] = 1, -1
         return matrix
-
-
-def pair_ends(size: int) -> tuple[Array, Array]:
-    """Return the earlier and the later parameter of each pair, in the order of their rows."""
-    earlier, later = np.triu_indices(size, 1)
-    return earlier, later
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -88,8 +88,9 @@ class WaldFamily(Family):
     @functools.cached_property
     def joint_root(self) -> Array | None:
         """One with other correlations than `root`, if they are known better."""
-        is_known = self.source is not None and self.source._influence is not None
-        return self.source._joint_spread() if self.source and is_known else None
+        if self.source is None or self.source._influence is None:
+            return None
+        return self.source._joint_spread()
 
     @functools.cached_property
     def unit(self) -> Array:
@@ -117,7 +118,7 @@ class WaldFamily(Family):
         statistic = (self.estimate - self.null) / np.where(self.usable, self.std_err, np.nan)
         return statistic, np.asarray(self.pivot.pvalues(self.errors), dtype=float)
 
-    @property
+    @functools.cached_property
     def pvalue_errors(self) -> Array:
         return self.pivot._pvalue_errors(self.errors)
 

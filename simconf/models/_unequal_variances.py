@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -153,7 +153,7 @@ class UnequalVarianceMeans:
         -------
         UnequalVarianceResults
         """
-        check_choice(method, "method", ("spjotvoll", "spjotvoll-approx", *_WELCH))
+        check_choice(method, "method", get_args(UnequalMethod))
         check_choice(alternative, "alternative", ALTERNATIVES)
         if alternative != "two-sided" and method not in _PLANNED:
             raise ValueError(f"method={method!r} is two-sided. For one side, use method='max-t'.")

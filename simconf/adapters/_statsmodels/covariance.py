@@ -15,21 +15,23 @@ from .kinds import kinds_of, unwrapped
 def own_root(fit: Any, names: list[Any], space: RowSpace | None = None) -> tuple[Array, float]:
     """Return a root of the covariance of the first parameters, as `checked_root` does."""
     cov = _raw_cov(fit, space)[: len(names), : len(names)]
-    live = np.ones(len(names)) if space is None else space.sizes > 0
     if "MixedLM" in kinds_of(fit.model) and not (np.diagonal(cov) >= 0).all():
         raise ValueError(
             "The fit has no usable covariance matrix, as often when a variance is at zero. Pass "
             "df='kenward-roger' or df='satterthwaite', which compute it afresh; or pass cov=."
         )
-    return checked_root(cov * np.outer(live, live), names)
+    return _live_root(cov, names, space)
 
 
 def design_root(fit: Any, names: list[Any], space: RowSpace) -> tuple[Array, float]:
     """Return `own_root` over the residual standard deviation, for a classical linear fit."""
-    live = space.sizes > 0
-    return checked_root(
-        np.asarray(unwrapped(fit).normalized_cov_params) * np.outer(live, live), names
-    )
+    return _live_root(np.asarray(unwrapped(fit).normalized_cov_params), names, space)
+
+
+def _live_root(cov: Array, names: list[Any], space: RowSpace | None) -> tuple[Array, float]:
+    """Return `checked_root`, with no variance for the columns that are empty."""
+    live = np.ones(len(names)) if space is None else space.sizes > 0
+    return checked_root(cov * np.outer(live, live), names)
 
 
 def _raw_cov(fit: Any, space: RowSpace | None) -> Array:

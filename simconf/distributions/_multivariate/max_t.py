@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,7 @@ from .step_down import Steps, nested_tails
 from .structure import general_law, shared_law
 from .subsets import largest_tail
 
-_ALTERNATIVES = ("two-sided", "larger", "smaller")
+_ALTERNATIVES = get_args(Alternative)
 
 
 class MaxT(FullDistribution):

@@ -107,14 +107,10 @@ class MultivariateT:
         if self._root.shape[1] < len(self._root):
             raise ValueError("corr is singular, so there is no density; drop the redundant rows")
         points = self._limits(x, "x")
-        flat, delta = (
-            points.reshape(-1, len(self._corr)),
-            self._delta if self._delta.any() else None,
-        )
-        found, finite = (
-            np.where(np.isnan(flat).any(axis=1), np.nan, 0.0),
-            (np.abs(flat) < 1e150).all(axis=1),
-        )
+        flat = points.reshape(-1, len(self._corr))
+        delta = self._delta if self._delta.any() else None
+        found = np.where(np.isnan(flat).any(axis=1), np.nan, 0.0)
+        finite = (np.abs(flat) < 1e150).all(axis=1)
         if finite.any():
             found[finite] = np.exp(log_density(flat[finite], self._corr, self._df, delta))
         return found.reshape(points.shape[:-1]) if points.ndim > 1 else float(found[0])
@@ -279,7 +275,7 @@ class MultivariateT:
             return 1.0, 0.0
         limits, delta, rows = np.array([low, high])[:, used], self._delta[used], self._root[used]
         corr = self._corr[np.ix_(used, used)]
-        size = int(((np.abs(corr) == 1).argmax(axis=1) == np.arange(len(corr))).sum())
+        size = len(_merge_collinear(corr, limits[:1], limits[1:])[0])
         loadings = smooth_loadings(rows) if size > 2 else None
         if loadings is None and size > 3:
             return separate(limits[0], limits[1], rows, delta, self._df, tol)

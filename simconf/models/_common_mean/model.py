@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import get_args
 
 from ..._checks import check_choice
 from ...data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
@@ -157,7 +158,7 @@ class CommonMeanModel:
         -------
         CommonMeanResults
         """
-        check_choice(method, "method", ("exact", "approx", "fairweather", "random"))
+        check_choice(method, "method", get_args(CommonMeanMethod))
         pooling: Pooling
         if method == "fairweather":
             pooling = FairweatherPooling(self._sources, weights)

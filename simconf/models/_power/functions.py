@@ -6,6 +6,7 @@ import functools
 import math
 import numbers
 from collections.abc import Callable, Hashable
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -160,7 +161,7 @@ def required_nobs(
     """
     options = {"contrasts": contrasts, "control": control, "value": value, "df": df}
     study = Study.read(means, sigma, alternative=alternative, alpha=alpha, method=method, **options)
-    check_choice(kind, "kind", ("any", "all", "each"))
+    check_choice(kind, "kind", get_args(PowerKind))
     if not (isinstance(power, numbers.Real) and 0 < power < 1):
         raise ValueError(
             f"power must be a chance between 0 and 1, such as 0.8, not {power!r}. No size makes a "

@@ -125,24 +125,25 @@ class Chances:
     @functools.cached_property
     def any(self) -> float:
         """The chance of rejecting at least one."""
-        return 1 - self._within(self._corr(), self.delta)
+        self._require_few()
+        return 1 - self._within(self._units @ self._units.T, self.delta)
 
     @functools.cached_property
     def all(self) -> float:
         """The chance of rejecting every one."""
-        corr = self._corr()
+        self._require_few()
         if self.study.alternative == "two-sided":
             chance = all_beyond(self._units, self.limit, self.delta, self.df, TOLERANCE)
             return float(np.clip(chance, 0, 1))
-        return MultivariateT(corr, self.df, self.delta).cdf(np.inf, self.limit, tol=TOLERANCE)
+        law = MultivariateT(self._units @ self._units.T, self.df, self.delta)
+        return law.cdf(np.inf, self.limit, tol=TOLERANCE)
 
-    def _corr(self) -> Array:
+    def _require_few(self) -> None:
         if len(self.delta) > _MAX_ROWS:
             raise ValueError(
                 f"There are {len(self.delta):,} true differences; the limit for the chance of any "
                 f"or of all is {_MAX_ROWS:,}. Use the chance of each, or a smaller family."
             )
-        return self._units @ self._units.T
 
     def _within(self, corr: Array, delta: Array) -> float:
         lower = -self.limit if self.study.alternative == "two-sided" else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, cast
+from typing import Any, cast, get_args
 
 from numpy.typing import ArrayLike
 
@@ -160,7 +160,7 @@ def simultaneous(
     """
     check_choice(method, "method", list(METHODS))
     check_choice(alternative, "alternative", ALTERNATIVES)
-    check_choice(scale, "scale", ("link", "response"))
+    check_choice(scale, "scale", get_args(ScaleName))
     if (factor is not None or slope is not None) and newdata is not None:
         raise ValueError(
             "Pass factor= or slope= for marginal means, or newdata= for predictions, not both."

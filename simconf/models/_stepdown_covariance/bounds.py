@@ -7,7 +7,7 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,11 @@ from ...distributions._classical import share_of
 from ...inference._family import Family
 from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
 from ...inference._steps import step_alphas
+from ...typing import BoundsMethod
 from .labels import row_labels
 from .regressions import Regressions
 
-METHODS = ("joint", "separate")
+METHODS = get_args(BoundsMethod)
 
 
 class Bounds(ABC):

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from ..._checks import check_choice, warn
+from ...typing import Allocation
 from .rule import Rule
 
-ALLOCATIONS = ("equal", "optimal")
+ALLOCATIONS = get_args(Allocation)
 _WASTE, _FEW = 2, 20  # the factor, and the number of runs, by which a plan is worth a warning
 
 

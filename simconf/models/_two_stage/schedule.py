@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from ...data._sheets.formats import MAX_ROWS, csv_bytes, xlsx_bytes
 from ...data._sheets.labels import as_cells
 from ...data._sheets.read import Wanted, read_table
 from ...data._variables import Variable
+from ...typing import DecimalMark
 from .blocks import new_block_labels
 from .files import write_bytes
 from .layout import Layout
@@ -97,7 +98,7 @@ def write_schedule(
 def read_schedule(layout: Layout, path: str | os.PathLike[str], decimal: Any) -> pd.DataFrame:
     """Read a filled-in schedule, or any file with its columns."""
     if decimal is not None:
-        check_choice(decimal, "decimal", (".", ","))
+        check_choice(decimal, "decimal", get_args(DecimalMark))
     roles, counter = layout.roles, counter_column(layout)
     labels: dict[Any, Any] = dict(zip(map(label_column, roles.factors), layout.levels, strict=True))
     if roles.blocks is not None:

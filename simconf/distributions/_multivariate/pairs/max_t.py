@@ -40,8 +40,11 @@ class PairMaxT(MaxT):
 
     @cached_property
     def _root(self) -> Array:  # type: ignore[override]
+        return check_root(self._differences(), self.max_size)
+
+    def _differences(self) -> Array:
         earlier, later = np.triu_indices(len(self._means), 1)
-        return check_root(self._means[later] - self._means[earlier], self.max_size)
+        return self._means[later] - self._means[earlier]
 
     @cached_property
     def _law(self) -> MaxLaw:
@@ -49,8 +52,8 @@ class PairMaxT(MaxT):
         if k > _LOW_RANK and np.ptp(std_err) <= _EQUAL * std_err.min():
             return _range_law(k, self._df)
         if self._size > self.max_size and self._means.shape[1] <= _FEW_COLUMNS:
-            earlier, later = np.triu_indices(k, 1)  # points on a curve, whose root stays small
-            return shared_law(unit_rows(self._means[later] - self._means[earlier]), self._df, True)
+            # These are points on a curve, whose root stays small.
+            return shared_law(unit_rows(self._differences()), self._df, True)
         if k > _LOW_RANK and std_err.max() <= _RANGE * std_err.min():
             # The law is computed from the rounded figures, so the cache cannot change an answer.
             grains = squareform(np.rint(np.log(std_err / std_err.min()) / _GRAIN))

@@ -18,9 +18,7 @@ from .means import Lattice, Means
 _FIRST_BODY, _FIRST_TAIL = 512, 128  # tuned: points a replicate before the first look
 _EDGES = 1e-5, 1 - 1e-4  # tuned: the body's sample is used between these probabilities
 _DEGREE, _ROUGH = 23, 2e-5  # tuned: of a polynomial for the stand-in's log odds, and its error
-_FAR = (
-    14  # derived: past these log odds, the stand-in's integral has under three digits of its tail
-)
+_FAR = 14  # derived: past these log odds, the stand-in's tail has under three digits
 _BATCH = 4096  # tuned: points a replicate between histograms
 _TRY = 3  # tuned: nanoseconds to try one difference in a search
 _DENSE = 40  # tuned: the most means for which trying every pair is the faster way
