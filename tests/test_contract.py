@@ -55,6 +55,30 @@ def on_ols(*arguments, **options):
     return lambda data: sc.simultaneous(smf.ols("y ~ g + h + z", data).fit(), *arguments, **options)
 
 
+def on_counts(*arguments, **options):
+    def build(data):
+        counts = data.assign(count=np.round(np.exp(1 + data["y"] / 3)))
+        fit = smf.poisson("count ~ g + z", counts).fit(disp=0)
+        return sc.simultaneous(fit, *arguments, factor="g", **options)
+
+    return build
+
+
+def fieller(data):
+    fit = smf.ols("I(y + 5) ~ g + z", data).fit()
+    return sc.simultaneous(fit, "control", factor="g", scale="response", ratio=True)
+
+
+def several_fits(data):
+    fits = {name: smf.ols(f"{name} ~ g", data).fit() for name in ("y", "z")}
+    return sc.simultaneous(fits, "control", factor="g")
+
+
+def clustered(data):
+    fit = smf.ols("y ~ g + z", data).fit()
+    return sc.simultaneous(fit, "control", factor="g", cluster="block")
+
+
 MODELS = {
     "two-stage means": two_stage("y ~ g", width=1.2),
     "two-stage pairwise": two_stage("y ~ g", width=2, family="pairwise", exact=True),
@@ -83,7 +107,20 @@ MODELS = {
     "max-t": on_ols("pairwise", factor="g"),
     "one-sided": on_ols("control", factor="g", alternative="larger"),
     "scheffe": on_ols(method="scheffe"),
+    "bonferroni": on_ols("pairwise", factor="g", method="bonferroni"),
+    "sidak": on_ols("pairwise", factor="g", method="sidak"),
+    "separate": on_ols("control", factor="g", by="h", separate=True),
+    "best": on_ols("best", factor="g"),
+    "ratios": on_counts("control", ratio=True),
+    "response scale": on_counts("control", scale="response"),
+    "fieller": fieller,
+    "several fits": several_fits,
+    "cluster": clustered,
 }
+RATIOS = ("ratios", "fieller")  # whose null value is 1
+DF_BY_CONTRAST = ("several fits", "cluster")  # whose tables have a column of df
+# These hold the error rate for each level of h, or for each candidate, so a joint test adjusts.
+BONFERRONI_FACTORS = {"separate": 2, "best": len(LABELS)}
 
 
 @functools.cache
@@ -108,16 +145,17 @@ def joint_test(name, **options):
     return fitted(name).test(**given, **options)
 
 
-def test_members_share_one_index(res):
+def test_members_share_one_index(name, res):
     index, frame = res.params.index, res.summary_frame()
     for other in (res.bse.index, res.conf_int().index, frame.index, *res.cov_params().axes):
         assert_index_equal(other, index)
     assert list(res.conf_int().columns) == [0, 1]
-    assert list(frame.columns) == COLUMNS
+    assert list(frame.columns.drop("df", errors="ignore")) == COLUMNS
+    assert ("df" in frame) == (name in DF_BY_CONTRAST)
     assert_allclose(frame[["estimate", "std_err"]], np.c_[res.params, res.bse])
     assert_allclose(frame[["lower", "upper"]], res.conf_int())
     assert_allclose(np.diag(res.cov_params()), res.bse**2)
-    assert res.df_resid > 0
+    assert (frame.get("df", default=pd.Series(res.df_resid)) > 0).all()
     assert res.nobs >= 72
     assert res.model is not None
 
@@ -163,6 +201,10 @@ def test_a_null_at_a_limit_has_the_pvalue_alpha(name, res):
         assert f"{res.test('g', [1, 0]).pvalue:.2e}" in shown
         return
     value = res.conf_int(0.1)[0].to_numpy()
+    if name == "best":
+        with pytest.raises(ValueError, match="no difference only"):
+            res.summary_frame(value=value)
+        return
     assert_allclose(res.summary_frame(value=value)["pvalue"], 0.1, atol=1e-5)
     assert " null " in str(res.summary(value=value))
 
@@ -198,14 +240,17 @@ def test_less_error_means_wider_intervals(res):
 @pytest.mark.parametrize("alpha", [0.3, 0.05, 0.001])
 def test_intervals_and_tests_agree(name, res, alpha):
     frame = res.summary_frame(alpha).dropna()
-    null = np.array(["ratio" in str(label) for label in frame.index], dtype=float)
-    assert list(frame.reject) == list((frame.lower > null) | (frame.upper < null))
+    null = np.array([name in RATIOS or "ratio" in str(label) for label in frame.index], float)
+    excludes_null = (frame.lower > null) | (frame.upper < null)
+    if name == "best":  # Hsu's intervals always reach zero, and reject by ending there
+        excludes_null = (frame.lower == 0) | (frame.upper == 0)
+    assert list(frame.reject) == list(excludes_null)
     assert list(frame.reject) == list(frame.pvalue < alpha)
     test = joint_test(name, alpha=alpha)
     assert type(test.statistic) is type(test.pvalue) is float
     assert test.reject is (test.pvalue < alpha)
     assert list(test.summary_frame().reject) == list(test.pvalues < alpha)
-    assert test.pvalue <= test.pvalues.min() * (1 + 1e-9)
+    assert test.pvalue <= BONFERRONI_FACTORS.get(name, 1) * test.pvalues.min() * (1 + 1e-9)
 
 
 def test_summaries_state_the_guarantee_in_80_columns(name, res):
