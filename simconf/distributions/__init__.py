@@ -1,11 +1,11 @@
 """Distributions for simultaneous inference: numbers in, numbers out."""
 
-from ._f_sum import FSum
-from ._largest_root import LargestRoot
 from ._multivariate.max_t import MaxT
 from ._multivariate.multivariate_t import MultivariateT
-from ._studentized import MaxModulus, StudentizedRange
-from ._t_sum import TSum
+from ._univariate.f_sum import FSum
+from ._univariate.largest_root import LargestRoot
+from ._univariate.studentized import MaxModulus, StudentizedRange
+from ._univariate.t_sum import TSum
 from ._warnings import AccuracyWarning
 
 __all__ = [

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._checks import Array
 from ..distributions import MaxT
-from ..distributions._classical import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
 from ..distributions._multivariate.by_row import RowMaxT
 from ..distributions._multivariate.pairs.max_t import PairMaxT
+from ..distributions._univariate.classical import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
 from ..typing import Alternative
 from ._differences import Differences
 from ._estimates import Estimates

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from ..distributions._classical import tail_error
+from ..distributions._univariate.classical import tail_error
 from ._pivot import Pivot, weakest
 
 

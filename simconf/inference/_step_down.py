@@ -9,9 +9,9 @@ import numpy as np
 
 from .._checks import Array
 from ..distributions import MaxT
-from ..distributions._classical import Bonferroni
 from ..distributions._multivariate.by_row import RowMaxT
 from ..distributions._multivariate.subsets import ABSOLUTE, RELATIVE
+from ..distributions._univariate.classical import Bonferroni
 from ._logic import MAX_ROWS, Logic
 from ._pivot import Pivot
 from ._wald import WaldFamily

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._checks import Array, alpha_or_default, check_alpha
 from ..data._align import align_items
-from ..distributions._classical import share_of
+from ..distributions._univariate.classical import share_of
 from ..report import Summary, Table, step_plot
 from ._reporting import Reportable
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Array, listing, warn
 from ..data._labels import label_text
-from ..distributions._classical import tail_error
+from ..distributions._univariate.classical import tail_error
 from ._differences import estimates_of
 from ._estimates import LOST, Estimates
 from ._family import Family

@@ -13,7 +13,7 @@ import pandas as pd
 from .._checks import ALTERNATIVES, Array, check_choice, listing, warn
 from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
 from ..distributions import FSum, MaxModulus, StudentizedRange
-from ..distributions._classical import Law, Sidak, StudentT, Tails, matched_f
+from ..distributions._univariate.classical import Law, Sidak, StudentT, Tails, matched_f
 from ..inference._estimates import Estimates, Gap
 from ..inference._grid import Grid
 from ..inference._methods import METHODS

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simconf.distributions._classical import ScaledF, StudentT
+from simconf.distributions._univariate.classical import ScaledF, StudentT
 
 
 @pytest.mark.parametrize("dfd", [0.5, 3, 1e3, 1e6, 1e9, np.inf])

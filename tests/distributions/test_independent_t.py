@@ -5,7 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from simconf.distributions._independent_t import AgainstControl, LargestT, RangeOfT, Rinott
+from simconf.distributions._univariate.independent_t import (
+    AgainstControl,
+    LargestT,
+    RangeOfT,
+    Rinott,
+)
 
 X = np.array([0.01, 0.7, 3, 12, 1e3, 1e9])
 

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from .._base import Mask
 from .._checks import Array
-from .._piecewise import gauss_nodes, gauss_rule
-from .._studentized import StudentizedRange
+from .._numerics.piecewise import gauss_nodes, gauss_rule
+from .._univariate.base import Mask
+from .._univariate.student import Df
+from .._univariate.studentized import StudentizedRange
 from .law import MaxLaw, Share
-from .student import Df
 
 _ORDER = 10
 _REACH = 14.0  # past this, two comparisons are never large together

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from .._checks import Array
-from . import sobol
+from .._numerics import sobol
+from .._numerics.correlation_factor import principal_axes
 from .multivariate_t import MultivariateT
 from .noncentral import given_factor, over_scale, smooth_loadings
-from .rows import principal_axes
 from .separation import scale_quantiles
 
 _FIRST, _LAST = 128, 65_536  # a choice: points a replicate, at the first look and at most

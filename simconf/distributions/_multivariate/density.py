@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from .._checks import NORMAL_DF, Array
-from .._gamma import log_peak
+from .._univariate.gamma import log_peak
 
 _STEP = 0.2  # tuned: in standard deviations at the mode of log s, for a relative error of 1e-12
 _NODES = np.arange(-45, 9, _STEP)  # derived: the integrand falls by e**-40 or more over these

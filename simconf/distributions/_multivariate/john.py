@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._checks import Array
-from .student import NORMAL_DF, t_cdf
+from .._univariate.student import NORMAL_DF, t_cdf
 
 _MAX_TERMS = 4000
 _MAX_MONOMIALS = 3_000_000  # over all terms, before like ones are collected

@@ -11,12 +11,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .._base import Mask
 from .._checks import Array
-from .._mixing import Mixture
-from .._piecewise import gauss_nodes, tabulate
+from .._numerics.piecewise import gauss_nodes, tabulate
+from .._univariate.base import Mask
+from .._univariate.mixing import Mixture
+from .._univariate.student import Df, bounds
 from .density import log_density
-from .student import Df, bounds
 
 Share = Callable[[Array], Array]
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from .._checks import Array
-from .._piecewise import gauss_rule
-from .student import radius_sf, t_cdf
+from .._numerics.piecewise import gauss_rule
+from .._univariate.student import radius_sf, t_cdf
 
 #: Bound on the absolute error of a rectangle, by dimension.
 ERROR = (0.0, 1e-14, 1e-12, 1e-9)

@@ -12,8 +12,8 @@ from scipy import special
 from scipy.spatial import ConvexHull
 
 from .._checks import Array
+from .._numerics.correlation_factor import generic, unit_rows
 from .law import Share
-from .rows import generic, unit_rows
 
 
 def low_rank_share(rows: Array, two_sided: bool) -> Share:

@@ -11,13 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base import FullDistribution, Mask
 from .._checks import NORMAL_DF, Alternative, Array, as_floats
+from .._numerics.correlation_factor import (
+    check_correlation,
+    check_root,
+    generic,
+    scalar_df,
+    unit_rows,
+)
 from .._random import Generator, scales
+from .._univariate.base import FullDistribution, Mask
 from .._warnings import AccuracyWarning
 from . import tolerances
 from .law import MaxLaw
-from .rows import check_correlation, check_root, generic, scalar_df, unit_rows
 from .step_down import Steps, nested_tails
 from .structure import general_law, shared_law
 from .subsets import largest_tail

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, as_floats, broadcast, require, show
+from .._numerics.correlation_factor import check_correlation, scalar_df
 from .._random import Seed, Size, generator, scales, shape_of
 from .._warnings import AccuracyWarning
 from . import low_dimension
 from .density import log_density
 from .john import john_series
 from .noncentral import given_factor, over_scale, smooth_loadings
-from .rows import check_correlation, scalar_df
 from .separation import separate
 
 _METHODS = ("auto", "john")

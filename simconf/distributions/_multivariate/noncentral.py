@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from .._checks import NORMAL_DF, Array
-from .._gamma import contour, log_peak
-from .._piecewise import gauss_nodes, subdivide
+from .._numerics.piecewise import gauss_nodes, subdivide
+from .._univariate.gamma import contour, log_peak
 from .one_factor import factor_step, find_loadings
 
 _NIL = 1e-15  # a choice: the probability, or the change in one, that is left out at either end

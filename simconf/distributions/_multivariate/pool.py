@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
-from . import sobol
+from .._numerics import sobol
+from .._univariate.student import bounds, sphere_sf
 from .angles import Angles
 from .rays import Rays
 from .sphere import Directions
-from .student import bounds, sphere_sf
 from .tolerances import MARGIN
 
 _POWERS = (4, 8, 12, 16, 32, 64)  # tuned: each serves normal statistics near its square root

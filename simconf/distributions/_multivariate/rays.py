@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from .._checks import Array
-from . import sobol
+from .._numerics import sobol
+from .._numerics.correlation_factor import generic, leading_sign
 from .angles import Angles
-from .rows import generic, leading_sign
 
 _WORTH = 5  # tuned: how many directions within an angle of the rows one point is worth there
 _RAY_COST = 1.5  # tuned: the work for one ray, in directions

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import special
 
 from .._checks import NORMAL_DF, Array
-from . import sobol, tolerances
+from .._numerics import sobol
+from .._univariate.student import Df, bounds, normal_level, sphere_sf
+from . import tolerances
 from .angles import spacing_error
 from .law import DensityLaw
 from .pool import REACH, Pool
-from .student import Df, bounds, normal_level, sphere_sf
 from .tolerances import MARGIN
 
 _MAX_WORK = 1e10  # a choice: about ten seconds, in units of one operation on a cosine

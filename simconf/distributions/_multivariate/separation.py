@@ -10,8 +10,8 @@ from scipy import special
 
 from .._cache import cached
 from .._checks import Array
-from . import sobol
-from .student import NORMAL_DF
+from .._numerics import sobol
+from .._univariate.student import NORMAL_DF
 
 _MAX_WORK = 2e10  # a choice: in units of about one operation on a limit
 _FIRST = 256  # tuned: points a replicate before the first look at the error

@@ -15,10 +15,10 @@ from scipy import special
 
 from .._cache import cached
 from .._checks import Array
-from . import sobol
+from .._numerics import sobol
+from .._numerics.sobol import Singles
+from .._univariate.student import Df, bounds, normal_level
 from .angles import Angles, angle_of
-from .sobol import Singles
-from .student import Df, bounds, normal_level
 
 _BATCH = 4096  # tuned: points a replicate between histograms
 _ENTRIES = 16_000  # tuned: cosines a replicate at a time, to stay in the processor's cache

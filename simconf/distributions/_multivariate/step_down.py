@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from . import sobol, tolerances
+from .._numerics import sobol
+from .._numerics.correlation_factor import principal_axes
+from .._univariate.student import bounds, normal_level, sphere_sf
+from . import tolerances
 from .angles import Angles, angle_of, spacing_error
-from .rows import principal_axes
 from .sphere import Directions, suitable_power
 from .structure import find_law
-from .student import bounds, normal_level, sphere_sf
 
 _Moves = tuple[Array, ...]
 

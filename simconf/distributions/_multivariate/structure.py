@@ -9,12 +9,18 @@ from scipy.spatial import QhullError
 
 from .._cache import Digest, cached
 from .._checks import Array
+from .._numerics.correlation_factor import (
+    canonical,
+    distinct_rows,
+    generic,
+    principal_axes,
+    unit_rows,
+)
 from .all_pairs import RangeLaw, find_pairs, is_ordered, ordered_share
 from .blocks import find_blocks, product_share
 from .law import DensityLaw, MaxLaw, Share, independent_share
 from .low_rank import low_rank_share
 from .one_factor import find_loadings, one_factor_share
-from .rows import canonical, distinct_rows, generic, principal_axes, unit_rows
 from .sampled import SampledLaw
 
 

@@ -9,12 +9,12 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
-from . import sobol
+from .._numerics import sobol
+from .._numerics.correlation_factor import principal_axes
+from .._univariate.student import bounds, sphere_sf
 from .angles import Angles
-from .rows import principal_axes
 from .sphere import Directions, suitable_power
 from .structure import find_law
-from .student import bounds, sphere_sf
 
 ABSOLUTE, RELATIVE = 1e-3, 0.01  # a choice: the race ends at an error of the smaller of these
 _FIRST, _LAST = 128, 65_536  # a choice: points a replicate, at the first look and at most

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...distributions._classical import Sidak, StudentT, Tails
+from ...distributions._univariate.classical import Sidak, StudentT, Tails
 from ...inference._pivot import Pivot
 from ...inference._wald import WaldFamily
 from .sources import LARGE_DF, Pooling

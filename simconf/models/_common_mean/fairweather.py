@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._checks import Array
 from ...distributions import TSum
-from ...distributions._classical import Bonferroni, StudentT, Tails
+from ...distributions._univariate.classical import Bonferroni, StudentT, Tails
 from ...inference._ellipsoid import Ellipsoid
 from ...inference._estimates import Estimates
 from ...inference._pivot import Pivot

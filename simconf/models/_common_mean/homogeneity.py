@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array
-from ...distributions._classical import Law, ScaledF
+from ...distributions._univariate.classical import Law, ScaledF
 from ...inference._reporting import Reportable
 from ...report import Summary, Table
 from .paper import PaperPooling

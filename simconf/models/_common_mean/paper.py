@@ -12,7 +12,7 @@ from ..._checks import Array, listing, warn
 from ...data._moments import triangular_root
 from ...distributions import FSum
 from ...distributions._cache import cached
-from ...distributions._classical import Law, hotelling, matched_f
+from ...distributions._univariate.classical import Law, hotelling, matched_f
 from ...inference._ellipsoid import Ellipsoid
 from ...inference._estimates import Estimates
 from ...inference._linear import row_norms

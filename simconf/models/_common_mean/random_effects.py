@@ -14,7 +14,7 @@ from scipy import optimize
 
 from ..._checks import Array
 from ...data._moments import triangular_root
-from ...distributions._classical import hotelling
+from ...distributions._univariate.classical import hotelling
 from ...inference._ellipsoid import Ellipsoid
 from ...inference._pivot import Pivot
 from ...inference._rows import Contrasts

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import check_choice
-from ...distributions._classical import StudentT, hotelling
+from ...distributions._univariate.classical import StudentT, hotelling
 from ...inference._best import BestFamily
 from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
 from ...inference._estimates import Estimates

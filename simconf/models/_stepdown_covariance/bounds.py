@@ -15,7 +15,7 @@ import pandas as pd
 from ..._checks import MAX_ENTRIES, Array, check_choice, listing
 from ...data._align import align_vector
 from ...data._groups import Groups
-from ...distributions._classical import share_of
+from ...distributions._univariate.classical import share_of
 from ...inference._family import Family
 from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
 from ...inference._steps import step_alphas

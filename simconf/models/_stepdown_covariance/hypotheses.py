@@ -14,7 +14,7 @@ from ...data._align import align_matrix
 from ...data._groups import Groups
 from ...data._moments import triangular_root
 from ...data._spread import covariance_root
-from ...distributions._unbiased import ChiSquare, VarianceRatio
+from ...distributions._univariate.unbiased import ChiSquare, VarianceRatio
 from ...inference._steps import StepAlphas, Steps, step_alphas
 from .constants import chi_square_cuts, ratio_cuts, slope_constants
 from .labels import row_labels

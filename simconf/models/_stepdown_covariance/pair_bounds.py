@@ -22,10 +22,10 @@ from scipy import special
 
 from ..._checks import Array
 from ...data._groups import Groups
-from ...distributions._classical import share_of
-from ...distributions._roots import find_roots
-from ...distributions._tails import safe_log
-from ...distributions._unbiased import VarianceRatio, normal_log_drop
+from ...distributions._numerics.root_finding import find_roots
+from ...distributions._univariate.classical import share_of
+from ...distributions._univariate.tails import safe_log
+from ...distributions._univariate.unbiased import VarianceRatio, normal_log_drop
 from .bounds import Bounds
 from .constants import ratio_cuts, slope_constants
 

@@ -14,7 +14,7 @@ from ..._checks import MAX_DESIGN_COLUMNS, Array
 from ...data._cells import find_cells
 from ...data._labels import label_index
 from ...data._moments import triangular_root
-from ...distributions._classical import ScaledF
+from ...distributions._univariate.classical import ScaledF
 from ...inference._reporting import Reportable
 from ...inference._steps import StepAlphas, Steps
 from ...linear._design import Design

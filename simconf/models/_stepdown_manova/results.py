@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import check_flag, listing
-from ...distributions._classical import scheffe
+from ...distributions._univariate.classical import scheffe
 from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
 from ...inference._step_results import StepResults
 from ...inference._steps import StepAlphas, StepDownTest, step_alphas, step_promise

@@ -14,7 +14,7 @@ from ...data._align import align_items, align_vector, positions
 from ...data._labels import label_index
 from ...data._moments import triangular_root
 from ...distributions import LargestRoot
-from ...distributions._classical import Scaled, ScaledF, Sidak, scheffe
+from ...distributions._univariate.classical import Scaled, ScaledF, Sidak, scheffe
 from ...inference._pivot import Pivot
 from ...inference._steps import StepAlphas, Steps
 from ...inference._wald import WaldFamily

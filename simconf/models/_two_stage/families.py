@@ -10,8 +10,15 @@ from scipy import optimize
 
 from ..._checks import Array, listing
 from ...distributions import MaxModulus, MaxT, StudentizedRange
-from ...distributions._classical import Bonferroni, Law, StudentT, Tails, hotelling, scheffe
-from ...distributions._independent_t import loss_to_a_precise_control
+from ...distributions._univariate.classical import (
+    Bonferroni,
+    Law,
+    StudentT,
+    Tails,
+    hotelling,
+    scheffe,
+)
+from ...distributions._univariate.independent_t import loss_to_a_precise_control
 from ...inference._linear import row_norms, spread_of
 from ...inference._rows import Contrasts
 

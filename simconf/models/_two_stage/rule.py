@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from ...distributions._classical import Law
+from ...distributions._univariate.classical import Law
 from ...inference._ellipsoid import log_ball_volume
 from ...inference._linear import row_norms, spread_of
 from ...inference._pivot import Pivot

@@ -17,9 +17,15 @@ import numpy as np
 
 from ..._checks import Array
 from ...distributions import FSum, TSum
-from ...distributions._base import Distribution
-from ...distributions._classical import Law
-from ...distributions._independent_t import AgainstControl, LargestT, RangeOfT, Rinott, Worst
+from ...distributions._univariate.base import Distribution
+from ...distributions._univariate.classical import Law
+from ...distributions._univariate.independent_t import (
+    AgainstControl,
+    LargestT,
+    RangeOfT,
+    Rinott,
+    Worst,
+)
 from ...inference._rows import Contrasts
 from .families import Aim, Best, Control, Linear, Means, OneFunction, Pairs, control_rows
 

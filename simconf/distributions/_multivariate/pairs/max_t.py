@@ -9,11 +9,11 @@ from scipy.spatial.distance import pdist, squareform
 
 from ..._cache import Digest, cached
 from ..._checks import Array
+from ..._numerics.correlation_factor import check_root, unit_rows
 from ..all_pairs import RangeLaw
 from ..law import MaxLaw
 from ..max_t import MaxT
 from ..pool import MAX_RAYS
-from ..rows import check_root, unit_rows
 from ..structure import shared_law
 from .law import PairLaw
 from .means import Means

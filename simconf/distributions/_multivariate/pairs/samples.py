@@ -9,8 +9,8 @@ from numpy.polynomial import Chebyshev
 from scipy import special
 
 from ..._checks import Array
-from .. import sobol
-from ..sobol import REPLICATES, Singles
+from ..._numerics import sobol
+from ..._numerics.sobol import REPLICATES, Singles
 from .additive import Additive
 from .largest_pair import LargestPair
 from .means import Lattice, Means

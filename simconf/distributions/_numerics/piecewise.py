@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.interpolate import PPoly
 
-from ._checks import Array
+from .._checks import Array
 
 _DEGREE = 15
 _MAX_PANELS = 32  # so many unfinished at once means that rounding noise exceeds the tolerance

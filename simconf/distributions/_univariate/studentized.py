@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._base import FullDistribution, Mask
-from ._cache import cached
-from ._checks import Array, check_df, check_k, show
-from ._mixing import Mixture
-from ._random import Generator, scales
+from .._cache import cached
+from .._checks import Array, check_df, check_k, show
+from .._random import Generator, scales
+from .base import FullDistribution, Mask
+from .mixing import Mixture
 
 
 class _Studentized(FullDistribution):

@@ -11,11 +11,11 @@ from copy import copy
 
 import numpy as np
 
-from ._base import Mask
-from ._cache import cached
-from ._checks import Array
-from ._gamma import contour, log_peak
-from ._piecewise import gauss_nodes, subdivide, tabulate
+from .._cache import cached
+from .._checks import Array
+from .._numerics.piecewise import gauss_nodes, subdivide, tabulate
+from .base import Mask
+from .gamma import contour, log_peak
 
 _ORDER = 10
 _FLOOR = -46.0  # tables stop at this log density, and continue as power laws

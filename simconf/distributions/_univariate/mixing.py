@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicHermiteSpline
 
-from ._base import Mask
-from ._cache import cached
-from ._checks import NORMAL_DF, Array
-from ._gamma import contour, log_peak, lower_gamma
-from ._piecewise import gauss_nodes, tabulate
+from .._cache import cached
+from .._checks import NORMAL_DF, Array
+from .._numerics.piecewise import gauss_nodes, tabulate
+from .base import Mask
+from .gamma import contour, log_peak, lower_gamma
 
 # Panels end where W has these log odds, and where log s has these normal scores.
 _LOG_ODDS = np.array([-36, -25, -16, -10, -6, -3, -1, 1, 3, 6, 11, 18, 28, 42.0])

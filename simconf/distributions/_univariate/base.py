@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._cache import cached
-from ._checks import Array, as_floats, broadcast, require
-from ._random import Generator, Seed, Size, generator, shape_of
-from ._roots import find_roots
-from ._warnings import AccuracyWarning
+from .._cache import cached
+from .._checks import Array, as_floats, broadcast, require
+from .._numerics.root_finding import find_roots
+from .._random import Generator, Seed, Size, generator, shape_of
+from .._warnings import AccuracyWarning
 
 Mask = NDArray[np.bool_]
 

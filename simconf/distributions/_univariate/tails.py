@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ._checks import Array
-from ._gamma import lower_gamma
-from ._roots import find_roots
+from .._checks import Array
+from .._numerics.root_finding import find_roots
+from .gamma import lower_gamma
 
 
 def safe_log(p: Any) -> Array:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._base import Mask
-from ._cache import cached
-from ._checks import Array, as_floats, check_df, require
-from ._convolution import LogLaw, f_law, sum_law
-from ._random import Generator, scales
-from ._weighted_sum import WeightedSum
+from .._cache import cached
+from .._checks import Array, as_floats, check_df, require
+from .._random import Generator, scales
+from .base import Mask
+from .convolution import LogLaw, f_law, sum_law
+from .weighted_sum import WeightedSum
 
 
 class FSum(WeightedSum):

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ._checks import Array
-from ._gamma import log_peak
-from ._roots import find_roots
-from ._tails import beta_logit, safe_log
-from ._unbiased import ChiSquare
+from .._checks import Array
+from .._numerics.root_finding import find_roots
+from .gamma import log_peak
+from .tails import beta_logit, safe_log
+from .unbiased import ChiSquare
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _NEGLIGIBLE = 1e-17

@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._base import Mask
-from ._cache import cached
-from ._checks import NORMAL_DF, Array, as_floats, check_df, require
-from ._convolution import f_law, sum_law
-from ._piecewise import gauss_nodes, subdivide
-from ._random import Generator, scales
-from ._roots import find_roots
-from ._weighted_sum import WeightedSum
+from .._cache import cached
+from .._checks import NORMAL_DF, Array, as_floats, check_df, require
+from .._numerics.piecewise import gauss_nodes, subdivide
+from .._numerics.root_finding import find_roots
+from .._random import Generator, scales
+from .base import Mask
+from .convolution import f_law, sum_law
+from .weighted_sum import WeightedSum
 
 _BLOCK = 64  # points at a time, so that the work arrays stay in the processor's cache
 _LOG_RANGE = 3000  # no ratio of two floats has a square beyond exp of this

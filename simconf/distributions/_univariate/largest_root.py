@@ -14,11 +14,11 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from ._base import FullDistribution, Mask
-from ._cache import cached
-from ._checks import Array, check_k
-from ._piecewise import gauss_nodes, gauss_rule
-from ._random import Generator
+from .._cache import cached
+from .._checks import Array, check_k
+from .._numerics.piecewise import gauss_nodes, gauss_rule
+from .._random import Generator
+from .base import FullDistribution, Mask
 
 _ORDER = 16
 _REACH = 4  # radians of oscillation, or e-folds of decay, that one panel of that order resolves

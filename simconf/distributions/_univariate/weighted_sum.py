@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import FullDistribution
-from ._checks import Array, broadcast, show
-from ._convolution import UNTABULATED
+from .._checks import Array, broadcast, show
+from .base import FullDistribution
+from .convolution import UNTABULATED
 
 
 class WeightedSum(FullDistribution):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ._checks import Array
+from .._checks import Array
 
 
 def log_peak(a: Any) -> Array:

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
-from ._checks import Array
-from ._tails import beta_logit
+from .._checks import Array
+from .tails import beta_logit
 
 
 class Law(Protocol):

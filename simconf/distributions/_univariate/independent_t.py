@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ._base import Distribution, Mask
-from ._cache import cached
-from ._checks import NORMAL_DF, Array
-from ._piecewise import gauss_nodes, tabulate
+from .._cache import cached
+from .._checks import NORMAL_DF, Array
+from .._numerics.piecewise import gauss_nodes, tabulate
+from .base import Distribution, Mask
 
 # Panels about each point where an integrand bends: fine nearby, then growing as a power law allows.
 _NEAR, _GROWTH, _ORDER = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8]), 2.5, 10

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import Array
+from .._checks import Array
 
 _LIMIT = 709.0  # exp and sinh of this are still finite
 

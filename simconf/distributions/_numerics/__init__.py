@@ -1,0 +1,1 @@
+"""Numerical tools that the distributions share: tables, root finding and quasi-random points."""

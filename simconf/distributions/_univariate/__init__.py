@@ -1,0 +1,1 @@
+"""Univariate distributions that SciPy lacks, or computes too slowly or too roughly."""
