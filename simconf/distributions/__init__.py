@@ -1,7 +1,7 @@
 """Distributions for simultaneous inference: numbers in, numbers out."""
 
-from ._multivariate.max_t import MaxT
-from ._multivariate.multivariate_t import MultivariateT
+from ._max_t.max_t import MaxT
+from ._rectangle.multivariate_t import MultivariateT
 from ._univariate.f_sum import FSum
 from ._univariate.largest_root import LargestRoot
 from ._univariate.studentized import MaxModulus, StudentizedRange

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._checks import Array
 from ..distributions import MaxT
-from ..distributions._multivariate.by_row import RowMaxT
-from ..distributions._multivariate.pairs.max_t import PairMaxT
+from ..distributions._max_t.sampled.pairs.max_t import PairMaxT
+from ..distributions._max_t.unequal_df import RowMaxT
 from ..distributions._univariate.classical import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
 from ..typing import Alternative
 from ._differences import Differences

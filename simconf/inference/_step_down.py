@@ -9,8 +9,8 @@ import numpy as np
 
 from .._checks import Array
 from ..distributions import MaxT
-from ..distributions._multivariate.by_row import RowMaxT
-from ..distributions._multivariate.subsets import ABSOLUTE, RELATIVE
+from ..distributions._max_t.subsets import ABSOLUTE, RELATIVE
+from ..distributions._max_t.unequal_df import RowMaxT
 from ..distributions._univariate.classical import Bonferroni
 from ._logic import MAX_ROWS, Logic
 from ._pivot import Pivot

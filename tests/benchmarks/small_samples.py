@@ -14,7 +14,7 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 import simconf as sc
-from simconf.distributions._multivariate.by_row import RowMaxT
+from simconf.distributions._max_t.unequal_df import RowMaxT
 from tests.benchmarks.common import spread, timed
 from tests.coverage.populations import pairs
 

@@ -12,7 +12,7 @@ from scipy import integrate, optimize, special, stats
 
 from simconf.distributions import AccuracyWarning, MaxT, MultivariateT, StudentizedRange
 from simconf.distributions._cache import clear_caches
-from simconf.distributions._multivariate import sampled
+from simconf.distributions._max_t.sampled import general as sampled
 from tests.distributions.families import one_factor, pairs
 
 SIDES = ["two-sided", "larger"]

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 from simconf.distributions import AccuracyWarning, MultivariateT
-from simconf.distributions._multivariate import john, separation
+from simconf.distributions._rectangle import genz_bretz as separation
+from simconf.distributions._rectangle import john
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 METHODS = ["auto", "john"]

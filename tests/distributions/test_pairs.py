@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import integrate, linalg, special, stats
 
 from simconf.distributions import AccuracyWarning, MaxT, MultivariateT, StudentizedRange
-from simconf.distributions._multivariate.pairs import law as pair_law
-from simconf.distributions._multivariate.pairs.additive import Additive
-from simconf.distributions._multivariate.pairs.largest_pair import LargestPair
-from simconf.distributions._multivariate.pairs.max_t import PairMaxT
-from simconf.distributions._multivariate.pairs.means import Means, pair_errors
+from simconf.distributions._max_t.sampled.pairs import maximum as pair_law
+from simconf.distributions._max_t.sampled.pairs.additive import Additive
+from simconf.distributions._max_t.sampled.pairs.largest_pair import LargestPair
+from simconf.distributions._max_t.sampled.pairs.max_t import PairMaxT
+from simconf.distributions._max_t.sampled.pairs.means import Means, pair_errors
 from tests.distributions.families import pairs
 
 TAILS = np.array([0.9999, 0.99, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12])

@@ -14,7 +14,7 @@ from simconf.distributions import (
     StudentizedRange,
     TSum,
 )
-from simconf.distributions._multivariate.pairs.max_t import PairMaxT
+from simconf.distributions._max_t.sampled.pairs.max_t import PairMaxT
 from tests.distributions.families import one_factor, pairs
 
 LAWS = {

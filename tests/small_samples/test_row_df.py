@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from statsmodels.stats.multitest import multipletests
 
 import simconf as sc
-from simconf.distributions._multivariate.by_row import RowMaxT
+from simconf.distributions._max_t.unequal_df import RowMaxT
 from tests.adapters.helpers import footer
 from tests.coverage.populations import pairs
 

@@ -23,7 +23,7 @@ from ..._checks import (
 from ...data._align import align_vector, labels_of
 from ...data._labels import label_index
 from ...distributions import MultivariateT
-from ...distributions._multivariate.beyond import all_beyond
+from ...distributions._rectangle.beyond import all_beyond
 from ...inference._contrasts import build_contrasts
 from ...inference._differences import estimates_of
 from ...inference._estimates import Estimates

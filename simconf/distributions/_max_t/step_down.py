@@ -11,8 +11,8 @@ from .._numerics import sobol
 from .._numerics.correlation_factor import principal_axes
 from .._univariate.student import bounds, normal_level, sphere_sf
 from . import tolerances
-from .angles import Angles, angle_of, spacing_error
-from .sphere import Directions, suitable_power
+from .sampled.angles import Angles, angle_of, spacing_error
+from .sampled.sphere import Directions, suitable_power
 from .structure import find_law
 
 _Moves = tuple[Array, ...]

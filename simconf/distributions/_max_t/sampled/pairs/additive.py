@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..._checks import Array
+from ...._checks import Array
 
 _LEAST_REACH = 0.05  # tuned: of a mean's least standard error against another, to keep a positive
 _LEAST_SPREAD = 0.25  # tuned: of its reach, which bounds the nodes of the integral

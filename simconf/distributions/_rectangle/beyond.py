@@ -8,9 +8,9 @@ from scipy import special
 from .._checks import Array
 from .._numerics import sobol
 from .._numerics.correlation_factor import principal_axes
+from .genz_bretz import scale_quantiles
 from .multivariate_t import MultivariateT
 from .noncentral import given_factor, over_scale, smooth_loadings
-from .separation import scale_quantiles
 
 _FIRST, _LAST = 128, 65_536  # a choice: points a replicate, at the first look and at most
 _BLOCK = 256  # tuned: points a replicate at a time

@@ -13,11 +13,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from .._cache import cached
-from .._checks import Array
-from .._numerics import sobol
-from .._numerics.sobol import Singles
-from .._univariate.student import Df, bounds, normal_level
+from ..._cache import cached
+from ..._checks import Array
+from ..._numerics import sobol
+from ..._numerics.sobol import Singles
+from ..._univariate.student import Df, bounds, normal_level
 from .angles import Angles, angle_of
 
 _BATCH = 4096  # tuned: points a replicate between histograms

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from ..._checks import Array
-from ..._numerics.sobol import REPLICATE, REPLICATES, Singles, split_histogram
-from ..law import LARGEST_Z
+from ...._checks import Array
+from ...._numerics.sobol import REPLICATE, REPLICATES, Singles, split_histogram
+from ...maximum import LARGEST_Z
 from .additive import Additive
 
 _CELL = 0.125  # tuned: the lattice's step, in standard deviations of the radius' logarithm

@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._checks import Array
-from .._numerics import sobol
-from .._numerics.correlation_factor import generic, leading_sign
+from ..._checks import Array
+from ..._numerics import sobol
+from ..._numerics.correlation_factor import generic, leading_sign
 from .angles import Angles
 
 _WORTH = 5  # tuned: how many directions within an angle of the rows one point is worth there

@@ -12,8 +12,8 @@ from .._checks import Array
 from .._numerics import sobol
 from .._numerics.correlation_factor import principal_axes
 from .._univariate.student import bounds, sphere_sf
-from .angles import Angles
-from .sphere import Directions, suitable_power
+from .sampled.angles import Angles
+from .sampled.sphere import Directions, suitable_power
 from .structure import find_law
 
 ABSOLUTE, RELATIVE = 1e-3, 0.01  # a choice: the race ends at an error of the smaller of these

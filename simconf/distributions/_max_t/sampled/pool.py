@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._checks import Array
-from .._numerics import sobol
-from .._univariate.student import bounds, sphere_sf
+from ..._checks import Array
+from ..._numerics import sobol
+from ..._univariate.student import bounds, sphere_sf
+from ..tolerances import MARGIN
 from .angles import Angles
 from .rays import Rays
 from .sphere import Directions
-from .tolerances import MARGIN
 
 _POWERS = (4, 8, 12, 16, 32, 64)  # tuned: each serves normal statistics near its square root
 REACH = 9.0  # derived: the largest statistic that the last power serves, and an edge of G's table

@@ -23,7 +23,7 @@ from .._random import Generator, scales
 from .._univariate.base import FullDistribution, Mask
 from .._warnings import AccuracyWarning
 from . import tolerances
-from .law import MaxLaw
+from .maximum import MaxLaw
 from .step_down import Steps, nested_tails
 from .structure import general_law, shared_law
 from .subsets import largest_tail

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._checks import Array
-from .._numerics.piecewise import gauss_nodes
-from .law import Share
+from ..._checks import Array
+from ..._numerics.piecewise import gauss_nodes
+from ..maximum import Share
 
 _LEAST_NOISE = 1e-5  # a variable equal to the factor is given this much noise of its own
 _REACH = 6.7  # standard deviations

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._checks import Array
-from ..._numerics.sobol import Singles
+from ...._checks import Array
+from ...._numerics.sobol import Singles
 
 _TINY = np.float32(1e-5)  # tuned: the least denominator, as a share of the pair's limit
 _BLOCK = 1 << 16  # tuned: entries at a time, to stay in the processor's cache

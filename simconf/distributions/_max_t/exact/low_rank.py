@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.spatial import ConvexHull
 
-from .._checks import Array
-from .._numerics.correlation_factor import generic, unit_rows
-from .law import Share
+from ..._checks import Array
+from ..._numerics.correlation_factor import generic, unit_rows
+from ..maximum import Share
 
 
 def low_rank_share(rows: Array, two_sided: bool) -> Share:

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import optimize, special
 from scipy.interpolate import PchipInterpolator
 
-from ..._checks import Array
-from ..._numerics import sobol
-from ..._univariate.base import Mask
-from ..._univariate.mixing import Mixture
-from ..._univariate.student import Df, bounds
-from .. import tolerances
-from ..law import MaxLaw
+from ...._checks import Array
+from ...._numerics import sobol
+from ...._univariate.base import Mask
+from ...._univariate.mixing import Mixture
+from ...._univariate.student import Df, bounds
+from ... import tolerances
+from ...maximum import MaxLaw
 from .means import Lattice, Means
 from .samples import Body, Tail
 

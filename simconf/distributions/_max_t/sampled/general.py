@@ -8,14 +8,14 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._checks import NORMAL_DF, Array
-from .._numerics import sobol
-from .._univariate.student import Df, bounds, normal_level, sphere_sf
-from . import tolerances
+from ..._checks import NORMAL_DF, Array
+from ..._numerics import sobol
+from ..._univariate.student import Df, bounds, normal_level, sphere_sf
+from .. import tolerances
+from ..maximum import DensityLaw
+from ..tolerances import MARGIN
 from .angles import spacing_error
-from .law import DensityLaw
 from .pool import REACH, Pool
-from .tolerances import MARGIN
 
 _MAX_WORK = 1e10  # a choice: about ten seconds, in units of one operation on a cosine
 _TABLE = 1e-6  # a choice: the tolerance of G's table, far below the sampling error

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from .._checks import Array
-from .._numerics.piecewise import gauss_nodes, gauss_rule
-from .._univariate.base import Mask
-from .._univariate.student import Df
-from .._univariate.studentized import StudentizedRange
-from .law import MaxLaw, Share
+from ..._checks import Array
+from ..._numerics.piecewise import gauss_nodes, gauss_rule
+from ..._univariate.base import Mask
+from ..._univariate.student import Df
+from ..._univariate.studentized import StudentizedRange
+from ..maximum import MaxLaw, Share
 
 _ORDER = 10
 _REACH = 14.0  # past this, two comparisons are never large together

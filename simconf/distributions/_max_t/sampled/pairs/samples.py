@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy import special
 
-from ..._checks import Array
-from ..._numerics import sobol
-from ..._numerics.sobol import REPLICATES, Singles
+from ...._checks import Array
+from ...._numerics import sobol
+from ...._numerics.sobol import REPLICATES, Singles
 from .additive import Additive
 from .largest_pair import LargestPair
 from .means import Lattice, Means

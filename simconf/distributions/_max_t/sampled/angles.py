@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Array
-from .._numerics.sobol import split_histogram
+from ..._checks import Array
+from ..._numerics.sobol import split_histogram
 
 # Derived in form and tuned in size: sharing a weight between two nodes errs by step² / 12 times
 # the tail's second derivative, which is 8e-7 z⁴ or less where the angle is near its mode.

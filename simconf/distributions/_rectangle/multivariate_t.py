@@ -15,9 +15,9 @@ from .._random import Seed, Size, generator, scales, shape_of
 from .._warnings import AccuracyWarning
 from . import low_dimension
 from .density import log_density
+from .genz_bretz import separate
 from .john import john_series
 from .noncentral import given_factor, over_scale, smooth_loadings
-from .separation import separate
 
 _METHODS = ("auto", "john")
 

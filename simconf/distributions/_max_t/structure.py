@@ -16,12 +16,12 @@ from .._numerics.correlation_factor import (
     principal_axes,
     unit_rows,
 )
-from .all_pairs import RangeLaw, find_pairs, is_ordered, ordered_share
-from .blocks import find_blocks, product_share
-from .law import DensityLaw, MaxLaw, Share, independent_share
-from .low_rank import low_rank_share
-from .one_factor import find_loadings, one_factor_share
-from .sampled import SampledLaw
+from .exact.all_pairs import RangeLaw, find_pairs, is_ordered, ordered_share
+from .exact.blocks import find_blocks, product_share
+from .exact.low_rank import low_rank_share
+from .exact.one_factor import find_loadings, one_factor_share
+from .maximum import DensityLaw, MaxLaw, Share, independent_share
+from .sampled.general import SampledLaw
 
 
 def shared_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:

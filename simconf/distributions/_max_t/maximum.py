@@ -13,10 +13,10 @@ from scipy import special
 
 from .._checks import Array
 from .._numerics.piecewise import gauss_nodes, tabulate
+from .._rectangle.density import log_density
 from .._univariate.base import Mask
 from .._univariate.mixing import Mixture
 from .._univariate.student import Df, bounds
-from .density import log_density
 
 Share = Callable[[Array], Array]
 

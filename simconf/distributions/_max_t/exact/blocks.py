@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import Array
-from .law import MaxLaw, Share
+from ..._checks import Array
+from ..maximum import MaxLaw, Share
 
 _NIL = 1e-10  # derived: a correlation this small moves no probability by more than itself
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from .._checks import NORMAL_DF, Array
+from .._max_t.exact.one_factor import factor_step, find_loadings
 from .._numerics.piecewise import gauss_nodes, subdivide
 from .._univariate.gamma import contour, log_peak
-from .one_factor import factor_step, find_loadings
 
 _NIL = 1e-15  # a choice: the probability, or the change in one, that is left out at either end
 _SCORES = np.array([-8, -5, -2.5, 0, 2.5, 5, 8.5])  # derived: of log s, out to _NIL

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from ..._cache import Digest, cached
-from ..._checks import Array
-from ..._numerics.correlation_factor import check_root, unit_rows
-from ..all_pairs import RangeLaw
-from ..law import MaxLaw
-from ..max_t import MaxT
+from ...._cache import Digest, cached
+from ...._checks import Array
+from ...._numerics.correlation_factor import check_root, unit_rows
+from ...exact.all_pairs import RangeLaw
+from ...max_t import MaxT
+from ...maximum import MaxLaw
+from ...structure import shared_law
 from ..pool import MAX_RAYS
-from ..structure import shared_law
-from .law import PairLaw
+from .maximum import PairLaw
 from .means import Means
 
 _LOW_RANK = 4  # derived: the pairs of this many means have rank three, and so an exact law

@@ -1,0 +1,1 @@
+"""The distribution of the largest of several correlated t statistics."""

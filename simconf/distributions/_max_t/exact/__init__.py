@@ -1,0 +1,1 @@
+"""Correlation structures for which the distribution of the maximum is found by quadrature."""

@@ -1,0 +1,1 @@
+"""The distribution of the maximum for any correlations, by quasi-Monte Carlo sampling."""

@@ -1,1 +1,0 @@
-"""The multivariate t distribution and the law of its largest component."""

@@ -1,0 +1,1 @@
+"""Rectangle probabilities of the multivariate t distribution."""
