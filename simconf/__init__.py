@@ -6,13 +6,13 @@ The public interface is what this module, `simconf.distributions` and `simconf.d
 from . import datasets, distributions
 from ._checks import InferenceWarning
 from .adapters._read import as_estimates, register_adapter
+from .contrasts._contrasts import Contrasts
 from .distributions import AccuracyWarning
+from .estimates._estimates import Estimates
 from .inference._ellipsoid import Ellipsoid
-from .inference._estimates import Estimates
 from .inference._joint import JointTest
 from .inference._pivot import Pivot
 from .inference._results import Results
-from .inference._rows import Contrasts
 from .inference._steps import StepDownTest
 from .models._common_mean.homogeneity import HomogeneityTest
 from .models._common_mean.model import CommonMeanModel

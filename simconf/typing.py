@@ -8,8 +8,8 @@ from typing import Any, Literal, Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from .contrasts._contrasts import Contrasts
 from .distributions._checks import Alternative
-from .inference._rows import Contrasts
 
 __all__ = [
     "Allocation",

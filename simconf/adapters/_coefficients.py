@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array, finite_array
 from ..data._labels import joined_labels, label_index
-from ..inference._estimates import RESOLUTION, Estimates, Gap, check_names
+from ..estimates._estimates import RESOLUTION, Estimates, Gap, check_names
 from ._covariance import checked_root, supplied_root
 from ._trust import Evidence, judge
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from .._checks import Array
 from ..data._formula import parse_expression
-from ..inference._estimates import Estimates
-from ..inference._transforms import LOG_BASES
+from ..estimates._estimates import Estimates
+from ..estimates._transforms import LOG_BASES
 
 
 @dataclass(frozen=True)

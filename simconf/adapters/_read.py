@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._checks import check_choice, check_positive
-from ..inference._estimates import Estimates
+from ..estimates._estimates import Estimates
 from ..typing import Df, Fit, Values
 from ._coefficients import coefficient_names
 from ._covariance import supplied_root

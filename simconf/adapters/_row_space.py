@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from ..data._moments import triangular_root
-from ..inference._estimates import Gap
+from ..estimates._estimates import Gap
 
 _EPS = float(np.finfo(float).eps)
 _COLLINEAR = (

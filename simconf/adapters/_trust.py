@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._checks import listing, warn
-from ..inference._estimates import Estimates
+from ..estimates._estimates import Estimates
 
 # Classes whose classical covariance is exact. A subclass may do anything, and is not among them.
 _EXACT = ("OLS", "WLS", "GLS")

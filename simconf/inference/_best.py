@@ -12,10 +12,10 @@ from typing import NoReturn
 import numpy as np
 
 from .._checks import Array, listing
+from ..contrasts._contrasts import Contrasts, check_size
 from ..data._labels import label_index, label_text
-from ._estimates import Estimates
+from ..estimates._estimates import Estimates
 from ._pivot import Pivot, weakest
-from ._rows import Contrasts, check_size
 from ._split import Separate
 from ._wald import WaldFamily
 

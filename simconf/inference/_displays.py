@@ -10,10 +10,10 @@ import pandas as pd
 from scipy.spatial.distance import squareform
 
 from ..data._labels import label_text
+from ..estimates._estimates import Estimates
+from ..estimates._grid import Grid
 from ..report import forest_plot, letter_display, letter_plot
-from ._estimates import Estimates
 from ._family import Family
-from ._grid import Grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

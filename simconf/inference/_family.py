@@ -13,8 +13,8 @@ import pandas as pd
 
 from .._checks import Array, listing, warn
 from ..data._align import align_vector
+from ..estimates._transforms import IDENTITY, Transform
 from ..report._pvalues import with_errors
-from ._transforms import IDENTITY, Transform
 
 _Self = TypeVar("_Self", bound="Family")
 

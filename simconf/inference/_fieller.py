@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
-from ._estimates import Estimates
-from ._linear import row_norms
+from ..contrasts._contrasts import Contrasts
+from ..estimates._estimates import Estimates
+from ..estimates._linear_algebra import row_norms
 from ._pivot import Pivot
-from ._rows import Contrasts
 from ._wald import WaldFamily
 
 _UNBOUNDED = (

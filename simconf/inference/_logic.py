@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .._checks import Array
-from ._linear import row_norms
+from ..estimates._linear_algebra import row_norms
 
 MAX_ROWS = 45
 _MAX_BRANCHES = 120_000  # each is another closed set, and 10 groups have 115,975 partitions

@@ -9,10 +9,10 @@ from ..distributions import MaxT
 from ..distributions._max_t.sampled.pairs.max_t import PairMaxT
 from ..distributions._max_t.unequal_df import RowMaxT
 from ..distributions._univariate.classical import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
+from ..estimates._differences import Differences
+from ..estimates._estimates import Estimates
+from ..estimates._linear_algebra import row_norms, row_rank
 from ..typing import Alternative
-from ._differences import Differences
-from ._estimates import Estimates
-from ._linear import row_norms, row_rank
 from ._pivot import Pivot
 from ._split import Unadjusted
 

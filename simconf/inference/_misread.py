@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import warn
-from ._estimates import Estimates
-from ._rows import Contrasts
+from ..contrasts._contrasts import Contrasts
+from ..estimates._estimates import Estimates
 
 
 def warn_of_values_as_weights(given: Any, rows: Contrasts, estimates: Estimates) -> None:

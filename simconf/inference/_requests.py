@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from ..contrasts._contrasts import Contrasts, check_size
+from ..contrasts._on_grid import crossed, rows_on_grid
+from ..estimates._estimates import Estimates
 from ..typing import Alternative
 from ._best import RIVALS, BestFamily
-from ._estimates import Estimates
-from ._layout import crossed, rows_on_grid
 from ._pivot import Pivot
-from ._rows import Contrasts, check_size
 from ._wald import WaldFamily
 
 

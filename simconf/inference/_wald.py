@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array, listing, warn
+from ..contrasts._contrasts import Contrasts
 from ..data._labels import label_text
 from ..distributions._univariate.classical import tail_error
-from ._differences import estimates_of
-from ._estimates import LOST, Estimates
+from ..estimates._differences import estimates_of
+from ..estimates._estimates import LOST, Estimates
+from ..estimates._linear_algebra import row_norms, row_rank, spread_of, wald_statistic
 from ._family import Family
-from ._linear import row_norms, row_rank, spread_of, wald_statistic
 from ._pivot import Pivot, weakest
-from ._rows import Contrasts
 
 
 def _on_its_grounds(pivot: Pivot, estimates: Estimates, notes: list[str], usable: Array) -> Pivot:

@@ -12,8 +12,8 @@ import pandas as pd
 from .._checks import Array, listing
 from ..adapters._statsmodels.formula import FitDesign
 from ..data._labels import joined_labels, label_index, label_text
-from ..inference._estimates import Estimates, Gap
-from ..inference._grid import Grid
+from ..estimates._estimates import Estimates, Gap
+from ..estimates._grid import Grid
 from ._averaging import average, derivative
 from ._nesting import averaging_order, find_nests
 from ._predictions import read_offset

@@ -11,8 +11,8 @@ import pandas as pd
 from .._checks import Array, finite_array, listing
 from ..adapters._statsmodels.formula import FitDesign
 from ..data._frames import column_names, select
-from ..inference._estimates import Estimates
-from ..inference._grid import Grid
+from ..estimates._estimates import Estimates
+from ..estimates._grid import Grid
 from ._settings import read_settings
 
 MAX_PREDICTIONS = 5_000

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..adapters._statsmodels.response import Response
-from ..inference._back_transform import BackTransform, Line, Logarithm
-from ..inference._estimates import Estimates
-from ..inference._linear import row_norms
-from ..inference._transforms import Exponential, Ratios
+from ..estimates._back_transform import BackTransform, Line, Logarithm
+from ..estimates._estimates import Estimates
+from ..estimates._linear_algebra import row_norms
+from ..estimates._transforms import Exponential, Ratios
 
 _BACK = "Means and their limits are transformed back to {}, after any averaging."
 _MEDIANS = " They estimate its medians, if the errors are symmetric, and not its arithmetic means."

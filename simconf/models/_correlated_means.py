@@ -12,15 +12,15 @@ import pandas as pd
 from scipy import linalg
 
 from .._checks import Array, listing
+from ..contrasts._contrasts import Contrasts
 from ..data._align import align_matrix, align_vector
 from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
 from ..data._spread import spread_root
-from ..inference._estimates import Estimates
+from ..estimates._estimates import Estimates
 from ..inference._methods import max_t
 from ..inference._pivot import Pivot
 from ..inference._reporting import groups_header
 from ..inference._results import Results
-from ..inference._rows import Contrasts
 from ..typing import (
     Alternative,
     ContrastsLike,

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from .._checks import ALTERNATIVES, Array, check_choice, listing, warn
+from ..contrasts._contrasts import Contrasts
 from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
 from ..distributions import FSum, MaxModulus, StudentizedRange
 from ..distributions._univariate.classical import Law, Sidak, StudentT, Tails, matched_f
-from ..inference._estimates import Estimates, Gap
-from ..inference._grid import Grid
+from ..estimates._estimates import Estimates, Gap
+from ..estimates._grid import Grid
 from ..inference._methods import METHODS
 from ..inference._pivot import Pivot
 from ..inference._reporting import groups_header
 from ..inference._results import Results
-from ..inference._rows import Contrasts
 from ..inference._wald import WaldFamily
 from ..report import Table
 from ..typing import (

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simconf.inference._contrasts import build_contrasts
+from simconf.contrasts._grammar import build_contrasts
 from tests.properties.strategies import examples
 
 LEVEL_SETS = [

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ...inference._estimates import Estimates
+from ...estimates._estimates import Estimates
 from .._coefficients import coefficient_names, judged_coefficients, runs_off
 from .._covariance import generalised_inverse, unusable
 from .._fitted import FittedModel, exponentiated

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import finite_array, warn
 from ...data._labels import label_index
-from ...inference._estimates import RESOLUTION, Estimates, check_names
+from ...estimates._estimates import RESOLUTION, Estimates, check_names
 from .._covariance import inverts_null_space, supplied_root
 from .._fitted import FittedModel, exponentiated
 from .._trust import Evidence, judge

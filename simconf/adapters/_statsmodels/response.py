@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._checks import Array
 from ...data._formula import parse_expression
-from ...inference._back_transform import BackTransform, Line, Logarithm, Power, Step
-from ...inference._transforms import LOG_BASES
+from ...estimates._back_transform import BackTransform, Line, Logarithm, Power, Step
+from ...estimates._transforms import LOG_BASES
 from .._fitted import FittedModel, function_of
 from .kinds import kinds_of
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._checks import Array, warn
-from ...inference._estimates import Gap
+from ...estimates._estimates import Gap
 from .._clusters import cr2
 from .._mixed.adjustments import is_identified, kenward_roger, satterthwaite
 from .._mixed.likelihood import Point

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ...contrasts._contrasts import Contrasts
 from ...distributions import TSum
 from ...distributions._univariate.classical import Bonferroni, StudentT, Tails
+from ...estimates._estimates import Estimates
 from ...inference._ellipsoid import Ellipsoid
-from ...inference._estimates import Estimates
 from ...inference._pivot import Pivot
-from ...inference._rows import Contrasts
 from ...inference._wald import WaldFamily
 from .sources import Pooling, Sources
 

@@ -9,15 +9,15 @@ import numpy as np
 from scipy import optimize, special
 
 from ..._checks import Array, listing, warn
+from ...contrasts._contrasts import Contrasts
 from ...data._moments import triangular_root
 from ...distributions import FSum
 from ...distributions._cache import cached
 from ...distributions._univariate.classical import Law, hotelling, matched_f
+from ...estimates._estimates import Estimates
+from ...estimates._linear_algebra import row_norms
 from ...inference._ellipsoid import Ellipsoid
-from ...inference._estimates import Estimates
-from ...inference._linear import row_norms
 from ...inference._pivot import Pivot
-from ...inference._rows import Contrasts
 from ...inference._wald import WaldFamily
 from .sources import LARGE_DF, LeastSquares, Pooling, Sources
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import check_choice
+from ...contrasts._contrasts import Contrasts
 from ...distributions._univariate.classical import StudentT, hotelling
+from ...estimates._estimates import Estimates
 from ...inference._best import BestFamily
 from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
-from ...inference._estimates import Estimates
 from ...inference._pivot import Pivot
 from ...inference._reporting import dropped_note
 from ...inference._results import Results
-from ...inference._rows import Contrasts
 from ...inference._wald import WaldFamily
 from ...report import Table, ellipse_plot, forest_plot
 from ...typing import ContrastsLike, Control

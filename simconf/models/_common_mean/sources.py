@@ -12,14 +12,14 @@ import pandas as pd
 from scipy import linalg
 
 from ..._checks import MAX_GROUPS, Array, check_choice, check_positive, listing
+from ...contrasts._contrasts import Contrasts
 from ...data._align import align_items, align_vector, labels_of
 from ...data._frames import as_pandas
 from ...data._groups import Groups
 from ...data._labels import label_index, tidy_levels
+from ...estimates._estimates import Estimates
 from ...inference._ellipsoid import Ellipsoid
-from ...inference._estimates import Estimates
 from ...inference._pivot import Pivot
-from ...inference._rows import Contrasts
 from ...inference._wald import WaldFamily
 
 LARGE_DF = 1e10  # stands for infinity in formulas that would divide it by itself

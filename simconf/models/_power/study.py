@@ -20,14 +20,14 @@ from ..._checks import (
     finite_array,
     listing,
 )
+from ...contrasts._grammar import build_contrasts
 from ...data._align import align_vector, labels_of
 from ...data._labels import label_index
 from ...distributions import MultivariateT
 from ...distributions._rectangle.beyond import all_beyond
-from ...inference._contrasts import build_contrasts
-from ...inference._differences import estimates_of
-from ...inference._estimates import Estimates
-from ...inference._linear import row_norms
+from ...estimates._differences import estimates_of
+from ...estimates._estimates import Estimates
+from ...estimates._linear_algebra import row_norms
 from ...inference._methods import METHODS
 from ...typing import Alternative
 

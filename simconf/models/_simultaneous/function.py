@@ -14,10 +14,10 @@ from ...adapters._read import read_fit
 from ...adapters._several import is_several, naming, require_fit
 from ...adapters._statsmodels.formula import FitDesign
 from ...adapters._statsmodels.response import Response, is_plain, read_response
-from ...inference._estimates import Estimates
-from ...inference._layout import crossed
+from ...contrasts._on_grid import crossed
+from ...estimates._estimates import Estimates
+from ...estimates._transforms import Exponential
 from ...inference._methods import METHODS
-from ...inference._transforms import Exponential
 from ...marginal._means import marginal_means
 from ...marginal._predictions import predictions
 from ...marginal._scales import Scale, response_scale

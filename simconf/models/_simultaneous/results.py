@@ -12,17 +12,17 @@ import pandas as pd
 
 from ..._checks import Array, listing
 from ...adapters._fitted import FittedModel
+from ...contrasts._contrasts import Contrasts
 from ...data._frames import select
+from ...estimates._differences import estimates_of
+from ...estimates._estimates import Estimates
+from ...estimates._grid import Grid
+from ...estimates._linear_algebra import sums_to_zero
 from ...inference._best import RIVALS, BestFamily
-from ...inference._differences import estimates_of
-from ...inference._estimates import Estimates
 from ...inference._fieller import FiellerFamily, sides_of
-from ...inference._grid import Grid
-from ...inference._linear import sums_to_zero
 from ...inference._methods import METHODS
 from ...inference._pivot import Pivot, weakest
 from ...inference._results import Results
-from ...inference._rows import Contrasts
 from ...inference._split import Separate
 from ...inference._wald import WaldFamily
 from ...marginal._scales import Scale

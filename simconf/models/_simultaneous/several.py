@@ -11,9 +11,9 @@ import pandas as pd
 from ..._checks import listing
 from ...adapters._fitted import FittedModel
 from ...adapters._several import joint_influence, naming
+from ...contrasts._contrasts import Contrasts
+from ...estimates._stacking import stack
 from ...inference._reporting import dropped_note
-from ...inference._rows import Contrasts
-from ...inference._stack import stack
 from ...marginal._scales import Scale
 from .results import SimultaneousResults, require_meaning
 from .wording import scale_notes

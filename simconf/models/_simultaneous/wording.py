@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...adapters._fitted import FittedModel
-from ...inference._estimates import Estimates
+from ...estimates._estimates import Estimates
 from ...marginal._scales import Scale
 
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array, expected, listing, warn
+from ...contrasts._contrasts import check_size
+from ...contrasts._grammar import build_contrasts
 from ...data._labels import joined_labels, label_index, label_text
-from ...inference._contrasts import build_contrasts
 from ...inference._reporting import Reportable
-from ...inference._rows import check_size
 from ...inference._steps import StepDownTest, step_promise
 from ...linear._design import Design
 from ...linear._space import FittedSpace

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from ..._checks import Array, listing
+from ...contrasts._contrasts import Contrasts
 from ...distributions import MaxModulus, MaxT, StudentizedRange
 from ...distributions._univariate.classical import (
     Bonferroni,
@@ -19,8 +20,7 @@ from ...distributions._univariate.classical import (
     scheffe,
 )
 from ...distributions._univariate.independent_t import loss_to_a_precise_control
-from ...inference._linear import row_norms, spread_of
-from ...inference._rows import Contrasts
+from ...estimates._linear_algebra import row_norms, spread_of
 
 _NEGLIGIBLE = 1e-3  # as a share of alpha: a loss of coverage that changes no stated digit
 

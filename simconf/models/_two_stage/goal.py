@@ -18,13 +18,13 @@ from ..._checks import (
     listing,
     spelling_hint,
 )
+from ...contrasts._contrasts import Contrasts
+from ...contrasts._grammar import build_contrasts
+from ...contrasts._named import named_rows
 from ...data._align import align_items
 from ...data._labels import LevelFinder
-from ...inference._contrasts import build_contrasts
-from ...inference._linear import spread_of
-from ...inference._named import named_rows
-from ...inference._rows import Contrasts
-from ...inference._transforms import IDENTITY, LOG_BASES, Exponential, Transform
+from ...estimates._linear_algebra import spread_of
+from ...estimates._transforms import IDENTITY, LOG_BASES, Exponential, Transform
 from . import families as equal
 from . import unequal
 from .families import Aim, Given, of_model

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
+from ...contrasts._contrasts import Contrasts
 from ...data._moments import triangular_root
 from ...data._spread import spread_root
+from ...estimates._estimates import Estimates
+from ...estimates._grid import Grid
+from ...estimates._transforms import Transform
 from ...inference._best import BestFamily, Candidate
 from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
-from ...inference._estimates import Estimates
-from ...inference._grid import Grid
 from ...inference._pivot import Pivot
 from ...inference._results import Results
-from ...inference._rows import Contrasts
-from ...inference._transforms import Transform
 from ...inference._wald import WaldFamily
 from ...report import Table, ellipse_plot
 from ...typing import Alternative, ContrastsLike, Control

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ...contrasts._contrasts import Contrasts
 from ...distributions._univariate.classical import Law
+from ...estimates._linear_algebra import row_norms, spread_of
 from ...inference._ellipsoid import log_ball_volume
-from ...inference._linear import row_norms, spread_of
 from ...inference._pivot import Pivot
-from ...inference._rows import Contrasts
 from .families import Aim
 from .goal import Goal
 from .layout import Layout

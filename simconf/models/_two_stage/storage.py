@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array, check_choice, check_count, finite_array, listing
+from ...contrasts._contrasts import Contrasts
+from ...contrasts._grammar import build_contrasts
 from ...data._labels import label_index
 from ...data._variables import TRANSFORMS, Variable
-from ...inference._contrasts import build_contrasts
-from ...inference._rows import Contrasts
 from .allocation import with_shares
 from .families import Given
 from .goal import Goal, make_goal

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ...contrasts._contrasts import Contrasts
 from ...distributions import FSum, TSum
 from ...distributions._univariate.base import Distribution
 from ...distributions._univariate.classical import Law
@@ -26,7 +27,6 @@ from ...distributions._univariate.independent_t import (
     Rinott,
     Worst,
 )
-from ...inference._rows import Contrasts
 from .families import Aim, Best, Control, Linear, Means, OneFunction, Pairs, control_rows
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checks import listing
 from ...data._labels import label_text
-from ...inference._transforms import Transform
+from ...estimates._transforms import Transform
 from .rule import Rule
 
 

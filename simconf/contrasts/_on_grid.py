@@ -12,12 +12,12 @@ import numpy as np
 
 from .._checks import Array, check_flag, expected, listing
 from ..data._labels import LevelFinder, joined_labels, label_index, label_text
-from ._contrasts import build_contrasts, check_control
-from ._estimates import Estimates
-from ._grid import Grid
+from ..estimates._estimates import Estimates
+from ..estimates._grid import Grid
+from ..estimates._transforms import Transform
+from ._contrasts import Contrasts, check_size
+from ._grammar import build_contrasts, check_control
 from ._named import WITH_CONTROL, family_name, named_rows
-from ._rows import Contrasts, check_size
-from ._transforms import Transform
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from .._checks import Array, finite_array, listing, spelling_hint, warn
 from ..data._frames import as_pandas
 from ..data._labels import LevelFinder, label_index, label_text
 from ._constraints import parse_constraints
+from ._contrasts import Contrasts, check_size
 from ._named import FAMILIES, LATER_FAMILIES, WITH_CONTROL, family_name, named_rows
-from ._rows import Contrasts, check_size
 
 _NAMED_ROWS = (pd.Series, Mapping)
 

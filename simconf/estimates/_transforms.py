@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
+from ..contrasts._contrasts import Contrasts
 from ..data._labels import joined_labels, label_index, label_text
-from ._rows import Contrasts
 
 
 class Transform:

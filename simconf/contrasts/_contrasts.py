@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import MAX_COMPARISONS, MAX_ENTRIES, MAX_PAIRED, Array, listing
-from ._linear import sums_to_zero
+from ..estimates._linear_algebra import sums_to_zero
 
 
 @dataclass(frozen=True)

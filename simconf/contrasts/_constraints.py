@@ -15,7 +15,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from .._checks import Array, expected, warn
-from ._linear import sums_to_zero
+from ..estimates._linear_algebra import sums_to_zero
 
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _WORD = re.compile(r"[\w.]+")

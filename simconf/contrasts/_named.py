@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import MAX_PAIRED, Array, finite_array, listing
 from ..data._labels import LevelFinder, joined_labels, label_index, label_text
-from ._rows import AllPairs, Contrasts, check_size
+from ._contrasts import AllPairs, Contrasts, check_size
 
 FAMILIES = ("means", "pairwise", "control", "sequential", "grand_mean")
 # A level with one of these names is still that level.

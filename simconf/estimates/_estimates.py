@@ -18,7 +18,7 @@ from ..data._labels import label_index
 from ..data._spread import spread_root
 from ..typing import Guarantee, Values
 from ._grid import Grid
-from ._linear import row_norms, sums_to_zero
+from ._linear_algebra import row_norms, sums_to_zero
 from ._transforms import IDENTITY, Transform
 
 RESOLUTION = 3e-6  # of a covariance matrix that was computed elsewhere, in double precision

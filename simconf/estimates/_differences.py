@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from .._checks import Array
+from ..contrasts._contrasts import Contrasts
 from ._estimates import Estimates, Gap
 from ._grid import Grid
-from ._linear import row_norms
-from ._rows import Contrasts
+from ._linear_algebra import row_norms
 
 
 def estimates_of(rows: Contrasts, source: Estimates) -> Estimates:

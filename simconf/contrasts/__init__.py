@@ -1,0 +1,1 @@
+"""From any form of `contrasts=` to a labelled matrix of weights."""
