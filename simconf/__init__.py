@@ -9,11 +9,7 @@ from .adapters._read import as_estimates, register_adapter
 from .contrasts._contrasts import Contrasts
 from .distributions import AccuracyWarning
 from .estimates._estimates import Estimates
-from .inference._ellipsoid import Ellipsoid
-from .inference._joint import JointTest
-from .inference._pivot import Pivot
-from .inference._results import Results
-from .inference._steps import StepDownTest
+from .methods._pivot import Pivot
 from .models._common_mean.homogeneity import HomogeneityTest
 from .models._common_mean.model import CommonMeanModel
 from .models._common_mean.planning import expected_area
@@ -21,6 +17,7 @@ from .models._common_mean.results import CommonMeanResults
 from .models._correlated_means import CorrelatedMeans, CorrelatedMeansResults
 from .models._power.functions import power, required_nobs
 from .models._power.results import Power
+from .models._roy.steps import StepDownTest
 from .models._simultaneous.function import simultaneous
 from .models._simultaneous.results import SimultaneousResults
 from .models._stepdown_covariance.model import StepDownCovariance
@@ -36,6 +33,9 @@ from .models._two_stage.results import TwoStageResults
 from .models._two_stage.sample_size import SampleSize, expected_sample_size, optimal_pilot_size
 from .models._unequal_variances import UnequalVarianceMeans, UnequalVarianceResults
 from .report import Summary
+from .results._ellipsoid import Ellipsoid
+from .results._joint_test import JointTest
+from .results._results import Results
 
 __version__ = "0.1.0"
 

@@ -17,10 +17,10 @@ from ..data._align import align_matrix, align_vector
 from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
 from ..data._spread import spread_root
 from ..estimates._estimates import Estimates
-from ..inference._methods import max_t
-from ..inference._pivot import Pivot
-from ..inference._reporting import groups_header
-from ..inference._results import Results
+from ..methods._methods import max_t
+from ..methods._pivot import Pivot
+from ..results._reporting import groups_header
+from ..results._results import Results
 from ..typing import (
     Alternative,
     ContrastsLike,

@@ -17,12 +17,12 @@ from ..distributions import FSum, MaxModulus, StudentizedRange
 from ..distributions._univariate.classical import Law, Sidak, StudentT, Tails, matched_f
 from ..estimates._estimates import Estimates, Gap
 from ..estimates._grid import Grid
-from ..inference._methods import METHODS
-from ..inference._pivot import Pivot
-from ..inference._reporting import groups_header
-from ..inference._results import Results
-from ..inference._wald import WaldFamily
+from ..families._wald import WaldFamily
+from ..methods._methods import METHODS
+from ..methods._pivot import Pivot
 from ..report import Table
+from ..results._reporting import groups_header
+from ..results._results import Results
 from ..typing import (
     Alternative,
     ContrastsLike,

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...distributions._univariate.classical import Sidak, StudentT, Tails
-from ...inference._pivot import Pivot
-from ...inference._wald import WaldFamily
+from ...families._wald import WaldFamily
+from ...methods._pivot import Pivot
 from .sources import LARGE_DF, Pooling
 
 

@@ -16,9 +16,9 @@ from ...contrasts._contrasts import Contrasts
 from ...distributions import TSum
 from ...distributions._univariate.classical import Bonferroni, StudentT, Tails
 from ...estimates._estimates import Estimates
-from ...inference._ellipsoid import Ellipsoid
-from ...inference._pivot import Pivot
-from ...inference._wald import WaldFamily
+from ...families._wald import WaldFamily
+from ...methods._pivot import Pivot
+from ...results._ellipsoid import Ellipsoid
 from .sources import Pooling, Sources
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..._checks import Array
 from ...distributions._univariate.classical import Law, ScaledF
-from ...inference._reporting import Reportable
 from ...report import Summary, Table
+from ...results._reporting import Reportable
 from .paper import PaperPooling
 from .sources import LeastSquares, Sources
 

@@ -16,9 +16,9 @@ from ...distributions._cache import cached
 from ...distributions._univariate.classical import Law, hotelling, matched_f
 from ...estimates._estimates import Estimates
 from ...estimates._linear_algebra import row_norms
-from ...inference._ellipsoid import Ellipsoid
-from ...inference._pivot import Pivot
-from ...inference._wald import WaldFamily
+from ...families._wald import WaldFamily
+from ...methods._pivot import Pivot
+from ...results._ellipsoid import Ellipsoid
 from .sources import LARGE_DF, LeastSquares, Pooling, Sources
 
 _WAY_FORWARD = (

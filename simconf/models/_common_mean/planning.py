@@ -8,7 +8,7 @@ from scipy import special
 from ..._checks import check_alpha, check_count, finite_array
 from ...data._spread import covariance_root, require_full_rank
 from ...distributions._univariate.classical import hotelling
-from ...inference._ellipsoid import log_ball_volume
+from ...results._ellipsoid import log_ball_volume
 from ...typing import Values
 
 

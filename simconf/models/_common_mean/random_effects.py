@@ -16,8 +16,8 @@ from ..._checks import Array
 from ...contrasts._contrasts import Contrasts
 from ...data._moments import triangular_root
 from ...distributions._univariate.classical import hotelling
-from ...inference._ellipsoid import Ellipsoid
-from ...inference._pivot import Pivot
+from ...methods._pivot import Pivot
+from ...results._ellipsoid import Ellipsoid
 from .sources import LeastSquares, Pooling, Sources
 
 _TOLERANCE = 1e-9  # for the last change, relative to the consensus' own variance

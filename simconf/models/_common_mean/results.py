@@ -12,13 +12,13 @@ from ..._checks import check_choice
 from ...contrasts._contrasts import Contrasts
 from ...distributions._univariate.classical import StudentT, hotelling
 from ...estimates._estimates import Estimates
-from ...inference._best import BestFamily
-from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
-from ...inference._pivot import Pivot
-from ...inference._reporting import dropped_note
-from ...inference._results import Results
-from ...inference._wald import WaldFamily
+from ...families._hsu import BestFamily
+from ...families._wald import WaldFamily
+from ...methods._pivot import Pivot
 from ...report import Table, ellipse_plot, forest_plot
+from ...results._ellipsoid import Ellipsoid, choose_pair, shadow
+from ...results._reporting import dropped_note
+from ...results._results import Results
 from ...typing import ContrastsLike, Control
 from .deviations import deviation_family
 from .homogeneity import HomogeneityTest, by_the_paper, by_welch

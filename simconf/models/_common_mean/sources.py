@@ -18,9 +18,9 @@ from ...data._frames import as_pandas
 from ...data._groups import Groups
 from ...data._labels import label_index, tidy_levels
 from ...estimates._estimates import Estimates
-from ...inference._ellipsoid import Ellipsoid
-from ...inference._pivot import Pivot
-from ...inference._wald import WaldFamily
+from ...families._wald import WaldFamily
+from ...methods._pivot import Pivot
+from ...results._ellipsoid import Ellipsoid
 
 LARGE_DF = 1e10  # stands for infinity in formulas that would divide it by itself
 

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, finite_array
-from ...inference._reporting import Reportable
 from ...report import Summary, Table, curve_plot
+from ...results._reporting import Reportable
 from .study import Chances
 
 if TYPE_CHECKING:

@@ -28,7 +28,7 @@ from ...distributions._rectangle.beyond import all_beyond
 from ...estimates._differences import estimates_of
 from ...estimates._estimates import Estimates
 from ...estimates._linear_algebra import row_norms
-from ...inference._methods import METHODS
+from ...methods._methods import METHODS
 from ...typing import Alternative
 
 TOLERANCE = 5e-4  # of a chance that needs sampling, which is about what its critical value allows

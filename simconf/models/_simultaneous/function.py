@@ -17,10 +17,10 @@ from ...adapters._statsmodels.response import Response, is_plain, read_response
 from ...contrasts._on_grid import crossed
 from ...estimates._estimates import Estimates
 from ...estimates._transforms import Exponential
-from ...inference._methods import METHODS
 from ...marginal._means import marginal_means
 from ...marginal._predictions import predictions
 from ...marginal._scales import Scale, response_scale
+from ...methods._methods import METHODS
 from ...typing import (
     Alternative,
     Columns,

@@ -18,15 +18,15 @@ from ...estimates._differences import estimates_of
 from ...estimates._estimates import Estimates
 from ...estimates._grid import Grid
 from ...estimates._linear_algebra import sums_to_zero
-from ...inference._best import RIVALS, BestFamily
-from ...inference._fieller import FiellerFamily, sides_of
-from ...inference._methods import METHODS
-from ...inference._pivot import Pivot, weakest
-from ...inference._results import Results
-from ...inference._split import Separate
-from ...inference._wald import WaldFamily
+from ...families._fieller import FiellerFamily, sides_of
+from ...families._hsu import RIVALS, BestFamily
+from ...families._wald import WaldFamily
 from ...marginal._scales import Scale
+from ...methods._methods import METHODS
+from ...methods._pivot import Pivot, weakest
+from ...methods._separate import Separate
 from ...report import band_plot
+from ...results._results import Results
 from ...typing import Alternative
 from .wording import assumption, scale_notes
 

@@ -13,8 +13,8 @@ from ...adapters._fitted import FittedModel
 from ...adapters._several import joint_influence, naming
 from ...contrasts._contrasts import Contrasts
 from ...estimates._stacking import stack
-from ...inference._reporting import dropped_note
 from ...marginal._scales import Scale
+from ...results._reporting import dropped_note
 from .results import SimultaneousResults, require_meaning
 from .wording import scale_notes
 

@@ -15,7 +15,7 @@ from ...data._groups import Groups
 from ...data._moments import triangular_root
 from ...data._spread import covariance_root
 from ...distributions._univariate.unbiased import ChiSquare, VarianceRatio
-from ...inference._steps import StepAlphas, Steps, step_alphas
+from .._roy.steps import StepAlphas, Steps, step_alphas
 from .constants import chi_square_cuts, ratio_cuts, slope_constants
 from .labels import row_labels
 from .regressions import explained_squares, residual_squares, step_df

@@ -15,12 +15,12 @@ from ...data._cells import find_cells
 from ...data._labels import label_index
 from ...data._moments import triangular_root
 from ...distributions._univariate.classical import ScaledF
-from ...inference._reporting import Reportable
-from ...inference._steps import StepAlphas, Steps
 from ...linear._design import Design
 from ...linear._space import FittedSpace, split
 from ...linear._stand_ins import Piece
 from ...report import Summary, Table
+from ...results._reporting import Reportable
+from .._roy.steps import StepAlphas, Steps
 
 
 def slope_steps(

@@ -12,9 +12,9 @@ from scipy import linalg, special
 
 from ..._checks import Array, expected
 from ...distributions import LargestRoot
-from ...inference._reporting import Reportable
 from ...linear._design import DesignTerm
 from ...report import Summary, Table
+from ...results._reporting import Reportable
 from .hypotheses import find_term
 
 

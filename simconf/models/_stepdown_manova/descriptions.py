@@ -8,8 +8,8 @@ from scipy import optimize, stats
 
 from ..._checks import Array, listing, warn
 from ...data._labels import label_index
-from ...inference._steps import StepAlphas, Steps
 from ...linear._space import FittedSpace
+from .._roy.steps import StepAlphas, Steps
 from .simple import crossed_levels
 from .steps import whiten
 

@@ -11,12 +11,12 @@ import pandas as pd
 
 from ..._checks import check_flag, listing
 from ...distributions._univariate.classical import scheffe
-from ...inference._norms import NORM_COLUMNS, choose_subsets, norm_bound
-from ...inference._step_results import StepResults
-from ...inference._steps import StepAlphas, StepDownTest, step_alphas, step_promise
-from ...inference._wald import WaldFamily
+from ...families._wald import WaldFamily
 from ...report import Summary, Table
 from ...typing import Columns, ContrastsLike, Control, Subsets, Values
+from .._roy.norm_bounds import NORM_COLUMNS, choose_subsets, norm_bound
+from .._roy.results import StepResults
+from .._roy.steps import StepAlphas, StepDownTest, step_alphas, step_promise
 from .assumptions import BoxTest, slope_steps
 from .classical import MultivariateTests, criteria
 from .descriptions import effect_sizes, means_table

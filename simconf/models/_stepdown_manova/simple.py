@@ -13,11 +13,11 @@ from ..._checks import Array, expected, listing, warn
 from ...contrasts._contrasts import check_size
 from ...contrasts._grammar import build_contrasts
 from ...data._labels import joined_labels, label_index, label_text
-from ...inference._reporting import Reportable
-from ...inference._steps import StepDownTest, step_promise
 from ...linear._design import Design
 from ...linear._space import FittedSpace
 from ...report import Summary
+from ...results._reporting import Reportable
+from .._roy.steps import StepDownTest, step_promise
 from .hypotheses import Effects, Hypothesis, span_of
 
 

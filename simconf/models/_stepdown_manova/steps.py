@@ -15,10 +15,10 @@ from ...data._labels import label_index
 from ...data._moments import triangular_root
 from ...distributions import LargestRoot
 from ...distributions._univariate.classical import Scaled, ScaledF, Sidak, scheffe
-from ...inference._pivot import Pivot
-from ...inference._steps import StepAlphas, Steps
-from ...inference._wald import WaldFamily
+from ...families._wald import WaldFamily
 from ...linear._space import FittedSpace
+from ...methods._pivot import Pivot
+from .._roy.steps import StepAlphas, Steps
 from .hypotheses import Effects, Hypothesis
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array, alpha_or_default, check_choice, check_count, check_flag, warn
-from ...inference._reporting import Reportable, dropped_note
 from ...report import Summary, Table, curve_plot
+from ...results._reporting import Reportable, dropped_note
 from ...typing import DecimalMark, Missing, Observations, Path
 from .files import read_json, write_json
 from .goal import scale

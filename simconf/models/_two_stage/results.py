@@ -15,12 +15,12 @@ from ...data._spread import spread_root
 from ...estimates._estimates import Estimates
 from ...estimates._grid import Grid
 from ...estimates._transforms import Transform
-from ...inference._best import BestFamily, Candidate
-from ...inference._ellipsoid import Ellipsoid, choose_pair, shadow
-from ...inference._pivot import Pivot
-from ...inference._results import Results
-from ...inference._wald import WaldFamily
+from ...families._hsu import BestFamily, Candidate
+from ...families._wald import WaldFamily
+from ...methods._pivot import Pivot
 from ...report import Table, ellipse_plot
+from ...results._ellipsoid import Ellipsoid, choose_pair, shadow
+from ...results._results import Results
 from ...typing import Alternative, ContrastsLike, Control
 from .rule import Rule
 from .second_stage import SecondStage

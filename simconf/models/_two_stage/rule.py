@@ -12,8 +12,8 @@ from ..._checks import Array
 from ...contrasts._contrasts import Contrasts
 from ...distributions._univariate.classical import Law
 from ...estimates._linear_algebra import row_norms, spread_of
-from ...inference._ellipsoid import log_ball_volume
-from ...inference._pivot import Pivot
+from ...methods._pivot import Pivot
+from ...results._ellipsoid import log_ball_volume
 from .families import Aim
 from .goal import Goal
 from .layout import Layout

@@ -15,7 +15,7 @@ from ...data._cells import Cells
 from ...data._frames import column_names, join_arrays
 from ...data._moments import merge_moments
 from ...data._variables import Variable
-from ...inference._reporting import dropped_note
+from ...results._reporting import dropped_note
 from .alarms import find_alarms
 from .blocks import require_complete_blocks, require_new_blocks
 from .layout import Layout, Roles

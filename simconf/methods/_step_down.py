@@ -12,9 +12,9 @@ from ..distributions import MaxT
 from ..distributions._max_t.subsets import ABSOLUTE, RELATIVE
 from ..distributions._max_t.unequal_df import RowMaxT
 from ..distributions._univariate.classical import Bonferroni
-from ._logic import MAX_ROWS, Logic
+from ..families._wald import WaldFamily
+from ._logical_constraints import MAX_ROWS, Logic
 from ._pivot import Pivot
-from ._wald import WaldFamily
 
 _NEEDS = (
     "A step-down test needs method='max-t' or 'bonferroni': a pivot whose law is that of just the "

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from ..data._labels import LevelFinder, label_text
+from ..._checks import Array
+from ...data._labels import LevelFinder, label_text
 
 NORM_COLUMNS = ["norm", "lower", "upper"]
 

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..families._wald import WaldFamily
+from ..methods._step_down import SteppedDown
 from ..report import Summary, Table
 from ..report._pvalues import Rough, with_errors
 from ._reporting import Reportable
-from ._step_down import SteppedDown
-from ._wald import WaldFamily
 
 
 class JointTest(Reportable):

@@ -15,8 +15,8 @@ from .._checks import Array, listing
 from ..contrasts._contrasts import Contrasts, check_size
 from ..data._labels import label_index, label_text
 from ..estimates._estimates import Estimates
-from ._pivot import Pivot, weakest
-from ._split import Separate
+from ..methods._pivot import Pivot, weakest
+from ..methods._separate import Separate
 from ._wald import WaldFamily
 
 RIVALS = "rivals"  # the family of each other level less one candidate; it needs only one side

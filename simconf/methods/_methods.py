@@ -14,7 +14,7 @@ from ..estimates._estimates import Estimates
 from ..estimates._linear_algebra import row_norms, row_rank
 from ..typing import Alternative
 from ._pivot import Pivot
-from ._split import Unadjusted
+from ._separate import Unadjusted
 
 
 def _usable_root(rows: Estimates) -> Array:

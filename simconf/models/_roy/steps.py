@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, alpha_or_default, check_alpha
-from ..data._align import align_items
-from ..distributions._univariate.classical import share_of
-from ..report import Summary, Table, step_plot
-from ._reporting import Reportable
+from ..._checks import Array, alpha_or_default, check_alpha
+from ...data._align import align_items
+from ...distributions._univariate.classical import share_of
+from ...report import Summary, Table, step_plot
+from ...results._reporting import Reportable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,10 +12,10 @@ from .._checks import Array
 from ..contrasts._contrasts import Contrasts, check_size
 from ..contrasts._on_grid import crossed, rows_on_grid
 from ..estimates._estimates import Estimates
+from ..families._hsu import RIVALS, BestFamily
+from ..families._wald import WaldFamily
+from ..methods._pivot import Pivot
 from ..typing import Alternative
-from ._best import RIVALS, BestFamily
-from ._pivot import Pivot
-from ._wald import WaldFamily
 
 
 class FamilyMaker(ABC):

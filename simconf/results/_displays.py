@@ -12,8 +12,8 @@ from scipy.spatial.distance import squareform
 from ..data._labels import label_text
 from ..estimates._estimates import Estimates
 from ..estimates._grid import Grid
+from ..families._family import Family
 from ..report import forest_plot, letter_display, letter_plot
-from ._family import Family
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,30 +10,23 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from .._checks import (
-    ALTERNATIVES,
-    alpha_or_default,
-    check_alpha,
-    check_choice,
-    check_flag,
-    warn,
-)
+from .._checks import ALTERNATIVES, alpha_or_default, check_alpha, check_choice, check_flag, warn
 from ..contrasts._contrasts import Contrasts
 from ..data._align import align_matrix, align_vector
 from ..data._labels import label_index
 from ..data._spread import spread_root
 from ..estimates._estimates import Estimates
+from ..families._family import Family
+from ..families._wald import WaldFamily
+from ..methods._pivot import ADJUSTED
+from ..methods._step_down import step_down as stepped_down
 from ..report import Summary, Table
 from ..typing import Alternative, ContrastsLike, Control, Guarantee, StepDown, Values
 from ._displays import letters_of_pairs, plot_family, plot_letters
-from ._family import Family
-from ._joint import JointTest
+from ._joint_test import JointTest
 from ._misread import warn_of_values_as_weights
-from ._pivot import ADJUSTED
 from ._reporting import Reportable, dropped_note
 from ._requests import FamilyMaker
-from ._step_down import step_down as stepped_down
-from ._wald import WaldFamily
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,8 +15,8 @@ from ..distributions._univariate.classical import tail_error
 from ..estimates._differences import estimates_of
 from ..estimates._estimates import LOST, Estimates
 from ..estimates._linear_algebra import row_norms, row_rank, spread_of, wald_statistic
+from ..methods._pivot import Pivot, weakest
 from ._family import Family
-from ._pivot import Pivot, weakest
 
 
 def _on_its_grounds(pivot: Pivot, estimates: Estimates, notes: list[str], usable: Array) -> Pivot:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NoReturn
 
-from ..contrasts._contrasts import Contrasts
-from ._results import Results
+from ...contrasts._contrasts import Contrasts
+from ...results._results import Results
 
 
 class StepResults(Results):

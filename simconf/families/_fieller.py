@@ -17,7 +17,7 @@ from .._checks import Array
 from ..contrasts._contrasts import Contrasts
 from ..estimates._estimates import Estimates
 from ..estimates._linear_algebra import row_norms
-from ._pivot import Pivot
+from ..methods._pivot import Pivot
 from ._wald import WaldFamily
 
 _UNBOUNDED = (

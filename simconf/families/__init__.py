@@ -1,0 +1,1 @@
+"""Families of intervals and tests: Wald's, Fieller's and Hsu's."""

@@ -1,1 +1,0 @@
-"""Internal: contrasts, intervals, regions and tests, written once for every model."""

@@ -1,0 +1,1 @@
+"""Methods of adjusting for multiplicity: each gives the distribution behind the critical value."""

@@ -1,0 +1,1 @@
+"""Roy's (1958) step-down procedures, for means and for covariance matrices."""

@@ -1,0 +1,1 @@
+"""What a fit returns: Results, joint tests and confidence regions."""
