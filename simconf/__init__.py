@@ -17,16 +17,16 @@ from .models._common_mean.results import CommonMeanResults
 from .models._correlated_means import CorrelatedMeans, CorrelatedMeansResults
 from .models._power.functions import power, required_nobs
 from .models._power.results import Power
+from .models._roy.covariance.model import StepDownCovariance
+from .models._roy.covariance.results import StepDownCovarianceResults
+from .models._roy.manova.assumptions import BoxTest
+from .models._roy.manova.classical import MultivariateTests
+from .models._roy.manova.model import StepDownMANOVA
+from .models._roy.manova.results import StepDownMANOVAResults
+from .models._roy.manova.simple import SimpleEffectsTest
 from .models._roy.steps import StepDownTest
 from .models._simultaneous.function import simultaneous
 from .models._simultaneous.results import SimultaneousResults
-from .models._stepdown_covariance.model import StepDownCovariance
-from .models._stepdown_covariance.results import StepDownCovarianceResults
-from .models._stepdown_manova.assumptions import BoxTest
-from .models._stepdown_manova.classical import MultivariateTests
-from .models._stepdown_manova.model import StepDownMANOVA
-from .models._stepdown_manova.results import StepDownMANOVAResults
-from .models._stepdown_manova.simple import SimpleEffectsTest
 from .models._two_stage.design import TwoStageDesign
 from .models._two_stage.plan import TwoStagePlan
 from .models._two_stage.results import TwoStageResults

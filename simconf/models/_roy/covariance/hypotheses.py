@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from ..._checks import Array
-from ...data._align import align_matrix
-from ...data._groups import Groups
-from ...data._moments import triangular_root
-from ...data._spread import covariance_root
-from ...distributions._univariate.unbiased import ChiSquare, VarianceRatio
-from .._roy.steps import StepAlphas, Steps, step_alphas
+from ...._checks import Array
+from ....data._align import align_matrix
+from ....data._groups import Groups
+from ....data._moments import triangular_root
+from ....data._spread import covariance_root
+from ....distributions._univariate.unbiased import ChiSquare, VarianceRatio
+from ..steps import StepAlphas, Steps, step_alphas
 from .constants import chi_square_cuts, ratio_cuts, slope_constants
 from .labels import row_labels
 from .regressions import explained_squares, residual_squares, step_df

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ..._checks import check_choice
-from ...linear._reduction import design_from_arrays, design_from_formula
-from ...linear._space import fitted_space
-from ...typing import ContrastsLike, Frame, HypothesisType, Missing, Observations, Subset
+from ...._checks import check_choice
+from ....typing import ContrastsLike, Frame, HypothesisType, Missing, Observations, Subset
+from ..linear.reduction import design_from_arrays, design_from_formula
+from ..linear.space import fitted_space
 from .results import StepDownMANOVAResults
 
 

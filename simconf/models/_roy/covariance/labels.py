@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import Array
-from ...data._groups import Groups
-from ...data._labels import label_index
+from ...._checks import Array
+from ....data._groups import Groups
+from ....data._labels import label_index
 
 
 def row_labels(

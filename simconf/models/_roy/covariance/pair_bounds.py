@@ -20,12 +20,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._checks import Array
-from ...data._groups import Groups
-from ...distributions._numerics.root_finding import find_roots
-from ...distributions._univariate.classical import share_of
-from ...distributions._univariate.tails import safe_log
-from ...distributions._univariate.unbiased import VarianceRatio, normal_log_drop
+from ...._checks import Array
+from ....data._groups import Groups
+from ....distributions._numerics.root_finding import find_roots
+from ....distributions._univariate.classical import share_of
+from ....distributions._univariate.tails import safe_log
+from ....distributions._univariate.unbiased import VarianceRatio, normal_log_drop
 from .bounds import Bounds
 from .constants import ratio_cuts, slope_constants
 

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..._checks import Array
-from ...data._align import align_items, align_vector, positions
-from ...data._labels import label_index
-from ...data._moments import triangular_root
-from ...distributions import LargestRoot
-from ...distributions._univariate.classical import Scaled, ScaledF, Sidak, scheffe
-from ...families._wald import WaldFamily
-from ...linear._space import FittedSpace
-from ...methods._pivot import Pivot
-from .._roy.steps import StepAlphas, Steps
+from ...._checks import Array
+from ....data._align import align_items, align_vector, positions
+from ....data._labels import label_index
+from ....data._moments import triangular_root
+from ....distributions import LargestRoot
+from ....distributions._univariate.classical import Scaled, ScaledF, Sidak, scheffe
+from ....families._wald import WaldFamily
+from ....methods._pivot import Pivot
+from ..linear.space import FittedSpace
+from ..steps import StepAlphas, Steps
 from .hypotheses import Effects, Hypothesis
 
 

@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._checks import Array
-from ...distributions._cache import cached
-from ...distributions._univariate.step_integral import own_level
-from ...distributions._univariate.tails import beta_logit
-from ...distributions._univariate.unbiased import ChiSquare, VarianceRatio
+from ...._checks import Array
+from ....distributions._cache import cached
+from ....distributions._univariate.step_integral import own_level
+from ....distributions._univariate.tails import beta_logit
+from ....distributions._univariate.unbiased import ChiSquare, VarianceRatio
 
 
 def _remembered(function: Callable[..., Array]) -> Callable[..., Array]:

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import Array, expected, listing, warn
-from ...contrasts._contrasts import check_size
-from ...contrasts._grammar import build_contrasts
-from ...data._labels import joined_labels, label_index, label_text
-from ...linear._design import Design
-from ...linear._space import FittedSpace
-from ...report import Summary
-from ...results._reporting import Reportable
-from .._roy.steps import StepDownTest, step_promise
+from ...._checks import Array, expected, listing, warn
+from ....contrasts._contrasts import check_size
+from ....contrasts._grammar import build_contrasts
+from ....data._labels import joined_labels, label_index, label_text
+from ....report import Summary
+from ....results._reporting import Reportable
+from ..linear.design import Design
+from ..linear.space import FittedSpace
+from ..steps import StepDownTest, step_promise
 from .hypotheses import Effects, Hypothesis, span_of
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ...report import Table
+from ....report import Table
 from .hypotheses import TermHypothesis
 
 if TYPE_CHECKING:

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import check_flag
-from ...data._formula import parse_formula
-from ...data._groups import (
+from ...._checks import check_flag
+from ....data._formula import parse_formula
+from ....data._groups import (
     SINGLE_GROUP,
     Groups,
     groups_from_arrays,
     groups_from_formula,
     groups_from_summary,
 )
-from ...linear._reduction import design_from_formula
-from ...linear._space import fitted_space
-from ...typing import Frame, Missing, Observations, Subset, Values
+from ....typing import Frame, Missing, Observations, Subset, Values
+from ..linear.reduction import design_from_formula
+from ..linear.space import fitted_space
 from .results import StepDownCovarianceResults
 
 

@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from .._checks import MAX_DESIGN_COLUMNS, Array, warn
-from ..contrasts._contrasts import Contrasts
-from ..contrasts._grammar import build_contrasts
-from ..data._cells import Cells, Request, find_cells, frame_for, reduce_rows
-from ..data._formula import Formula, Term, parse_formula
-from ..data._frames import is_dask, join_arrays, take_subset, was_numbers
-from ..data._labels import label_text
-from ..data._moments import Moments, triangular_root
-from ..data._numbers import dtype_holds_labels
-from ..data._variables import Variable
-from ..estimates._linear_algebra import row_rank
-from ._coding import Coding
-from ._design import Design, DesignTerm, require_resolved
-from ._stand_ins import Piece, StandIns
+from ...._checks import MAX_DESIGN_COLUMNS, Array, warn
+from ....contrasts._contrasts import Contrasts
+from ....contrasts._grammar import build_contrasts
+from ....data._cells import Cells, Request, find_cells, frame_for, reduce_rows
+from ....data._formula import Formula, Term, parse_formula
+from ....data._frames import is_dask, join_arrays, take_subset, was_numbers
+from ....data._labels import label_text
+from ....data._moments import Moments, triangular_root
+from ....data._numbers import dtype_holds_labels
+from ....data._variables import Variable
+from ....estimates._linear_algebra import row_rank
+from .coding import Coding
+from .design import Design, DesignTerm, require_resolved
+from .stand_ins import Piece, StandIns
 
 _PREVIEW = 10_000  # rows that decide whether a text column holds labels or numbers
 

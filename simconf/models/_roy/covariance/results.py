@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..._checks import check_choice, check_flag
-from ...report import Summary, Table
-from ...results._reporting import groups_header
-from ...typing import BoundsMethod, Subsets, Values
-from .._roy.results import StepResults
-from .._roy.steps import StepAlphas, StepDownTest, Steps
+from ...._checks import check_choice, check_flag
+from ....report import Summary, Table
+from ....results._reporting import groups_header
+from ....typing import BoundsMethod, Subsets, Values
+from ..results import StepResults
+from ..steps import StepAlphas, StepDownTest, Steps
 from . import wording
 from .bounds import METHODS, Bounds, BoundsFamily
 from .hypotheses import equality_steps, given_matrix_steps, independence_steps

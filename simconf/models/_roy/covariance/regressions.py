@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array
-from ...data._groups import Groups
+from ...._checks import Array
+from ....data._groups import Groups
 
 
 def step_df(df: Array, p: int) -> Array:

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._checks import MAX_DESIGN_COLUMNS, Array
-from ...data._cells import find_cells
-from ...data._labels import label_index
-from ...data._moments import triangular_root
-from ...distributions._univariate.classical import ScaledF
-from ...linear._design import Design
-from ...linear._space import FittedSpace, split
-from ...linear._stand_ins import Piece
-from ...report import Summary, Table
-from ...results._reporting import Reportable
-from .._roy.steps import StepAlphas, Steps
+from ...._checks import MAX_DESIGN_COLUMNS, Array
+from ....data._cells import find_cells
+from ....data._labels import label_index
+from ....data._moments import triangular_root
+from ....distributions._univariate.classical import ScaledF
+from ....report import Summary, Table
+from ....results._reporting import Reportable
+from ..linear.design import Design
+from ..linear.space import FittedSpace, split
+from ..linear.stand_ins import Piece
+from ..steps import StepAlphas, Steps
 
 
 def slope_steps(

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 import pandas as pd
 
-from ..._checks import check_flag, listing
-from ...distributions._univariate.classical import scheffe
-from ...families._wald import WaldFamily
-from ...report import Summary, Table
-from ...typing import Columns, ContrastsLike, Control, Subsets, Values
-from .._roy.norm_bounds import NORM_COLUMNS, choose_subsets, norm_bound
-from .._roy.results import StepResults
-from .._roy.steps import StepAlphas, StepDownTest, step_alphas, step_promise
+from ...._checks import check_flag, listing
+from ....distributions._univariate.classical import scheffe
+from ....families._wald import WaldFamily
+from ....report import Summary, Table
+from ....typing import Columns, ContrastsLike, Control, Subsets, Values
+from ..norm_bounds import NORM_COLUMNS, choose_subsets, norm_bound
+from ..results import StepResults
+from ..steps import StepAlphas, StepDownTest, step_alphas, step_promise
 from .assumptions import BoxTest, slope_steps
 from .classical import MultivariateTests, criteria
 from .descriptions import effect_sizes, means_table

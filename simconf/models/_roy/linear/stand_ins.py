@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from ..data._moments import Moments, triangular_root
+from ...._checks import Array
+from ....data._moments import Moments, triangular_root
 
 _BLOCK = 1 << 22  # entries factorised at once
 

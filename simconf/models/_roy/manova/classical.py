@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from ..._checks import Array, expected
-from ...distributions import LargestRoot
-from ...linear._design import DesignTerm
-from ...report import Summary, Table
-from ...results._reporting import Reportable
+from ...._checks import Array, expected
+from ....distributions import LargestRoot
+from ....report import Summary, Table
+from ....results._reporting import Reportable
+from ..linear.design import DesignTerm
 from .hypotheses import find_term
 
 

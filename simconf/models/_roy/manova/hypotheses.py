@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import Array, expected, listing, warn
-from ...contrasts._contrasts import Contrasts, check_size
-from ...contrasts._grammar import build_contrasts, describe
-from ...contrasts._named import family_name
-from ...contrasts._on_grid import by_factor, controls_by_factor
-from ...data._cells import find_cells
-from ...data._labels import joined_labels, label_index, label_text
-from ...estimates._linear_algebra import row_norms, row_rank
-from ...linear._design import DesignTerm
-from ...linear._space import FittedSpace, match_weights
+from ...._checks import Array, expected, listing, warn
+from ....contrasts._contrasts import Contrasts, check_size
+from ....contrasts._grammar import build_contrasts, describe
+from ....contrasts._named import family_name
+from ....contrasts._on_grid import by_factor, controls_by_factor
+from ....data._cells import find_cells
+from ....data._labels import joined_labels, label_index, label_text
+from ....estimates._linear_algebra import row_norms, row_rank
+from ..linear.design import DesignTerm
+from ..linear.space import FittedSpace, match_weights
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from ..._checks import Array, listing, warn
-from ...data._labels import label_index
-from ...linear._space import FittedSpace
-from .._roy.steps import StepAlphas, Steps
+from ...._checks import Array, listing, warn
+from ....data._labels import label_index
+from ..linear.space import FittedSpace
+from ..steps import StepAlphas, Steps
 from .simple import crossed_levels
 from .steps import whiten
 

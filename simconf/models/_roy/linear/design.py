@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, listing
-from ..data._spread import rounding_noise
-from ._coding import Coding
-from ._stand_ins import StandIns
+from ...._checks import Array, listing
+from ....data._spread import rounding_noise
+from .coding import Coding
+from .stand_ins import StandIns
 
 _EXACT = 1e-11  # unit columns nearer than this to dependence are dependent, and the fit sees it
 _RESOLVED = 100  # times its rounding error that a covariate's own spread must be

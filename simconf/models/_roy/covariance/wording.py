@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ...data._groups import Groups
-from ...data._labels import label_text
+from ....data._groups import Groups
+from ....data._labels import label_text
 
 NORMALITY = (
     "Warning: these tests and intervals lean hard on normality. Heavy tails make them reject too "

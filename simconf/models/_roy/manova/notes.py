@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..._checks import listing
-from ...linear._space import FittedSpace
+from ...._checks import listing
+from ..linear.space import FittedSpace
 
 ADJUSTED = (
     "Later steps are adjusted for earlier responses: each asks what a response adds once those "

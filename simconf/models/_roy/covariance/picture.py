@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...report import forest_plot
+from ....report import forest_plot
 from .bounds import Bounds
 
 if TYPE_CHECKING:

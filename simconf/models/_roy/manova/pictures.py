@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...report import forest_plot, panels, step_plot
-from .._roy.steps import StepDownTest
+from ....report import forest_plot, panels, step_plot
+from ..steps import StepDownTest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._checks import Array
-from ...data._groups import Groups
-from ...distributions._univariate.classical import share_of
-from ...distributions._univariate.step_integral import either_misses
-from ...distributions._univariate.unbiased import ChiSquare
+from ...._checks import Array
+from ....data._groups import Groups
+from ....distributions._univariate.classical import share_of
+from ....distributions._univariate.step_integral import either_misses
+from ....distributions._univariate.unbiased import ChiSquare
 from .bounds import Bounds
 from .constants import chi_square_cuts, joint_levels, slope_constants
 from .hypotheses import null_root

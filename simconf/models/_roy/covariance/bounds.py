@@ -12,14 +12,14 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from ..._checks import MAX_ENTRIES, Array, check_choice, listing
-from ...data._align import align_vector
-from ...data._groups import Groups
-from ...distributions._univariate.classical import share_of
-from ...families._family import Family
-from ...typing import BoundsMethod
-from .._roy.norm_bounds import NORM_COLUMNS, choose_subsets, norm_bound
-from .._roy.steps import step_alphas
+from ...._checks import MAX_ENTRIES, Array, check_choice, listing
+from ....data._align import align_vector
+from ....data._groups import Groups
+from ....distributions._univariate.classical import share_of
+from ....families._family import Family
+from ....typing import BoundsMethod
+from ..norm_bounds import NORM_COLUMNS, choose_subsets, norm_bound
+from ..steps import step_alphas
 from .labels import row_labels
 from .regressions import Regressions
 

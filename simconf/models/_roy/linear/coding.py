@@ -12,9 +12,9 @@ import numpy as np
 import patsy
 import patsy.builtins
 
-from .._checks import Array
-from ..data._formula import Term
-from ..data._variables import Variable
+from ...._checks import Array
+from ....data._formula import Term
+from ....data._variables import Variable
 
 
 @dataclass(frozen=True)
