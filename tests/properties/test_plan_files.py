@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simconf as sc
-from simconf.models._two_stage.storage import checksum
+from simconf.models._two_stage.io.storage import checksum
 from tests.properties.strategies import examples
 
 # The second stages here are made up, and nothing like their pilots.

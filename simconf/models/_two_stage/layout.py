@@ -16,8 +16,8 @@ from ..._checks import MAX_GROUPS, Array, check_count, expected, listing
 from ...data._formula import Formula
 from ...data._groups import cell_labels, grouping
 from ...data._labels import LevelFinder, label_index, label_text
-from ...data._sheets.labels import unguarded
 from ...data._variables import Variable
+from .io.sheets.labels import unguarded
 from .linear_model import LinearModel, Terms
 
 KINDS = ("one-way", "blocks", "crossed", "factorial", "linear model")

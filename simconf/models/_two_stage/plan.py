@@ -13,13 +13,13 @@ from ..._checks import Array, alpha_or_default, check_choice, check_count, check
 from ...report import Summary, Table, curve_plot
 from ...results._reporting import Reportable, dropped_note
 from ...typing import DecimalMark, Missing, Observations, Path
-from .files import read_json, write_json
 from .goal import scale
+from .io.files import read_json, write_json
+from .io.schedule import make_schedule, require_room, write_schedule
+from .io.storage import decode_plan, encode_plan
 from .results import TwoStageResults
 from .rule import Rule
-from .schedule import make_schedule, require_room, write_schedule
 from .second_stage import as_frame, count_runs, read_second_stage, require_enough
-from .storage import decode_plan, encode_plan
 from .wording import design_notes, goal_header, selection_note, width_note
 
 if TYPE_CHECKING:

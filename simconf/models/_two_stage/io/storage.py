@@ -14,18 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array, check_choice, check_count, finite_array, listing
-from ...contrasts._contrasts import Contrasts
-from ...contrasts._grammar import build_contrasts
-from ...data._labels import label_index
-from ...data._variables import TRANSFORMS, Variable
-from .allocation import with_shares
-from .families import Given
-from .goal import Goal, make_goal
-from .layout import KINDS, Layout, Roles
-from .linear_model import LinearModel
-from .pilot import Pilot, checked_variance
-from .rule import Rule
+from ...._checks import Array, check_choice, check_count, finite_array, listing
+from ....contrasts._contrasts import Contrasts
+from ....contrasts._grammar import build_contrasts
+from ....data._labels import label_index
+from ....data._variables import TRANSFORMS, Variable
+from ..allocation import with_shares
+from ..families import Given
+from ..goal import Goal, make_goal
+from ..layout import KINDS, Layout, Roles
+from ..linear_model import LinearModel
+from ..pilot import Pilot, checked_variance
+from ..rule import Rule
 from .stored_labels import decode_label, encode_label
 
 FORMAT = "simconf two-stage plan"

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import expected, listing
-from .._labels import label_text
+from ....._checks import expected, listing
+from .....data._labels import label_text
 from .formats import MAX_BYTES, MAX_ROWS, Row, Sheet, sheets
 from .labels import match_levels
 from .numbers import read_cells

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from .._labels import LevelFinder, file_form, label_text
+from .....data._labels import LevelFinder, file_form, label_text
 
 _FORMULA = re.compile(r"['\t\r\n]|\s*[-=+@\uff0d\uff1d\uff0b\uff20]")
 # Text that a spreadsheet would turn into a date, a time or a number that no longer shows it.

@@ -9,17 +9,17 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from ..._checks import Array, check_choice
-from ...data._labels import label_index
-from ...data._sheets.formats import MAX_ROWS, csv_bytes, xlsx_bytes
-from ...data._sheets.labels import as_cells
-from ...data._sheets.read import Wanted, read_table
-from ...data._variables import Variable
-from ...typing import DecimalMark
-from .blocks import new_block_labels
+from ...._checks import Array, check_choice
+from ....data._labels import label_index
+from ....data._variables import Variable
+from ....typing import DecimalMark
+from ..blocks import new_block_labels
+from ..layout import Layout
+from ..pilot import Pilot
 from .files import write_bytes
-from .layout import Layout
-from .pilot import Pilot
+from .sheets.formats import MAX_ROWS, csv_bytes, xlsx_bytes
+from .sheets.labels import as_cells
+from .sheets.read import Wanted, read_table
 
 _MOST_ROWS = 20_000_000
 

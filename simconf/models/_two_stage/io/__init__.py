@@ -1,0 +1,1 @@
+"""The files of a two-stage study: its saved plan, and its schedule of runs."""
