@@ -5,7 +5,7 @@ The public interface is what this module, `simconf.distributions` and `simconf.d
 
 from . import datasets, distributions
 from ._checks import InferenceWarning
-from .adapters._read import as_estimates, register_adapter
+from .adapters._registry import as_estimates, register_adapter
 from .contrasts._contrasts import Contrasts
 from .distributions import AccuracyWarning
 from .estimates._estimates import Estimates

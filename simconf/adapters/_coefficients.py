@@ -10,8 +10,8 @@ import numpy as np
 from .._checks import Array, finite_array
 from ..data._labels import joined_labels, label_index
 from ..estimates._estimates import RESOLUTION, Estimates, Gap, check_names
-from ._covariance import checked_root, supplied_root
-from ._trust import Evidence, judge
+from ._diagnostics.covariance import checked_root, supplied_root
+from ._diagnostics.verdict import Evidence, judge
 
 
 def coefficient_names(labels: Sequence[Any]) -> list[Any]:

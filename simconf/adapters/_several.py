@@ -16,8 +16,8 @@ import pandas as pd
 from .._checks import Array
 from ..data._moments import triangular_root
 from ._fitted import FittedModel
-from ._read import has_rows
-from ._statsmodels.support import find_support
+from ._registry import has_rows
+from ._statsmodels.estimable import find_support
 from ._statsmodels.units import read_clusters, require_same_rows, row_index
 from ._statsmodels.working import KINDS, influence
 

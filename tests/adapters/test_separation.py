@@ -10,8 +10,8 @@ from scipy import optimize
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import simconf as sc
-from simconf.adapters._risk_sets import RiskSets
-from simconf.adapters._separation import Inequalities, sample_is_sound, separated_rows
+from simconf.adapters._diagnostics.risk_sets import RiskSets
+from simconf.adapters._diagnostics.separation import Inequalities, sample_is_sound, separated_rows
 from tests.adapters.helpers import LOOMS, assert_no_guarantee, footer, make_study, quietly
 
 BINOMIAL, POISSON = sm.families.Binomial, sm.families.Poisson

@@ -13,8 +13,9 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import simconf as sc
+from simconf.adapters._statsmodels import estimable as support
 from simconf.adapters._statsmodels import fit as reader
-from simconf.adapters._statsmodels import formula, support
+from simconf.adapters._statsmodels import formula
 from tests.adapters.helpers import make_study
 
 RIGHT, BINOMIAL = " ~ g + C(site) + x", sm.families.Binomial()

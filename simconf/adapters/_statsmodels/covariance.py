@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array, listing
-from .._covariance import checked_root, generalised_inverse, unusable
-from .._row_space import RowSpace
+from .._diagnostics.covariance import checked_root, generalised_inverse, unusable
+from .._diagnostics.row_space import RowSpace
 from .kinds import kinds_of, unwrapped
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from ..._checks import Array
 from ...estimates._estimates import Estimates
 from .._coefficients import coefficient_names, judged_coefficients, runs_off
-from .._covariance import generalised_inverse, unusable
+from .._diagnostics.covariance import generalised_inverse, unusable
+from .._diagnostics.row_space import RowSpace, row_space
+from .._diagnostics.separation import Inequalities, sample_is_sound, separated_rows
 from .._fitted import FittedModel, exponentiated
-from .._row_space import RowSpace, row_space
-from .._separation import Inequalities, sample_is_sound, separated_rows
 from .faults import has_converged, is_penalised
 from .fit import degrees_of_freedom
 from .formula import count_dropped

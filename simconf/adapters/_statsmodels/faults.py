@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .estimable import risk_sets, strata_of
 from .kinds import kinds_of, link_of, unwrapped
-from .support import risk_sets, strata_of
 
 # The squared length of a further Newton step, in standard errors, past which a fit stopped short.
 _SHORT = 0.01

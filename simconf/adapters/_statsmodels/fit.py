@@ -10,16 +10,16 @@ import numpy as np
 from ..._checks import finite_array, warn
 from ...data._labels import label_index
 from ...estimates._estimates import RESOLUTION, Estimates, check_names
-from .._covariance import inverts_null_space, supplied_root
+from .._diagnostics.covariance import inverts_null_space, supplied_root
+from .._diagnostics.verdict import Evidence, judge
 from .._fitted import FittedModel, exponentiated
-from .._trust import Evidence, judge
 from .covariance import design_root, own_root
+from .estimable import Support, find_support
 from .faults import has_converged, is_classical, is_on_boundary, is_penalised
 from .formula import count_dropped
 from .kinds import event_notes, kinds_of, link_of, offset_of, own_class, unwrapped
 from .refit import refit
 from .small_sample import Adjustment, clustered, few_groups_notes, mixed, spread_over
-from .support import Support, find_support
 
 _ONE_PREDICTOR = {"RegressionModel", "GLM", "BinaryModel", "CountModel", "MixedLM", "RLM", "PHReg"}
 # Subclasses of those, with several equations or with columns that the formula does not make.

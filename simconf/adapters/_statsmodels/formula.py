@@ -26,7 +26,7 @@ from ...data._labels import (
     warn_of_summary_row,
 )
 from ...data._numbers import row_label
-from .._risk_sets import components
+from .._diagnostics.risk_sets import components
 from .kinds import kinds_of, zero_weights
 
 _PROBES = 64

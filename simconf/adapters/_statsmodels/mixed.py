@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._checks import MAX_DESIGN_COLUMNS, Array
-from .._mixed.likelihood import Batch, Products
+from .._small_sample.mixed.likelihood import Batch, Products
 
 
 def count_units(model: Any) -> int:

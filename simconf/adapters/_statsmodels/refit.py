@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from .estimable import Support, risk_sets, strata_of
 from .kinds import own_class
-from .support import Support, risk_sets, strata_of
 
 _ITERATIONS = 1000
 _TOLERANCES = ("tol", "gtol", "xtol", "ftol", "pgtol", "factr")

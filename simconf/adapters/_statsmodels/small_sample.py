@@ -12,14 +12,14 @@ from scipy import linalg
 
 from ..._checks import Array, warn
 from ...estimates._estimates import Gap
-from .._clusters import cr2
-from .._mixed.adjustments import is_identified, kenward_roger, satterthwaite
-from .._mixed.likelihood import Point
-from .._mixed.optimum import settled
+from .._small_sample.clusters import cr2
+from .._small_sample.mixed.adjustments import is_identified, kenward_roger, satterthwaite
+from .._small_sample.mixed.likelihood import Point
+from .._small_sample.mixed.optimum import settled
+from .estimable import Support
 from .faults import is_penalised
 from .kinds import kinds_of, own_class
 from .mixed import count_units, read_products
-from .support import Support
 from .units import read_clusters
 from .working import KINDS, working
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import ALTERNATIVES, check_choice, check_flag, listing, warn
 from ...adapters._fitted import FittedModel
-from ...adapters._read import read_fit
+from ...adapters._registry import read_fit
 from ...adapters._several import is_several, naming, require_fit
 from ...adapters._statsmodels.formula import FitDesign
 from ...adapters._statsmodels.response import Response, is_plain, read_response

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array
-from ..data._moments import triangular_root
-from ..estimates._estimates import Gap
+from ..._checks import Array
+from ...data._moments import triangular_root
+from ...estimates._estimates import Gap
 
 _EPS = float(np.finfo(float).eps)
 _COLLINEAR = (

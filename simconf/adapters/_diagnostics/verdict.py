@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._checks import listing, warn
-from ..estimates._estimates import Estimates
+from ..._checks import listing, warn
+from ...estimates._estimates import Estimates
 
 # Classes whose classical covariance is exact. A subclass may do anything, and is not among them.
 _EXACT = ("OLS", "WLS", "GLS")

@@ -14,7 +14,7 @@ from .._checks import check_choice, check_positive
 from ..estimates._estimates import Estimates
 from ..typing import Df, Fit, Values
 from ._coefficients import coefficient_names
-from ._covariance import supplied_root
+from ._diagnostics.covariance import supplied_root
 from ._fitted import FittedModel
 from ._lifelines import read_lifelines
 from ._linearmodels import read_linearmodels

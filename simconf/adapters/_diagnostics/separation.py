@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._checks import Array
-from ..estimates._linear_algebra import row_norms
+from ..._checks import Array
+from ...estimates._linear_algebra import row_norms
 
 _ZERO = 1e-9  # a row or a direction this small, relative to the rest, is rounding error
 _MARGIN = 1e-7  # by which a unit row must be positive: a hundred times the solver's tolerance

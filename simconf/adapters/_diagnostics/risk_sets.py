@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._checks import MAX_ENTRIES, Array
+from ..._checks import MAX_ENTRIES, Array
 
 
 class RiskSets:

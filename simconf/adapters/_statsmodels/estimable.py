@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array
-from .._risk_sets import RiskSets, components
-from .._row_space import RowSpace, row_space
-from .._separation import Inequalities, sample_is_sound, separated_rows
+from .._diagnostics.risk_sets import RiskSets, components
+from .._diagnostics.row_space import RowSpace, row_space
+from .._diagnostics.separation import Inequalities, sample_is_sound, separated_rows
 from .kinds import kinds_of, link_of, zero_weights
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import Array
+from ...._checks import Array
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import Array
+from ...._checks import Array
 from .likelihood import Derivatives, Point
 from .optimum import Curvature
 

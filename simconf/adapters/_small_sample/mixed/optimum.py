@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..._checks import Array
+from ...._checks import Array
 from .likelihood import Derivatives, Point, Products, entries
 
 SETTLED = 1e-5  # a gain in log-likelihood that moves a variance by 0.5% of its standard error

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from .._checks import Array
+from ..._checks import Array
 
 _NULL = 1e-10  # an eigenvalue of a cluster's residual covariance below which it counts as zero
 _BATCH = 2_000_000  # entries of the design at a time

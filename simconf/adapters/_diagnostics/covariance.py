@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
-from ..data._align import align_matrix
-from ..data._labels import joined_labels
-from ..data._spread import spread_root
-from ._row_space import RowSpace
+from ..._checks import Array
+from ...data._align import align_matrix
+from ...data._labels import joined_labels
+from ...data._spread import spread_root
+from .row_space import RowSpace
 
 
 def supplied_root(cov: Any, names: list[Any], total: int = 0) -> Array:

@@ -1,0 +1,1 @@
+"""What can void a fit's guarantee, whichever package made it."""

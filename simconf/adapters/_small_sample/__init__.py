@@ -1,0 +1,1 @@
+"""Covariance matrices and degrees of freedom for few clusters and for mixed models."""
