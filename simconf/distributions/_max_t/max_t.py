@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, get_args
 
@@ -20,13 +21,14 @@ from .._numerics.correlation_factor import (
     unit_rows,
 )
 from .._random import Generator, scales
+from .._step_down import LogicalConstraints, StepDownProcedure
 from .._univariate.base import FullDistribution, Mask
 from .._warnings import AccuracyWarning
 from . import tolerances
 from .maximum import MaxLaw
 from .step_down import Steps, nested_tails
 from .structure import general_law, shared_law
-from .subsets import largest_tail
+from .subsets import ABSOLUTE, RELATIVE, largest_tail
 
 _ALTERNATIVES = get_args(Alternative)
 
@@ -199,6 +201,48 @@ class MaxT(FullDistribution):
         """
         return self._step_down(statistics)[1]
 
+    def step_down_procedure(
+        self, tested: Array, cov_factor: Callable[[], Array | None]
+    ) -> StepDownProcedure | None:
+        """The step-down test that a result's ``test(step_down=...)`` runs with this distribution.
+
+        To adjust statistics of your own, `step_down_sf` is simpler.
+
+        Parameters
+        ----------
+        tested : ndarray of bool
+            One for each comparison in the family: true if it has a standard error.
+        cov_factor : callable
+            Takes no arguments, and returns a matrix ``L`` such that ``L @ L.T`` is the covariance
+            matrix of the tested comparisons, or None if that is unknown.
+
+        Returns
+        -------
+        object or None
+            None unless the tested comparisons have this distribution's correlations. Otherwise its
+            ``adjust(statistics, None)`` takes a statistic for each entry of `tested`, and returns
+            the tested comparisons' adjusted p-values and bounds on their integration errors.
+
+        Raises
+        ------
+        ValueError
+            If more than `max_size` comparisons are tested.
+        """
+        count = np.count_nonzero(tested)
+        if count > MaxT.max_size:
+            raise ValueError(
+                f"A step-down max-t test takes at most {MaxT.max_size:,} rows, but there are "
+                f"{count:,}. Leave out step_down=, or use method='bonferroni' for Holm's test."
+            )
+        factor = cov_factor()
+        if factor is None or not self._is_of(factor):
+            return None
+        return MaxTStepDown(self._among_tested(), tested)
+
+    def _among_tested(self) -> MaxT:
+        """Return the distribution whose methods take one value for each tested comparison."""
+        return self
+
     def _step_down(self, statistics: ArrayLike) -> tuple[Array, Array]:
         """Return the step-down p-values and their errors."""
         x = as_floats(statistics, "statistics")
@@ -308,3 +352,27 @@ class MaxT(FullDistribution):
         key = p, "isf" if upper else "ppf"
         known = self._law.memo.get(key)
         return self._law.remember(key, self._quantile(p, upper)) if known is None else known
+
+
+@dataclass(frozen=True)
+class MaxTStepDown:
+    """Westfall and Young's step-down test or, under logical constraints, Westfall's."""
+
+    distribution: MaxT
+    tested: Array
+
+    def name(self, logical: bool) -> str:
+        """Return the name of the test."""
+        return "Westfall's logically constrained step-down" if logical else "step-down max-t"
+
+    def adjust(
+        self, statistics: Array, constraints: LogicalConstraints | None
+    ) -> tuple[Array, Array]:
+        """Return the tested comparisons' adjusted p-values, and bounds on their errors."""
+        x = statistics[self.tested]
+        if constraints is None:
+            return self.distribution._step_down(x)
+        order = np.lexsort((-x, self.distribution.sf(x)))
+        pvalues = np.empty(len(x))
+        pvalues[order] = self.distribution._constrained_sf(x, order, constraints.possible(order))
+        return pvalues, np.minimum(ABSOLUTE, RELATIVE * pvalues)

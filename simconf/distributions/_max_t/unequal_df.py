@@ -41,6 +41,9 @@ class RowMaxT(MaxT):
         ends = self.isf(np.clip(self.sf(x) + np.outer([1, -1], shift), 0, 1))
         return np.where(self._used, np.abs(ends - x).max(axis=0), 0)
 
+    def _among_tested(self) -> MaxT:
+        return self.among_used()
+
     def _rows(self) -> dict[str, Array]:
         return {"df": self._row_df}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -10,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._checks import Array
+from .._step_down import LogicalConstraints, StepDownProcedure
 from .tails import beta_logit
 
 
@@ -167,6 +169,42 @@ class Bonferroni:
     def isf(self, p: Any) -> Any:
         """Return the cut point for the joint level p."""
         return self.law.isf(p / self.count)
+
+    def step_down_procedure(
+        self, tested: Array, cov_factor: Callable[[], Array | None]
+    ) -> StepDownProcedure | None:
+        """Return Holm's test, if `count` comparisons are tested. Correlations do not matter."""
+        if np.count_nonzero(tested) != self.count:
+            return None
+        return BonferroniStepDown(self.law, tested)
+
+
+@dataclass(frozen=True)
+class BonferroniStepDown:
+    """Holm's step-down test or, under logical constraints, Shaffer's.
+
+    Each unadjusted p-value is multiplied by the number of hypotheses that can still be true.
+    """
+
+    unadjusted: Law
+    tested: Array
+
+    def name(self, logical: bool) -> str:
+        """Return the name of the test."""
+        return "Shaffer's logically constrained step-down" if logical else "Holm's step-down"
+
+    def adjust(
+        self, statistics: Array, constraints: LogicalConstraints | None
+    ) -> tuple[Array, Array]:
+        """Return the tested comparisons' adjusted p-values, and zeros for their errors."""
+        # The distribution may have a df for every comparison, so it is given all the statistics.
+        pvalues = self.unadjusted.sf(statistics)[self.tested]
+        order = np.lexsort((-statistics[self.tested], pvalues))
+        count = len(order)
+        multipliers = np.arange(count, 0, -1) if constraints is None else constraints.largest(order)
+        adjusted = np.empty(count)
+        adjusted[order] = np.minimum(np.maximum.accumulate(multipliers * pvalues[order]), 1)
+        return adjusted, np.zeros(count)
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,9 @@ class PairMaxT(MaxT):
 
     def __init__(self, root: Array, df: float) -> None:
         self._set_options(df, "two-sided")
-        self._means, self._size = root, len(root) * (len(root) - 1) // 2
+        self._means = root
+        self.n_pairs = len(root) * (len(root) - 1) // 2
+        self._size = self.n_pairs
 
     @cached_property
     def _root(self) -> Array:  # type: ignore[override]
