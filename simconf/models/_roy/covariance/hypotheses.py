@@ -16,7 +16,7 @@ from ....data._moments import triangular_root
 from ....data._spread import covariance_root
 from ....distributions._univariate.unbiased import ChiSquare, VarianceRatio
 from ..steps import StepAlphas, Steps, step_alphas
-from .constants import chi_square_cuts, ratio_cuts, slope_constants
+from .critical_values import chi_square_cuts, ratio_cuts, slope_constants
 from .labels import row_labels
 from .regressions import explained_squares, residual_squares, step_df
 

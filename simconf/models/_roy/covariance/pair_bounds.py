@@ -27,7 +27,7 @@ from ....distributions._univariate.classical import share_of
 from ....distributions._univariate.tails import safe_log
 from ....distributions._univariate.unbiased import VarianceRatio, normal_log_drop
 from .bounds import Bounds
-from .constants import ratio_cuts, slope_constants
+from .critical_values import ratio_cuts, slope_constants
 
 
 class PairBounds(Bounds):

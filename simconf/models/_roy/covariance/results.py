@@ -13,12 +13,12 @@ from ....results._reporting import groups_header
 from ....typing import BoundsMethod, Subsets, Values
 from ..results import StepResults
 from ..steps import StepAlphas, StepDownTest, Steps
-from . import wording
+from . import notes as wording
 from .bounds import METHODS, Bounds, BoundsFamily
+from .group_bounds import OwnBounds
 from .hypotheses import equality_steps, given_matrix_steps, independence_steps
-from .own_bounds import OwnBounds
 from .pair_bounds import PairBounds
-from .picture import plot_bounds
+from .plots import plot_bounds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ import numpy as np
 from ...._checks import Array, listing
 from ....data._spread import rounding_noise
 from .coding import Coding
-from .stand_ins import StandIns
+from .compressed import StandIns
 
 _EXACT = 1e-11  # unit columns nearer than this to dependence are dependent, and the fit sees it
 _RESOLVED = 100  # times its rounding error that a covariate's own spread must be

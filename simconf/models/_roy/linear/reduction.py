@@ -22,8 +22,8 @@ from ....data._numbers import dtype_holds_labels
 from ....data._variables import Variable
 from ....estimates._linear_algebra import row_rank
 from .coding import Coding
+from .compressed import Piece, StandIns
 from .design import Design, DesignTerm, require_resolved
-from .stand_ins import Piece, StandIns
 
 _PREVIEW = 10_000  # rows that decide whether a text column holds labels or numbers
 

@@ -17,9 +17,9 @@ from ....data._moments import triangular_root
 from ....distributions._univariate.classical import ScaledF
 from ....report import Summary, Table
 from ....results._reporting import Reportable
+from ..linear.compressed import Piece
 from ..linear.design import Design
 from ..linear.space import FittedSpace, split
-from ..linear.stand_ins import Piece
 from ..steps import StepAlphas, Steps
 
 

@@ -23,7 +23,7 @@ from .descriptions import effect_sizes, means_table
 from .full_report import full_report
 from .hypotheses import Hypothesis, TermHypothesis, WholeModel, find_term, matrix_hypothesis
 from .notes import ADJUSTED, PLAIN, design_notes
-from .pictures import plot_effects, plot_tests
+from .plots import plot_effects, plot_tests
 from .simple import SimpleEffects, SimpleEffectsTest, find_factors
 from .steps import StepEffects, departures, plain_family, step_df, step_statistics, univariate_f
 

@@ -14,7 +14,7 @@ from ....distributions._univariate.classical import share_of
 from ....distributions._univariate.step_integral import either_misses
 from ....distributions._univariate.unbiased import ChiSquare
 from .bounds import Bounds
-from .constants import chi_square_cuts, joint_levels, slope_constants
+from .critical_values import chi_square_cuts, joint_levels, slope_constants
 from .hypotheses import null_root
 from .regressions import Regressions
 
