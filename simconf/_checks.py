@@ -18,13 +18,13 @@ from .distributions._checks import Alternative, Array
 MAX_GROUPS = 2_000
 MAX_RESPONSES = 500
 MAX_COMPARISONS = 50_000
-MAX_PAIRED = 500  # levels, all of whose pairs can be compared without a matrix of weights
+MAX_PAIRED = 500  # levels in a comparison of all pairs, which needs no matrix of weights
 MAX_DESIGN_COLUMNS = 3_000
 MAX_ENTRIES = 200_000_000  # of any one array: 1.6 GB
 
 ALTERNATIVES = get_args(Alternative)
 
-# What users of other packages write, by argument, and what it is here.
+# For each argument: a value that other packages accept, and what to write here instead.
 _ELSEWHERE = {
     "alternative": {
         "greater": "alternative='larger'",
@@ -60,48 +60,52 @@ _ELSEWHERE = {
 
 
 class InferenceWarning(UserWarning):
-    """The data make part of a result doubtful or impossible; the rest of it stands."""
+    """Part of a result is unreliable or cannot be computed from these data; the rest is valid."""
 
 
 def user_frame() -> tuple[FrameType, int]:
-    """Return the nearest calling frame outside this package, and how far up it is."""
-    frame, depth = sys._getframe(1), 1
+    """Return the nearest stack frame outside this package, and its `stacklevel` for the caller."""
+    frame = sys._getframe(1)
+    stacklevel = 1
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "simconf":
-        frame, depth = frame.f_back, depth + 1
-    return frame, depth
+        frame = frame.f_back
+        stacklevel += 1
+    return frame, stacklevel
 
 
 def warn(message: str) -> None:
     """Issue an `InferenceWarning` that points at the user's line."""
-    warnings.warn(message, InferenceWarning, stacklevel=user_frame()[1])
+    _, stacklevel = user_frame()
+    warnings.warn(message, InferenceWarning, stacklevel=stacklevel)
 
 
 def listing(items: Iterable[Any], limit: int = 8) -> str:
-    """Quote the first few items, for a message."""
+    """Quote the first `limit` items for a message, and count the rest."""
     shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items]
     more = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
     return ", ".join(shown[:limit]) + more
 
 
 def expected(value: Any, choices: Iterable[Any]) -> str:
-    """Say what could have stood in place of `value`."""
+    """Return a sentence that lists the valid `choices` and suggests the one nearest to `value`."""
     options = list(choices)
-    texts = {str(option).casefold(): str(option) for option in options}
-    close = difflib.get_close_matches(str(value)[:200].casefold(), texts, n=1)
-    hint = f" Did you mean {texts[close[0]]!r}?" if close else ""
+    spellings = {str(option).casefold(): str(option) for option in options}
+    nearest = difflib.get_close_matches(str(value)[:200].casefold(), spellings, n=1)
+    hint = f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
     return f"Expected one of {listing(options, 12)}.{hint}"
 
 
 def spelling_hint(name: str, value: Any) -> str:
-    """Give our spelling of another package's option, if `value` is one."""
-    ours = _ELSEWHERE.get(name, {}).get(str(value).casefold())
-    return "" if ours is None else f" For {value!r}, use {ours}."
+    """Say what to write instead, if `value` is another package's option for the argument `name`."""
+    replacement = _ELSEWHERE.get(name, {}).get(str(value).casefold())
+    return "" if replacement is None else f" For {value!r}, use {replacement}."
 
 
 def check_choice(value: Any, name: str, choices: Sequence[Any]) -> None:
     """Refuse a value that is not one of `choices`."""
     if not isinstance(value, (str, numbers.Integral)) or value not in choices:
         hint = spelling_hint(name, value)
+        # Where there is a hint, a guess at a misspelling could only contradict it.
         options = expected(None if hint else value, choices)
         raise ValueError(f"Unknown {name}={value!r}. {options}{hint}")
 
@@ -113,7 +117,7 @@ def check_flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
-def _number(value: Any, name: str) -> float:
+def _check_number(value: Any, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}.")
     return float(value)
@@ -125,9 +129,11 @@ def check_alpha(alpha: Any, name: str = "alpha") -> float:
         raise TypeError(
             f"alpha must be a number, not {alpha!r}. Pass contrasts= or term= by keyword."
         )
-    rate = _number(alpha, name)
+    rate = _check_number(alpha, name)
     if not 0 < rate < 1:
-        hint = f" For {rate:g}% confidence, pass {1 - rate / 100:.6g}." if 50 <= rate < 100 else ""
+        hint = ""
+        if 50 <= rate < 100:  # probably a confidence level in percent
+            hint = f" For {rate:g}% confidence, pass {1 - rate / 100:.6g}."
         raise ValueError(
             f"{name} is the error rate and must lie strictly between 0 and 1, not {rate:g}.{hint}"
         )
@@ -141,12 +147,14 @@ def check_alpha(alpha: Any, name: str = "alpha") -> float:
 
 def alpha_or_default(alpha: Any, default: float = 0.05) -> float:
     """Return the error rate that a method was given, or else `default`."""
-    return default if alpha is None or alpha is default else check_alpha(alpha)
+    if alpha is None or alpha is default:  # checking the default again would repeat its warning
+        return default
+    return check_alpha(alpha)
 
 
 def check_positive(value: Any, name: str, *, infinite: bool = False) -> float:
     """Return a positive number, finite unless `infinite` allows otherwise."""
-    number = _number(value, name)
+    number = _check_number(value, name)
     if not number > 0 or (math.isinf(number) and not infinite):
         kind = "positive" if infinite else "positive and finite"
         raise ValueError(f"{name} must be {kind}, not {number:g}.")
@@ -155,14 +163,14 @@ def check_positive(value: Any, name: str, *, infinite: bool = False) -> float:
 
 def check_count(value: Any, name: str, least: int) -> int:
     """Return a whole number no smaller than `least`."""
-    number = _number(value, name)
+    number = _check_number(value, name)
     if not number.is_integer() or number < least:
         raise ValueError(f"{name} must be a whole number, at least {least}, not {number:g}.")
     return int(number)
 
 
 def check_response_count(count: int) -> None:
-    """Refuse more responses than could be meant."""
+    """Refuse more than `MAX_RESPONSES` responses, which usually means a transposed array."""
     if count > MAX_RESPONSES:
         raise ValueError(
             f"There are {count:,} responses; the limit is {MAX_RESPONSES}. "
@@ -171,7 +179,7 @@ def check_response_count(count: int) -> None:
 
 
 def finite_array(value: Any, name: str) -> Array:
-    """Return a float copy of `value`, all of it finite."""
+    """Return `value` as a new float array, refusing complex, missing and infinite entries."""
     try:
         if np.iscomplexobj(value):
             raise TypeError("they are complex")

@@ -21,16 +21,22 @@ def labels_of(value: Any) -> list[Any] | None:
 
 
 def positions(given: Sequence[Any], labels: Sequence[Any], name: str) -> Array:
-    """Return where each of `labels` stands in `given`, which must name each exactly once."""
-    found = LevelFinder(labels).find_all(given, name)
-    if len(found) < len(labels):
-        absent = [labels[i] for i in sorted(set(range(len(labels))) - set(found))]
-        raise ValueError(f"{name} has no entry for {listing(absent)}.")
-    return np.argsort(found)
+    """Return the position in `given` of each of `labels`. `given` must name each exactly once.
+
+    Here and below, `name` is what an error message calls the user's argument.
+    """
+    positions_in_labels = LevelFinder(labels).find_all(given, name)
+    if len(positions_in_labels) < len(labels):
+        absent = sorted(set(range(len(labels))) - set(positions_in_labels))
+        raise ValueError(f"{name} has no entry for {listing(labels[i] for i in absent)}.")
+    return np.argsort(positions_in_labels)
 
 
 def align_items(value: Any, labels: Sequence[Any], name: str) -> list[Any]:
-    """Return one item a label from a mapping, a Series, the rows of a frame, or a sequence."""
+    """Return one item for each label, from a mapping, a Series, a frame's rows or a sequence.
+
+    A scalar is repeated for every label.
+    """
     value = as_pandas(value)
     if isinstance(value, Set):
         raise TypeError(f"{name} cannot be a set, which has no order. Pass a list or a dict.")
@@ -42,9 +48,9 @@ def align_items(value: Any, labels: Sequence[Any], name: str) -> list[Any]:
         items = list(value)
     else:
         return [value] * len(labels)
-    given = labels_of(value)
-    if given is not None:
-        return [items[i] for i in positions(given, labels, name)]
+    given_labels = labels_of(value)
+    if given_labels is not None:
+        return [items[i] for i in positions(given_labels, labels, name)]
     if len(items) != len(labels):
         raise ValueError(
             f"{name} must have {len(labels)} entries, for {listing(labels)}, but has {len(items)}."
@@ -53,9 +59,9 @@ def align_items(value: Any, labels: Sequence[Any], name: str) -> list[Any]:
 
 
 def align_vector(value: Any, labels: Sequence[Any], name: str) -> Array:
-    """Return one finite number a label; a single number serves for all."""
+    """Return one finite number for each label. A single number is repeated for all of them."""
     vector = finite_array(align_items(value, labels, name), name)
-    if vector.shape[1:] not in ((), (1,)):
+    if vector.shape not in ((len(labels),), (len(labels), 1)):
         raise ValueError(f"{name} must hold one number for each of {listing(labels)}.")
     return vector.ravel()
 
@@ -65,11 +71,11 @@ def align_matrix(value: Any, labels: Sequence[Any], name: str) -> Array:
     value = as_pandas(value)
     if isinstance(value, pd.DataFrame):
         columns = positions(value.columns.tolist(), labels, f"the columns of {name}")
-        # Rows left unnamed, as in DataFrame(array, columns=names), follow the columns.
-        unnamed = value.index.equals(pd.RangeIndex(len(labels))) and set(value) != set(value.index)
-        rows = (
-            columns if unnamed else positions(value.index.tolist(), labels, f"the rows of {name}")
-        )
+        has_default_index = value.index.equals(pd.RangeIndex(len(labels)))
+        if has_default_index and set(value.columns) != set(value.index):
+            rows = columns  # the rows have no names, as in DataFrame(array, columns=names)
+        else:
+            rows = positions(value.index.tolist(), labels, f"the rows of {name}")
         value = value.iloc[rows, columns]
     matrix = np.atleast_2d(finite_array(value, name))
     if matrix.shape != (len(labels), len(labels)):
