@@ -12,11 +12,13 @@ from .._checks import Array
 
 @dataclass(frozen=True)
 class Moments:
-    """Sufficient statistics of q columns in each of c cells.
+    """Sufficient statistics of q variables in each of c cells.
 
-    A mean is `means + residue`, in two parts so that differences of means keep their digits far
-    from the origin. Centred sums of products are held as triangular roots, R'R, since forming
-    them would square the condition number.
+    A cell's mean is `means + residue`, where `residue` is the rounding error of `means`. The two
+    are kept apart so that differences of means stay accurate far from the origin.
+
+    `roots` holds each cell's upper triangular Cholesky factor R, with R'R the centred sums of
+    squares and products. Those are never formed, as that would square the condition number.
     """
 
     counts: Array  # (c,)
@@ -25,66 +27,93 @@ class Moments:
     roots: Array  # (c, q, q)
 
     def deviations(self, origin: Array) -> Array:
-        """Return the means less `origin`."""
+        """Return the cell means minus `origin`, without losing the digits in `residue`."""
         return (self.means - origin) + self.residue
 
 
-def _batches(cell: Array, n_cells: int) -> Iterator[tuple[Array, Array]]:
-    """Yield cells of one size together, as their ids and a (cells, size) table of row numbers."""
-    counts = np.bincount(cell, minlength=n_cells)
-    order = np.argsort(cell.astype(np.min_scalar_type(n_cells)), kind="stable")
-    starts = np.cumsum(counts) - counts
-    for size in set(counts.tolist()) - {0}:
-        which = np.flatnonzero(counts == size)
-        yield which, order[starts[which, None] + np.arange(size)]
-
-
 def triangular_root(rows: Array) -> Array:
-    """Return the square upper triangle R, its diagonal not negative, with R'R = rows' rows."""
-    size, q = rows.shape[-2:]
+    """Return the Cholesky factor of X'X, for the matrix X = `rows` or for a stack of matrices.
+
+    This is the square, upper triangular R with R'R = X'X and no negative entry on its diagonal.
+    It comes from the QR decomposition of X, so X'X is never formed and may be singular.
+    """
+    n_rows, q = rows.shape[-2:]
     if q == 1:
         return np.sqrt(np.square(rows).sum(axis=-2, keepdims=True))
-    root = np.zeros((*rows.shape[:-2], q, q))
-    root[..., : min(size, q), :] = np.linalg.qr(rows, mode="r")
-    return root * np.where(np.diagonal(root, axis1=-2, axis2=-1) < 0, -1.0, 1.0)[..., None]
+    factor = np.zeros((*rows.shape[:-2], q, q))
+    factor[..., : min(n_rows, q), :] = np.linalg.qr(rows, mode="r")
+    diagonal = np.diagonal(factor, axis1=-2, axis2=-1)
+    signs = np.where(diagonal < 0, -1.0, 1.0)
+    return factor * signs[..., None]
 
 
 def moments_of(cell: Array, n_cells: int, columns: Array) -> Moments:
-    """Reduce the (q, n) array `columns` by the cell of each observation."""
+    """Compute the moments of q variables by cell.
+
+    `columns` has shape (q, n), and `cell` gives the cell of each of the n observations.
+    """
     q = len(columns)
-    means, residue = np.zeros((2, n_cells, q))
-    roots = np.zeros((n_cells, q, q))
-    for which, rows in _batches(cell, n_cells):
-        block = columns.take(rows, axis=1)
-        for part in (means, residue):
-            mean = block.sum(axis=2, keepdims=True) / rows.shape[1]
-            block -= mean
-            part[which] = mean[..., 0].T
-        roots[which] = triangular_root(block.transpose(1, 2, 0))
-    return Moments(np.bincount(cell, minlength=n_cells), means, residue, roots)
+    means = np.zeros((n_cells, q))
+    residue = np.zeros((n_cells, q))
+    cholesky = np.zeros((n_cells, q, q))
+    for batch, members in _batches_of_equal_size(cell, n_cells):
+        values = columns.take(members, axis=1)  # (q, cells, observations)
+        means[batch] = _subtract_means(values)
+        residue[batch] = _subtract_means(values)  # what rounding left over from the first pass
+        cholesky[batch] = triangular_root(values.transpose(1, 2, 0))
+    return Moments(np.bincount(cell, minlength=n_cells), means, residue, cholesky)
 
 
 def merge_moments(parts: Sequence[Moments], cell: Array, n_cells: int) -> Moments:
-    """Pool the cells of `parts`, taken end to end, into the new cells that `cell` assigns."""
-    counts, means, residue, roots = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("counts", "means", "residue", "roots")
-    )
+    """Pool the cells of several `parts` into `n_cells` new cells.
+
+    `cell` gives the new cell of each old one, with the old cells of all the parts in one list.
+    As in a one-way analysis of variance, the pooled sums of products are those within the old
+    cells plus those between their means.
+    """
+    counts = np.concatenate([part.counts for part in parts])
+    means = np.concatenate([part.means for part in parts])
+    residue = np.concatenate([part.residue for part in parts])
+    cholesky = np.concatenate([part.roots for part in parts])
     q = means.shape[1]
     pooled = Moments(
-        np.bincount(cell, counts, n_cells).astype(np.int64),
-        np.zeros((n_cells, q)),
-        np.zeros((n_cells, q)),
-        np.zeros((n_cells, q, q)),
+        counts=np.bincount(cell, counts, n_cells).astype(np.int64),
+        means=np.zeros((n_cells, q)),
+        residue=np.zeros((n_cells, q)),
+        roots=np.zeros((n_cells, q, q)),
     )
-    for which, rows in _batches(cell, n_cells):
-        weights = counts[rows][..., None]
-        origin = means[rows[:, 0]]
-        offsets = (means[rows] - origin[:, None]) + residue[rows]
-        shift = (weights * offsets).sum(axis=1) / weights.sum(axis=1)
-        between = np.sqrt(weights) * (offsets - shift[:, None])
-        within = roots[rows].reshape(len(which), -1, q)
-        pooled.means[which] = origin + shift
-        pooled.residue[which] = (origin - pooled.means[which]) + shift
-        pooled.roots[which] = triangular_root(np.concatenate([within, between], axis=1))
+    for batch, members in _batches_of_equal_size(cell, n_cells):
+        weights = counts[members][..., None]
+        # Measure from the first old cell's mean, so that only small numbers are averaged.
+        origin = means[members[:, 0]]
+        offsets = (means[members] - origin[:, None]) + residue[members]
+        mean_offset = (weights * offsets).sum(axis=1) / weights.sum(axis=1)
+        pooled.means[batch] = origin + mean_offset
+        pooled.residue[batch] = (origin - pooled.means[batch]) + mean_offset
+
+        within = cholesky[members].reshape(len(batch), -1, q)
+        between = np.sqrt(weights) * (offsets - mean_offset[:, None])
+        pooled.roots[batch] = triangular_root(np.concatenate([within, between], axis=1))
     return pooled
+
+
+def _batches_of_equal_size(cell: Array, n_cells: int) -> Iterator[tuple[Array, Array]]:
+    """Yield the cells that have equally many members, so that one array operation serves them all.
+
+    Each batch is the numbers of its cells, and a (cells, size) table of the positions of their
+    members in `cell`.
+    """
+    counts = np.bincount(cell, minlength=n_cells)
+    # NumPy's stable sort is much faster on small integer types.
+    by_cell = np.argsort(cell.astype(np.min_scalar_type(n_cells)), kind="stable")
+    starts = np.cumsum(counts) - counts
+    for size in set(counts.tolist()) - {0}:
+        batch = np.flatnonzero(counts == size)
+        yield batch, by_cell[starts[batch, None] + np.arange(size)]
+
+
+def _subtract_means(values: Array) -> Array:
+    """Centre a (q, cells, observations) array in place, and return the (cells, q) means."""
+    means = values.sum(axis=2, keepdims=True) / values.shape[2]
+    values -= means
+    return means[..., 0].T
