@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 from .._checks import MAX_ENTRIES, MAX_GROUPS, Array, check_choice, check_response_count, listing
+from ._columns import category_order, read_labels, row_label
 from ._frames import is_dask, select
 from ._labels import level_order, summary_levels, tidy_levels, warn_of_summary_row
 from ._moments import Moments, merge_moments, moments_of
-from ._numbers import category_order, read_labels, row_label
 from ._variables import Variable
 
 _PIECE = 1 << 18  # the most rows that are reduced at once

@@ -12,10 +12,10 @@ import pandas as pd
 from .._checks import MAX_GROUPS, Array, check_count, check_response_count, listing
 from ._align import align_items, align_matrix, align_vector, labels_of
 from ._cells import Cells, Request, reduce_rows
+from ._covariance import covariance_root, require_full_rank, rounding_noise
 from ._formula import Formula, parse_formula
 from ._frames import as_pandas, join_arrays, take_subset
 from ._labels import is_summary_label, joined_labels, label_index, tidy_levels, warn_of_summary_row
-from ._spread import covariance_root, require_full_rank, rounding_noise
 from ._variables import Variable
 
 SINGLE_GROUP = "all"

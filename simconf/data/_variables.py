@@ -16,7 +16,7 @@ import pandas as pd
 import patsy
 
 from .._checks import Array
-from ._numbers import holds_labels, read_labels, read_numbers, row_label
+from ._columns import holds_labels, read_labels, read_numbers, row_label
 
 # A saved plan names these in place of code, so an entry is never removed or changed.
 TRANSFORMS = {

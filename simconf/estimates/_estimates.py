@@ -14,8 +14,8 @@ import pandas as pd
 
 from .._checks import MAX_DESIGN_COLUMNS, Array, check_flag, check_positive, finite_array, listing
 from ..data._align import align_matrix, labels_of
+from ..data._covariance import spread_root
 from ..data._labels import label_index
-from ..data._spread import spread_root
 from ..typing import Guarantee, Values
 from ._grid import Grid
 from ._linear_algebra import row_norms, sums_to_zero

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
-from ..data._spread import spread_root
+from ..data._covariance import spread_root
 
 
 def spread_of(matrix: Array, cov: Array) -> Array:

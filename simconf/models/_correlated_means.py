@@ -14,8 +14,8 @@ from scipy import linalg
 from .._checks import Array, listing
 from ..contrasts._contrasts import Contrasts
 from ..data._align import align_matrix, align_vector
+from ..data._covariance import spread_root
 from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
-from ..data._spread import spread_root
 from ..estimates._estimates import Estimates
 from ..methods._methods import max_t
 from ..methods._pivot import Pivot

@@ -13,8 +13,8 @@ import pandas as pd
 from .._checks import ALTERNATIVES, alpha_or_default, check_alpha, check_choice, check_flag, warn
 from ..contrasts._contrasts import Contrasts
 from ..data._align import align_matrix, align_vector
+from ..data._covariance import spread_root
 from ..data._labels import label_index
-from ..data._spread import spread_root
 from ..estimates._estimates import Estimates
 from ..families._family import Family
 from ..families._wald import WaldFamily

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..._checks import Array
 from ...data._align import align_matrix
+from ...data._covariance import spread_root
 from ...data._labels import joined_labels
-from ...data._spread import spread_root
 from .row_space import RowSpace
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 import patsy
 
 from ..._checks import Array, listing, user_frame
+from ...data._columns import row_label
 from ...data._formula import columns_in, parse_expression
 from ...data._frames import column_names, select
 from ...data._labels import (
@@ -25,7 +26,6 @@ from ...data._labels import (
     tidy_levels,
     warn_of_summary_row,
 )
-from ...data._numbers import row_label
 from .._diagnostics.risk_sets import components
 from .kinds import kinds_of, zero_weights
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._checks import check_alpha, check_count, finite_array
-from ...data._spread import covariance_root, require_full_rank
+from ...data._covariance import covariance_root, require_full_rank
 from ...distributions._univariate.classical import hotelling
 from ...results._ellipsoid import log_ball_volume
 from ...typing import Values

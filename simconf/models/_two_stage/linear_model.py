@@ -16,9 +16,9 @@ import patsy
 import patsy.builtins
 
 from ..._checks import Array, expected, listing
+from ...data._columns import read_labels
 from ...data._formula import Formula
 from ...data._labels import label_index, level_order
-from ...data._numbers import read_labels
 from ...data._variables import Variable
 
 

@@ -12,9 +12,9 @@ import pandas as pd
 from ..._checks import Array, check_positive, listing, warn
 from ...data._align import align_items, align_matrix
 from ...data._cells import Cells, Request, frame_for, reduce_rows
+from ...data._columns import is_number_dtype
+from ...data._covariance import covariance_root, require_full_rank, rounding_noise
 from ...data._groups import Groups, groups_of_cells
-from ...data._numbers import is_number_dtype
-from ...data._spread import covariance_root, require_full_rank, rounding_noise
 from ...data._variables import Variable
 from .blocks import MAX_BLOCKS, require_complete_blocks
 from .layout import Layout, Roles

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...contrasts._contrasts import Contrasts
+from ...data._covariance import spread_root
 from ...data._moments import triangular_root
-from ...data._spread import spread_root
 from ...estimates._estimates import Estimates
 from ...estimates._grid import Grid
 from ...estimates._transforms import Transform

@@ -11,9 +11,9 @@ from scipy import linalg, special
 
 from ...._checks import Array
 from ....data._align import align_matrix
+from ....data._covariance import covariance_root
 from ....data._groups import Groups
 from ....data._moments import triangular_root
-from ....data._spread import covariance_root
 from ....distributions._univariate.unbiased import ChiSquare, VarianceRatio
 from ..steps import StepAlphas, Steps, step_alphas
 from .critical_values import chi_square_cuts, ratio_cuts, slope_constants

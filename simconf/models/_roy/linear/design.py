@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...._checks import Array, listing
-from ....data._spread import rounding_noise
+from ....data._covariance import rounding_noise
 from .coding import Coding
 from .compressed import StandIns
 

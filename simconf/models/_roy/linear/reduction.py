@@ -14,11 +14,11 @@ from ...._checks import MAX_DESIGN_COLUMNS, Array, warn
 from ....contrasts._contrasts import Contrasts
 from ....contrasts._grammar import build_contrasts
 from ....data._cells import Cells, Request, find_cells, frame_for, reduce_rows
+from ....data._columns import dtype_holds_labels
 from ....data._formula import Formula, Term, parse_formula
 from ....data._frames import is_dask, join_arrays, take_subset, was_numbers
 from ....data._labels import label_text
 from ....data._moments import Moments, triangular_root
-from ....data._numbers import dtype_holds_labels
 from ....data._variables import Variable
 from ....estimates._linear_algebra import row_rank
 from .coding import Coding

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...._checks import Array
+from ....data._covariance import require_full_rank, rounding_noise
 from ....data._moments import triangular_root
-from ....data._spread import require_full_rank, rounding_noise
 from .design import Design, DesignTerm
 
 _RANK = 1e-11  # of unit columns; well below 1e-9, where a covariate far from its origin may sit
