@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
-from ..data._moments import triangular_root
+from ..data._moments import triangular_factor
 from ._fitted import FittedModel
 from ._registry import has_rows
 from ._statsmodels.estimable import find_support
@@ -65,7 +65,7 @@ def joint_influence(
         places = units.get_indexer(labels)
         whole[places, start : (start := start + own.shape[1])] = own
         counts[places] += 1
-    return triangular_root(whole).T, len(units), int((counts == len(parts)).sum())
+    return triangular_factor(whole).T, len(units), int((counts == len(parts)).sum())
 
 
 def _influence(fit: Any, model: FittedModel, cluster: Any) -> tuple[pd.Index, Array]:

@@ -177,7 +177,9 @@ def _reduce_dask(frame: Any, request: Request) -> Cells:
     """Reduce each partition of a Dask frame, and merge the results in a tree, on the workers."""
     from dask import delayed
 
-    request = dataclasses.replace(request, factors=[factor.uncoded() for factor in request.factors])
+    request = dataclasses.replace(
+        request, factors=[factor.without_coding() for factor in request.factors]
+    )
     reduce = delayed(functools.partial(_reduce_pandas, request=request))
     merge = delayed(functools.partial(_merge, request=request))
     parts = [reduce(partition) for partition in frame.to_delayed()]
@@ -209,7 +211,7 @@ def _reduce_piece(frame: pd.DataFrame, request: Request) -> Cells:
     _check_cell_count(len(cell_codes), n_columns, request)
 
     sampled = _first_and_last(nobs, request.n_sample)
-    sampled_rows = np.flatnonzero(complete)[sampled] if n_dropped else sampled
+    sampled_rows = np.flatnonzero(~incomplete)[sampled] if n_dropped else sampled
     return Cells(
         levels=[factor.levels for factor in factors],
         category_orders=[factor.category_order for factor in factors],
@@ -348,7 +350,7 @@ def _sort_cells(cells: Cells, request: Request) -> Cells:
         cells.moments.counts[old_cell],
         cells.moments.means[old_cell],
         cells.moments.residue[old_cell],
-        cells.moments.roots[old_cell],
+        cells.moments.cholesky[old_cell],
     )
     return dataclasses.replace(
         cells,
@@ -375,7 +377,7 @@ def _check_cell_count(n_cells: int, n_columns: int, request: Request) -> None:
             f"{name!r} makes at least {n_cells:,} groups; the limit is {MAX_GROUPS:,}. "
             "Cross fewer factors, or check for an ID column."
         )
-    if n_cells * n_columns**2 > MAX_ENTRIES:  # the size of `Moments.roots`
+    if n_cells * n_columns**2 > MAX_ENTRIES:  # the size of `Moments.cholesky`
         raise ValueError(
             f"{n_cells:,} groups by {n_columns:,} numeric columns is past the limit. "
             "Use fewer of either."

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from .._checks import Array, listing
-from ._moments import triangular_root
+from ._moments import triangular_factor
 
 _RELATIVE_ROUNDING = 4 * float(np.finfo(float).eps)
 # A response is collinear with others if its residual, after regression on them, has less than this
@@ -61,7 +61,7 @@ def require_full_rank(root: Array, noise: Array, responses: Sequence[Any], where
             )
 
 
-def spread_root(
+def factor_covariance(
     cov: Array, labels: Sequence[Any] = (), name: str | None = None, slack: float = 1e-10
 ) -> Array:
     """Return a covariance factor: a matrix A with AA' = `cov`, and as many columns as its rank.
@@ -97,10 +97,10 @@ def spread_root(
     return np.sqrt(variances)[:, None] * eigenvectors[:, nonzero] * np.sqrt(eigenvalues[nonzero])
 
 
-def covariance_root(cov: Array, responses: Sequence[Any], name: str) -> Array:
+def cholesky_factor(cov: Array, responses: Sequence[Any], name: str) -> Array:
     """Return the upper triangular Cholesky factor of a covariance matrix that the user supplied.
 
     A singular matrix is not refused here. Its factor has zeros on the diagonal, from which
     `require_full_rank` can name the responses at fault.
     """
-    return triangular_root(spread_root(cov, responses, name).T)
+    return triangular_factor(factor_covariance(cov, responses, name).T)

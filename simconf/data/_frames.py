@@ -22,7 +22,7 @@ def is_dask(data: Any) -> bool:
     return _library(data).startswith("dask") and hasattr(data, "columns")
 
 
-def was_numbers(data: Any, name: Hashable) -> bool:
+def dask_text_was_numbers(data: Any, name: Hashable) -> bool:
     """Tell a column of Decimals, or other numbers as objects, that Dask has turned into text."""
     if not hasattr(data, "expr"):
         return False

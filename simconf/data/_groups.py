@@ -12,7 +12,7 @@ import pandas as pd
 from .._checks import MAX_GROUPS, Array, check_count, check_response_count, listing
 from ._align import align_items, align_matrix, align_vector, labels_of
 from ._cells import Cells, Request, reduce_rows
-from ._covariance import covariance_root, require_full_rank, rounding_noise
+from ._covariance import cholesky_factor, require_full_rank, rounding_noise
 from ._formula import Formula, parse_formula
 from ._frames import as_pandas, join_arrays, take_subset
 from ._labels import is_summary_label, joined_labels, label_index, tidy_levels, warn_of_summary_row
@@ -30,7 +30,7 @@ class Groups:
     responses: list[str]
     counts: Array  # (k,)
     means: Array  # (k, p)
-    roots: Array  # (k, p, p), upper triangular
+    cholesky: Array  # (k, p, p), upper triangular
     n_dropped: int = 0
     formula: str | None = None
     reference: Any = None  # the level that the formula codes as its baseline
@@ -51,12 +51,12 @@ class Groups:
     @property
     def covs(self) -> Array:
         """The unbiased covariance matrices; zero for a group of one."""
-        products = self.roots.transpose(0, 2, 1) @ self.roots
+        products = self.cholesky.transpose(0, 2, 1) @ self.cholesky
         return products / np.maximum(self.counts - 1, 1)[:, None, None]
 
     @property
     def noise(self) -> Array:
-        """The size, by group and response, below which an entry of `roots` is rounding error."""
+        """The size, by group and response, below which an entry of `cholesky` is rounding error."""
         return rounding_noise(self.means, (self.counts - 1).clip(0)[:, None])
 
     def describe(self, model: object) -> str:
@@ -91,12 +91,12 @@ class Groups:
         """Refuse a group whose covariance matrix is singular."""
         p = len(self.responses)
         self.require_size(p + 1, f"to estimate the spread of {p} response{'s' * (p > 1)}")
-        for label, root, noise in zip(self.labels, self.roots, self.noise, strict=True):
+        for label, root, noise in zip(self.labels, self.cholesky, self.noise, strict=True):
             where = "" if self.factor is None else f" in group {label!r} of {self.factor!r}"
             require_full_rank(root, noise, self.responses, where)
 
 
-def grouping(formula: Formula) -> list[Variable]:
+def grouping_factors(formula: Formula) -> list[Variable]:
     """Return the factors of a right side that can only be a grouping: `1`, `g`, `a:b` or `a*b`."""
     factors = formula.predictors
     if factors and max(map(len, formula.terms)) < len(factors):
@@ -128,7 +128,7 @@ def groups_of_cells(cells: Cells, request: Request, formula: str | None = None) 
         [response.name for response in request.responses],
         moments.counts,
         moments.means + moments.residue,
-        moments.roots,
+        moments.cholesky,
         cells.n_dropped,
         formula,
         request.factors[0].reference(cells.levels[0]) if len(request.factors) == 1 else None,
@@ -140,7 +140,7 @@ def groups_of_cells(cells: Cells, request: Request, formula: str | None = None) 
 def groups_from_formula(formula: str, data: Any, missing: str, subset: Any = None) -> Groups:
     """Reduce `responses ~ group`. Whatever its dtype, the right side is a grouping."""
     parsed = parse_formula(formula, data)
-    request = Request(parsed.responses, grouping(parsed), missing=missing)
+    request = Request(parsed.responses, grouping_factors(parsed), missing=missing)
     return groups_of_cells(reduce_rows(take_subset(data, subset), request), request, formula)
 
 
@@ -185,7 +185,7 @@ def groups_from_summary(
         if size <= 1:  # one row has no variance, and pandas reports NaN
             cov = np.zeros((len(columns), len(columns)))
         where = f"{name} for {label!r}"
-        root = covariance_root(align_matrix(cov, columns, where), columns, where)
+        root = cholesky_factor(align_matrix(cov, columns, where), columns, where)
         roots.append(root * np.sqrt(max(size - 1, 0)))
     responses = [str(column) for column in columns]
     if any(isinstance(label, tuple) for label in labels):

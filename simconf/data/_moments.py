@@ -17,21 +17,21 @@ class Moments:
     A cell's mean is `means + residue`, where `residue` is the rounding error of `means`. The two
     are kept apart so that differences of means stay accurate far from the origin.
 
-    `roots` holds each cell's upper triangular Cholesky factor R, with R'R the centred sums of
+    `cholesky` holds each cell's upper triangular Cholesky factor R, with R'R the centred sums of
     squares and products. Those are never formed, as that would square the condition number.
     """
 
     counts: Array  # (c,)
     means: Array  # (c, q)
     residue: Array  # (c, q)
-    roots: Array  # (c, q, q)
+    cholesky: Array  # (c, q, q)
 
     def deviations(self, origin: Array) -> Array:
         """Return the cell means minus `origin`, without losing the digits in `residue`."""
         return (self.means - origin) + self.residue
 
 
-def triangular_root(rows: Array) -> Array:
+def triangular_factor(rows: Array) -> Array:
     """Return the Cholesky factor of X'X, for the matrix X = `rows` or for a stack of matrices.
 
     This is the square, upper triangular R with R'R = X'X and no negative entry on its diagonal.
@@ -60,7 +60,7 @@ def moments_of(cell: Array, n_cells: int, columns: Array) -> Moments:
         values = columns.take(members, axis=1)  # (q, cells, observations)
         means[batch] = _subtract_means(values)
         residue[batch] = _subtract_means(values)  # what rounding left over from the first pass
-        cholesky[batch] = triangular_root(values.transpose(1, 2, 0))
+        cholesky[batch] = triangular_factor(values.transpose(1, 2, 0))
     return Moments(np.bincount(cell, minlength=n_cells), means, residue, cholesky)
 
 
@@ -74,13 +74,13 @@ def merge_moments(parts: Sequence[Moments], cell: Array, n_cells: int) -> Moment
     counts = np.concatenate([part.counts for part in parts])
     means = np.concatenate([part.means for part in parts])
     residue = np.concatenate([part.residue for part in parts])
-    cholesky = np.concatenate([part.roots for part in parts])
+    cholesky = np.concatenate([part.cholesky for part in parts])
     q = means.shape[1]
     pooled = Moments(
         counts=np.bincount(cell, counts, n_cells).astype(np.int64),
         means=np.zeros((n_cells, q)),
         residue=np.zeros((n_cells, q)),
-        roots=np.zeros((n_cells, q, q)),
+        cholesky=np.zeros((n_cells, q, q)),
     )
     for batch, members in _batches_of_equal_size(cell, n_cells):
         weights = counts[members][..., None]
@@ -93,7 +93,7 @@ def merge_moments(parts: Sequence[Moments], cell: Array, n_cells: int) -> Moment
 
         within = cholesky[members].reshape(len(batch), -1, q)
         between = np.sqrt(weights) * (offsets - mean_offset[:, None])
-        pooled.roots[batch] = triangular_root(np.concatenate([within, between], axis=1))
+        pooled.cholesky[batch] = triangular_factor(np.concatenate([within, between], axis=1))
     return pooled
 
 

@@ -73,7 +73,7 @@ class Variable:
         """Make the variable that is just a column."""
         return cls(str(column), str(column), (column,))
 
-    def uncoded(self) -> Variable:
+    def without_coding(self) -> Variable:
         """Leave out the coding, for what has no use for it: patsy's do not pickle."""
         return replace(self, coding=None)
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._checks import MAX_DESIGN_COLUMNS, Array, check_flag, check_positive, finite_array, listing
 from ..data._align import align_matrix, labels_of
-from ..data._covariance import spread_root
+from ..data._covariance import factor_covariance
 from ..data._labels import label_index
 from ..typing import Guarantee, Values
 from ._grid import Grid
@@ -129,7 +129,7 @@ class Estimates:
             if isinstance(cov, pd.DataFrame) and cov.shape[1] == len(values):
                 names = cov.columns.tolist()
         check_names(names)
-        root = spread_root(align_matrix(cov, names, "cov"), names, "cov")
+        root = factor_covariance(align_matrix(cov, names, "cov"), names, "cov")
         df, exact = check_positive(df, "df", infinite=True), check_flag(exact, "exact")
         made = self._of(label_index(names), values, root, df, exact, _resolution=RESOLUTION)
         vars(self).update(vars(made), _doubts=(doubt,) if doubt else ())

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
-from ..data._covariance import spread_root
+from ..data._covariance import factor_covariance
 
 
 def spread_of(matrix: Array, cov: Array) -> Array:
     """Return A with AA' = matrix @ cov @ matrix'. A 1-D `cov` holds independent variances."""
-    return matrix * np.sqrt(cov) if cov.ndim == 1 else matrix @ spread_root(cov)
+    return matrix * np.sqrt(cov) if cov.ndim == 1 else matrix @ factor_covariance(cov)
 
 
 def row_norms(matrix: Array) -> Array:

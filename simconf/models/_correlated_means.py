@@ -14,7 +14,7 @@ from scipy import linalg
 from .._checks import Array, listing
 from ..contrasts._contrasts import Contrasts
 from ..data._align import align_matrix, align_vector
-from ..data._covariance import spread_root
+from ..data._covariance import factor_covariance
 from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
 from ..estimates._estimates import Estimates
 from ..methods._methods import max_t
@@ -198,7 +198,7 @@ def _correlation_root(corr: Any, names: list[str]) -> Array:
             f"corr must have ones on its diagonal, but has {diagonal[worst]:g} for "
             f"{names[worst]!r}. Give unequal variances as variance_ratios=."
         )
-    axes = spread_root(matrix, names, "corr")
+    axes = factor_covariance(matrix, names, "corr")
     if axes.shape[1] == len(names) and np.linalg.norm(axes[:, 0]) > 1e-5:
         return np.linalg.cholesky(matrix)
     flat = np.linalg.svd(axes)[0][:, -1]
@@ -219,7 +219,7 @@ class CorrelatedMeansResults(Results):
 
     def __init__(self, model: CorrelatedMeans, alternative: Alternative, alpha: float) -> None:
         groups, root = model._groups, model._root
-        spread, df = groups.roots[0], (groups.nobs - 1) * len(root)
+        spread, df = groups.cholesky[0], (groups.nobs - 1) * len(root)
         if (np.linalg.norm(spread, axis=0) <= groups.noise[0]).all():
             raise ValueError(
                 f"The responses {listing(groups.responses)} are all constant, so no variance can "

@@ -180,7 +180,7 @@ class UnequalVarianceResults(Results):
         self.method = method
         if method not in _WELCH:
             groups.require_size(2, "to estimate its variance (method='games-howell' skips it)")
-        flat, lone = groups.roots[:, 0, 0] <= groups.noise[:, 0], groups.counts < 2
+        flat, lone = groups.cholesky[:, 0, 0] <= groups.noise[:, 0], groups.counts < 2
         if flat.all():
             raise ValueError(
                 f"The response {groups.responses[0]!r} is constant within every group, so no "

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ._numbers import is_number
-from ._pvalues import UNDERFLOW, Rough
+from ._pvalues import UNDERFLOW, InexactPValue
 from ._strings import label
 from ._table import Content, Table
 
@@ -51,7 +51,7 @@ def _write(rows: list[Any]) -> str:
 def _field(value: Any) -> float | str:
     if pd.isna(value) is True:
         return ""
-    if isinstance(value, Rough) and value.bound:
+    if isinstance(value, InexactPValue) and value.bound:
         return value.bound
     if is_number(value):
         return int(value) if isinstance(value, numbers.Integral) else float(value)

@@ -12,12 +12,12 @@ UNDERFLOW = "<1e-300"
 _SMALL = 1e-3  # below this, three digits and an exponent take the place of four decimals
 
 
-class Rough(float):
+class InexactPValue(float):
     """A p-value with a bound on its absolute error."""
 
     error: float
 
-    def __new__(cls, value: float, error: float = 0.0) -> Rough:
+    def __new__(cls, value: float, error: float = 0.0) -> InexactPValue:
         made = super().__new__(cls, value)
         made.error = float(error) if error > 0 else 0.0
         return made
@@ -35,12 +35,12 @@ def with_errors(pvalues: pd.Series, errors: Any) -> pd.Series:
     """Return a column of p-values that carries its errors, if any could change a printed digit."""
     if not np.any(errors > 1e-4 * pvalues.to_numpy()):
         return pvalues
-    return pd.Series(list(map(Rough, pvalues, errors)), pvalues.index, object)
+    return pd.Series(list(map(InexactPValue, pvalues, errors)), pvalues.index, object)
 
 
 def format_pvalue(value: Any) -> str:
     """Format a number. The error is never more than one in the last digit."""
-    rough = value if isinstance(value, Rough) else Rough(value)
+    rough = value if isinstance(value, InexactPValue) else InexactPValue(value)
     if rough.bound or value == 0:
         return rough.bound or UNDERFLOW
     known = math.floor(-math.log10(rough.error)) if rough.error else 400  # decimal places

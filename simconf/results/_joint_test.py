@@ -10,7 +10,7 @@ import pandas as pd
 from ..families._wald import WaldFamily
 from ..methods._step_down import SteppedDown
 from ..report import Summary, Table
-from ..report._pvalues import Rough, with_errors
+from ..report._pvalues import InexactPValue, with_errors
 from ._reporting import Reportable
 
 
@@ -85,7 +85,10 @@ class JointTest(Reportable):
             )
         info = [
             ("Joint statistic", self.statistic),
-            ("Joint p-value", Rough(self.pvalue, family.joint_error(self.statistic, self.pvalue))),
+            (
+                "Joint p-value",
+                InexactPValue(self.pvalue, family.joint_error(self.statistic, self.pvalue)),
+            ),
             ("Alternative", family.alternative),
             ("Alpha", self.alpha),
             ("Reject", self.reject),

@@ -13,7 +13,7 @@ import pandas as pd
 from .._checks import ALTERNATIVES, alpha_or_default, check_alpha, check_choice, check_flag, warn
 from ..contrasts._contrasts import Contrasts
 from ..data._align import align_matrix, align_vector
-from ..data._covariance import spread_root
+from ..data._covariance import factor_covariance
 from ..data._labels import label_index
 from ..estimates._estimates import Estimates
 from ..families._family import Family
@@ -97,7 +97,7 @@ class Results(FamilyMaker, Reportable):
             if np.ndim(cast(Any, cov)) == 1:
                 root = np.sqrt(align_vector(cov, labels.tolist(), "cov"))
             else:
-                root = spread_root(align_matrix(cov, labels.tolist(), "cov"))
+                root = factor_covariance(align_matrix(cov, labels.tolist(), "cov"))
             values = estimates.to_numpy(dtype=float, copy=True)
             estimates = Estimates._of(labels, values, root, df_resid, exact=True)
         self._estimates, self._alternative = estimates, alternative

@@ -10,7 +10,7 @@ from scipy import stats
 
 import simconf as sc
 from simconf.distributions import FSum, TSum
-from simconf.report._pvalues import Rough, format_pvalue
+from simconf.report._pvalues import InexactPValue, format_pvalue
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ from simconf.report._pvalues import Rough, format_pvalue
     ],
 )
 def test_digits(value, error, text):
-    assert format_pvalue(pickle.loads(pickle.dumps(Rough(value, error)))) == text
+    assert format_pvalue(pickle.loads(pickle.dumps(InexactPValue(value, error)))) == text
 
 
 @pytest.mark.parametrize("terms", [1, 3, 40])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._checks import Array
 from ...data._align import align_matrix
-from ...data._covariance import spread_root
+from ...data._covariance import factor_covariance
 from ...data._labels import joined_labels
 from .row_space import RowSpace
 
@@ -24,7 +24,7 @@ def supplied_root(cov: Any, names: list[Any], total: int = 0) -> Array:
             cov = cov.loc[cov.index.isin(names), cov.columns.isin(names)]
         else:
             cov = np.asarray(cov)[: len(names), : len(names)]
-    return spread_root(align_matrix(cov, names, "cov"), names, "cov")
+    return factor_covariance(align_matrix(cov, names, "cov"), names, "cov")
 
 
 def inverts_null_space(root: Array, space: RowSpace) -> bool:
@@ -49,7 +49,7 @@ def checked_root(cov: Array, names: list[Any]) -> tuple[Array, float]:
     corr = cov / np.outer(scale, scale)
     noise = float(np.abs(corr - corr.T).max())
     try:
-        return spread_root(
+        return factor_covariance(
             (cov + cov.T) / 2, names, "it", min(5e-10 + 5 * len(cov) * noise, 5e-4)
         ), noise
     except ValueError:

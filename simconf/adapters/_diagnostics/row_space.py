@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Array
-from ...data._moments import triangular_root
+from ...data._moments import triangular_factor
 from ...estimates._estimates import Gap
 
 _EPS = float(np.finfo(float).eps)
@@ -75,7 +75,7 @@ def row_space(design: Array) -> RowSpace:
     live = sizes > 0
     if not live.any():
         return RowSpace(np.eye(p), sizes)
-    _, values, axes = np.linalg.svd(triangular_root(design[:, live] / sizes[live]))
+    _, values, axes = np.linalg.svd(triangular_factor(design[:, live] / sizes[live]))
     rank = int((values > 1e-12 * values[0]).sum())
     # An entry that is only rounding error must not be magnified by its column's units.
     noise = min(100 * _EPS * values[0] / values[rank - 1], 1e-6)

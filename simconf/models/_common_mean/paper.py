@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 from ..._checks import Array, listing, warn
 from ...contrasts._contrasts import Contrasts
-from ...data._moments import triangular_root
+from ...data._moments import triangular_factor
 from ...distributions import FSum
 from ...distributions._cache import cached
 from ...distributions._univariate.classical import Law, hotelling, matched_f
@@ -131,7 +131,7 @@ class PaperPooling(Pooling):
         return float(self.law.isf(alpha) - self.parts.sum())  # the paper's G
 
     def region(self, alpha: float) -> Ellipsoid:
-        root = triangular_root(self._inverse.T)
+        root = triangular_factor(self._inverse.T)
         return Ellipsoid(self.centre, root, self._slack(alpha), self.sources.responses)
 
     def constant(self, pivot: Pivot, alpha: float) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._checks import check_alpha, check_count, finite_array
-from ...data._covariance import covariance_root, require_full_rank
+from ...data._covariance import cholesky_factor, require_full_rank
 from ...distributions._univariate.classical import hotelling
 from ...results._ellipsoid import log_ball_volume
 from ...typing import Values
@@ -50,7 +50,7 @@ def expected_area(cov: Values, nobs: int, alpha: float = 0.05) -> float:
     p, names = len(matrix), [f"y{i + 1}" for i in range(len(matrix))]
     if matrix.shape != (p, p):
         raise ValueError(f"cov must be a square matrix, but has shape {matrix.shape}.")
-    root, n = covariance_root(matrix, names, "cov"), check_count(nobs, "nobs", p + 1)
+    root, n = cholesky_factor(matrix, names, "cov"), check_count(nobs, "nobs", p + 1)
     require_full_rank(root, np.zeros(p), names)
     bound, df = hotelling(p, n - 1).isf(check_alpha(alpha)) / (n * (n - 1)), n - 1.0 - np.arange(p)
     chi_means = np.sqrt(2) * special.poch(df / 2, 0.5)  # of the diagonal of a Wishart's root

@@ -14,7 +14,7 @@ from scipy import optimize
 
 from ..._checks import Array
 from ...contrasts._contrasts import Contrasts
-from ...data._moments import triangular_root
+from ...data._moments import triangular_factor
 from ...distributions._univariate.classical import hotelling
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import Ellipsoid
@@ -27,7 +27,7 @@ _STEPS = 150  # at full pace; a search that still circles is then slowed, and gi
 def _fit(sources: Sources, between: Array) -> LeastSquares:
     """Pool with `between`, a root B B' of the covariance between sources, added to each's own."""
     added = np.broadcast_to(between.T, (len(sources.df), *between.T.shape))
-    return LeastSquares(sources.means, triangular_root(np.hstack([sources.roots, added])))
+    return LeastSquares(sources.means, triangular_factor(np.hstack([sources.roots, added])))
 
 
 def _between_one(sources: Sources) -> Array:
@@ -113,7 +113,7 @@ class RandomPooling(Pooling):
         return Pivot(self.law, family, "approximate", squared=True, notes=[note])
 
     def region(self, alpha: float) -> Ellipsoid:
-        root = triangular_root(self.root.T)
+        root = triangular_factor(self.root.T)
         return Ellipsoid(self.centre, root, float(self.law.isf(alpha)), self.sources.responses)
 
     def details(self, alpha: float) -> tuple[dict[str, Array], list[str]]:

@@ -39,11 +39,11 @@ class Sources:
     @classmethod
     def of(cls, groups: Groups) -> Sources:
         """Take each sample's mean, which needs two rows and some spread in every response."""
-        spread, p = np.linalg.norm(groups.roots, axis=1), len(groups.responses)
+        spread, p = np.linalg.norm(groups.cholesky, axis=1), len(groups.responses)
         if not 2 <= groups.counts.min() <= p or (spread <= groups.noise).any():
             groups.require_full_rank()  # with fewer rows, only Fairweather's method can be used
         df = groups.counts - 1.0
-        roots = groups.roots / np.sqrt(groups.counts * df)[:, None, None]
+        roots = groups.cholesky / np.sqrt(groups.counts * df)[:, None, None]
         return cls(groups.index, groups.responses, groups.means, roots, df, groups)
 
     @classmethod

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..._checks import MAX_GROUPS, Array, check_count, expected, listing
 from ...data._formula import Formula
-from ...data._groups import cell_labels, grouping
+from ...data._groups import cell_labels, grouping_factors
 from ...data._labels import LevelFinder, label_index, label_text
 from ...data._variables import Variable
 from .io.sheets.labels import unguarded
@@ -49,7 +49,7 @@ def assign_roles(
     covariates: Any = None,
 ) -> Roles:
     """Read the layout off the formula and the options."""
-    predictors = [variable.uncoded() for variable in formula.predictors]
+    predictors = [variable.without_coding() for variable in formula.predictors]
 
     def find(name: Any, argument: str) -> Variable:
         for variable in predictors:
@@ -86,7 +86,7 @@ def assign_roles(
         columns = list(map(Variable.of_column, terms.columns))
         return Roles("linear model", formula.responses, columns, terms=terms)
     try:
-        grouping(formula)
+        grouping_factors(formula)
     except ValueError as error:
         raise ValueError(
             f"{error} For randomized blocks, pass factor= and blocks=; for a two-way layout, write "

@@ -13,14 +13,14 @@ from ..._checks import Array, check_positive, listing, warn
 from ...data._align import align_items, align_matrix
 from ...data._cells import Cells, Request, frame_for, reduce_rows
 from ...data._columns import is_number_dtype
-from ...data._covariance import covariance_root, require_full_rank, rounding_noise
+from ...data._covariance import cholesky_factor, require_full_rank, rounding_noise
 from ...data._groups import Groups, groups_of_cells
 from ...data._variables import Variable
 from .blocks import MAX_BLOCKS, require_complete_blocks
 from .layout import Layout, Roles
 from .repeats import MARKS_PER_CELL, N_SAMPLE, Marks, mark_rows
 
-_BY_CELL = ("counts", "means", "roots")
+_BY_CELL = ("counts", "means", "cholesky")
 
 # A plan keeps a covariance matrix. Below this share of a response's spread being its own, that
 # leaves a width fewer than four digits.
@@ -125,7 +125,7 @@ def _from_model(groups: Groups, basis: Array) -> Pilot:
     """Pool the variance within the design's points with that about the model."""
     means = np.sqrt(groups.counts) * groups.means[:, 0]
     lack_of_fit = np.linalg.norm(means - basis @ (basis.T @ means))
-    residual = np.hypot(np.linalg.norm(groups.roots), lack_of_fit)
+    residual = np.hypot(np.linalg.norm(groups.cholesky), lack_of_fit)
     noise = rounding_noise(np.abs(groups.means).max(), 100 * groups.nobs)
     df = float(groups.nobs - basis.shape[1])
     variance = np.array(_variance(residual, noise, df, groups.responses, "apart from the terms"))
@@ -156,7 +156,7 @@ def pilot_from_groups(groups: Groups, equal_var: bool) -> Pilot:
     if len(groups.responses) > 1:
         groups.require_full_rank()
         variance, df = groups.covs[0], groups.counts[0] - 1.0
-        own = np.diagonal(groups.roots[0]) / np.linalg.norm(groups.roots[0], axis=0)
+        own = np.diagonal(groups.cholesky[0]) / np.linalg.norm(groups.cholesky[0], axis=0)
         if own.min() < _NEARLY_COLLINEAR:
             warn(
                 f"The other responses all but determine {groups.responses[own.argmin()]!r}, so "
@@ -168,7 +168,7 @@ def pilot_from_groups(groups: Groups, equal_var: bool) -> Pilot:
         variance, df = groups.covs[:, 0, 0], groups.counts - 1.0
     else:
         df = float(groups.nobs - np.count_nonzero(groups.counts))
-        residual, noise = np.linalg.norm(groups.roots), np.linalg.norm(groups.noise)
+        residual, noise = np.linalg.norm(groups.cholesky), np.linalg.norm(groups.noise)
         variance = _variance(residual, noise, df, groups.responses, "within every group")
     parts = groups.counts, groups.means, np.array(variance), np.array(df), groups.n_dropped
     return Pilot(*parts, seen_std=_own_std(groups))
@@ -224,7 +224,7 @@ def checked_variance(
         return np.array(check_positive(variance, "variance")), np.array(df)
     names = layout.parameters.tolist()
     matrix = align_matrix(variance, names, "variance")
-    require_full_rank(covariance_root(matrix, names, "variance"), np.zeros(len(names)), names)
+    require_full_rank(cholesky_factor(matrix, names, "variance"), np.zeros(len(names)), names)
     if df < len(names):
         raise ValueError(f"df must be at least {len(names)} for {listing(names)}, not {df:g}.")
     return matrix, np.array(df)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...contrasts._contrasts import Contrasts
-from ...data._covariance import spread_root
-from ...data._moments import triangular_root
+from ...data._covariance import factor_covariance
+from ...data._moments import triangular_factor
 from ...estimates._estimates import Estimates
 from ...estimates._grid import Grid
 from ...estimates._transforms import Transform
@@ -70,7 +70,7 @@ class TwoStageResults(Results):
         estimates = Estimates._of(
             levels,
             np.array(layout.estimates(means)),
-            np.sqrt(cov) if cov.ndim == 1 else spread_root(cov),
+            np.sqrt(cov) if cov.ndim == 1 else factor_covariance(cov),
             df,
             True,
             _grid=grid,
@@ -182,7 +182,7 @@ class TwoStageResults(Results):
             raise ValueError(
                 "conf_region() needs a plan for several responses with family='region' or 'linear'."
             )
-        means, root = self.means, triangular_root(self._estimates._root.T)
+        means, root = self.means, triangular_factor(self._estimates._root.T)
         return Ellipsoid(means.to_numpy(), root, rule.law.isf(self._alpha_or(alpha)), means.index)
 
     def header(self) -> list[tuple[str, Any]]:

@@ -93,7 +93,7 @@ def read_second_stage(
     sums = np.zeros_like(pilot.means)
     np.add.at(sums, cell, moments.counts[:, None] * moments.deviations(pilot.means[cell]))
     shifts = sums / np.maximum(counts, 1)[:, None]
-    squares = (merge_moments([moments], cell, k).roots ** 2).sum(axis=1)
+    squares = (merge_moments([moments], cell, k).cholesky ** 2).sum(axis=1)
     std = np.sqrt(squares / np.where(counts > 1, counts - 1, np.nan)[:, None])
     alarms = find_alarms(layout, pilot, data, found, cell, (counts, shifts, squares))
     return SecondStage(counts, shifts, std, found.n_dropped, tuple(alarms))

@@ -11,9 +11,9 @@ from scipy import linalg, special
 
 from ...._checks import Array
 from ....data._align import align_matrix
-from ....data._covariance import covariance_root
+from ....data._covariance import cholesky_factor
 from ....data._groups import Groups
-from ....data._moments import triangular_root
+from ....data._moments import triangular_factor
 from ....distributions._univariate.unbiased import ChiSquare, VarianceRatio
 from ..steps import StepAlphas, Steps, step_alphas
 from .critical_values import chi_square_cuts, ratio_cuts, slope_constants
@@ -25,7 +25,7 @@ _SINGULAR = 1e-7  # share of a response's spread that must be its own, as for th
 
 def null_root(cov: Any, responses: Sequence[str]) -> Array:
     """Return the upper triangular root of the hypothesised covariance matrix."""
-    root = covariance_root(align_matrix(cov, responses, "cov"), responses, "cov")
+    root = cholesky_factor(align_matrix(cov, responses, "cov"), responses, "cov")
     singular = np.diagonal(root) <= _SINGULAR * np.sqrt((root**2).sum(axis=0))
     if singular.any():
         raise ValueError(
@@ -79,7 +79,7 @@ def given_matrix_steps(
     each, size = alphas.each, layout.size
     # In the units that make cov the identity, every null slope is 0 and every null variance is 1.
     root = null_root(cov, groups.responses)
-    white = groups.roots @ linalg.solve_triangular(root, np.eye(p), check_finite=False)
+    white = groups.cholesky @ linalg.solve_triangular(root, np.eye(p), check_finite=False)
     squares, df = residual_squares(white).ravel(), step_df(groups.counts - 1.0, p).ravel()
     cuts = chi_square_cuts(each[layout.is_variance], df)
     distance = explained_squares(white)[:, 1:].ravel()
@@ -103,14 +103,14 @@ def equality_steps(
     layout = _Layout(groups, groups.labels[1:])
     alphas = _alphas(layout.labels, alpha, step_alpha)
     before, between = np.empty((2, k - 1, p))
-    pool = groups.roots[0]
-    for i, root in enumerate(groups.roots[1:]):
+    pool = groups.cholesky[0]
+    for i, root in enumerate(groups.cholesky[1:]):
         before[i] = residual_squares(pool)
         basis, pool = np.linalg.qr(np.concatenate([pool, root]))
         # The form in (44) is the rise in the residual sum of squares from sharing the slopes.
         # Each half of `basis` is triangular and holds its part of that rise, with no subtraction.
         between[i] = explained_squares(basis.reshape(2, p, p)).sum(axis=0) * residual_squares(pool)
-    own, df = residual_squares(groups.roots[1:]), groups.counts - 1.0
+    own, df = residual_squares(groups.cholesky[1:]), groups.counts - 1.0
     dfn, dfd = step_df(df[1:], p), step_df(np.cumsum(df)[:-1], p)
     ratio = ((own / dfn) / (before / dfd)).ravel()
     each, law = alphas.each, VarianceRatio(dfn.ravel(), dfd.ravel())
@@ -128,9 +128,9 @@ def independence_steps(
 ) -> tuple[Steps, StepAlphas]:
     """Return the F steps of the hypothesis that no response depends on those before it."""
     p, members = len(groups.responses), groups.labels
-    roots, df = groups.roots, groups.counts - 1.0
+    roots, df = groups.cholesky, groups.counts - 1.0
     if pooled:
-        roots, df, members = triangular_root(roots.reshape(1, -1, p)), df.sum(keepdims=True), []
+        roots, df, members = triangular_factor(roots.reshape(1, -1, p)), df.sum(keepdims=True), []
     response = np.arange(1, p)
     labels = row_labels(groups, response, 0 * response, ("regression",), "step", members)
     alphas = _alphas(labels, alpha, step_alpha)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def plot_bounds(bounds: Bounds, frame: pd.DataFrame, title: str, ax: Axes | None) -> Figure:
     """Draw `frame` on one axis, measuring each response in its pooled standard deviation."""
     groups, fits, blocks = bounds.groups, bounds.fits, len(bounds.estimate)
-    spread = np.sqrt((groups.roots**2).sum(axis=(0, 1)) / (groups.counts - 1).sum())
+    spread = np.sqrt((groups.cholesky**2).sum(axis=(0, 1)) / (groups.counts - 1).sum())
     own = spread[fits.response]
     unit = np.tile(np.where(fits.is_variance, own**2, own / spread[fits.predictor]), blocks)
     columns = ["estimate", "lower", "upper"]

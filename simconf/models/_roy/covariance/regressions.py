@@ -48,7 +48,7 @@ class Regressions:
     @classmethod
     def of(cls, groups: Groups) -> Regressions:
         """Return the regressions within each group."""
-        return cls(groups.roots, groups.counts - 1.0)
+        return cls(groups.cholesky, groups.counts - 1.0)
 
     @staticmethod
     def start(response: Any) -> Any:

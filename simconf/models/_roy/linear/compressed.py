@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._checks import Array
-from ....data._moments import Moments, triangular_root
+from ....data._moments import Moments, triangular_factor
 
 _BLOCK = 1 << 22  # entries factorised at once
 
@@ -46,9 +46,9 @@ class StandIns:
         pieces = [*self.pieces, *more, Piece(np.zeros(n_cells, dtype=int), np.arange(self.p))]
         starts = np.cumsum([0, *(piece.size for piece in pieces)])
         weights, size = np.sqrt(moments.counts), int(starts[-1])
-        within, owner = moments.roots.reshape(-1, q), np.repeat(np.arange(n_cells), q)
+        within, owner = moments.cholesky.reshape(-1, q), np.repeat(np.arange(n_cells), q)
         if not any(source is not None and cell.any() for cell, source in pieces):
-            within, owner = triangular_root(within), np.zeros(q, dtype=int)  # no separate slopes
+            within, owner = triangular_factor(within), np.zeros(q, dtype=int)  # no separate slopes
         values = np.vstack([weights[:, None] * moments.deviations(self.centres), within])
         ones = np.concatenate([weights, np.zeros(len(within))])
         owner = np.concatenate([np.arange(n_cells), owner])
@@ -63,5 +63,5 @@ class StandIns:
                 np.put_along_axis(rows, columns, entries, axis=1)
             if len(owner) < size and len(pieces) == 3 and q == self.p:
                 return rows  # one factor: a row for each level, and then the residuals' root
-            root = triangular_root(np.vstack([root, rows]))
+            root = triangular_factor(np.vstack([root, rows]))
         return root

@@ -16,9 +16,9 @@ from ....contrasts._grammar import build_contrasts
 from ....data._cells import Cells, Request, find_cells, frame_for, reduce_rows
 from ....data._columns import dtype_holds_labels
 from ....data._formula import Formula, Term, parse_formula
-from ....data._frames import is_dask, join_arrays, take_subset, was_numbers
+from ....data._frames import dask_text_was_numbers, is_dask, join_arrays, take_subset
 from ....data._labels import label_text
-from ....data._moments import Moments, triangular_root
+from ....data._moments import Moments, triangular_factor
 from ....data._variables import Variable
 from ....estimates._linear_algebra import row_rank
 from .coding import Coding
@@ -74,7 +74,11 @@ def _find_factors(frame: Any, predictors: list[Variable]) -> list[Variable]:
             is_factor = variable.is_factor
         elif variable.expression is None and (is_dask(frame) or len(frame) > _PREVIEW):
             is_factor = dtype_holds_labels(frame[variable.columns[0]].dtype)
-            if is_factor is None and is_dask(frame) and was_numbers(frame, variable.columns[0]):
+            if (
+                is_factor is None
+                and is_dask(frame)
+                and dask_text_was_numbers(frame, variable.columns[0])
+            ):
                 is_factor = False
         if is_factor is None:
             is_factor = variable.holds_labels(_preview(frame, variable))
@@ -168,7 +172,7 @@ def _within_rows(within: Any, responses: list[str]) -> Contrasts:
 def _recombined(moments: Moments, matrix: Array) -> Moments:
     """Replace the responses, which come first, by these functions of them."""
     whole = linalg.block_diag(matrix, np.eye(moments.means.shape[1] - matrix.shape[1])).T
-    roots = triangular_root(moments.roots @ whole)
+    roots = triangular_factor(moments.cholesky @ whole)
     return Moments(moments.counts, moments.means @ whole, moments.residue @ whole, roots)
 
 

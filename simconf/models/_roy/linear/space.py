@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._checks import Array
 from ....data._covariance import require_full_rank, rounding_noise
-from ....data._moments import triangular_root
+from ....data._moments import triangular_factor
 from .design import Design, DesignTerm
 
 _RANK = 1e-11  # of unit columns; well below 1e-9, where a covariate far from its origin may sit
@@ -58,7 +58,7 @@ class FittedSpace:
             )
         self._endog, self._ones = map(self.coordinates, (design.endog, design.root[:, 0]))
         residuals = outside.T @ design.endog + self._origin(outside.T, design.root[:, 0])
-        self.error_root = triangular_root(residuals)  # E = R'R
+        self.error_root = triangular_factor(residuals)  # E = R'R
         total = np.linalg.norm(design.endog, axis=0)
         noise = rounding_noise(design.centres, design.nobs) + 1e-13 * total
         require_full_rank(self.error_root, noise, design.responses, " once the model is fitted")

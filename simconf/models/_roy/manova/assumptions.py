@@ -13,7 +13,7 @@ from scipy import special
 from ...._checks import MAX_DESIGN_COLUMNS, Array
 from ....data._cells import find_cells
 from ....data._labels import label_index
-from ....data._moments import triangular_root
+from ....data._moments import triangular_factor
 from ....distributions._univariate.classical import ScaledF
 from ....report import Summary, Table
 from ....results._reporting import Reportable
@@ -73,7 +73,7 @@ class BoxTest(Reportable):
         roots, df = _cell_residuals(design)
         p, k, total = roots.shape[-1], len(df), df.sum()
         self._left_out, self.alpha = len(design.source.moments.counts) - k, alpha
-        pooled = triangular_root(roots.reshape(-1, p))
+        pooled = triangular_factor(roots.reshape(-1, p))
 
         def log_det(root: Array, m: Any) -> Any:
             return 2 * np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1) - p * np.log(m)
@@ -130,9 +130,9 @@ def _cell_residuals(design: Design) -> tuple[Array, Array]:
     """Return a root of each large enough cell's residuals on its own covariates, with their df."""
     moments, p = design.source.moments, len(design.responses)
     roots, dfs = [], []
-    for root, count in zip(moments.roots, moments.counts, strict=True):
+    for root, count in zip(moments.cholesky, moments.counts, strict=True):
         inside, outside = split(root[:, p:])
-        own, df = triangular_root(outside.T @ root[:, :p]), count - 1.0 - inside.shape[1]
+        own, df = triangular_factor(outside.T @ root[:, :p]), count - 1.0 - inside.shape[1]
         if df >= p and (np.diagonal(own) > 1e-7 * np.linalg.norm(root[:, :p], axis=0)).all():
             roots.append(own)
             dfs.append(df)

@@ -12,7 +12,7 @@ from scipy import linalg
 from ...._checks import Array
 from ....data._align import align_items, align_vector, positions
 from ....data._labels import label_index
-from ....data._moments import triangular_root
+from ....data._moments import triangular_factor
 from ....distributions import LargestRoot
 from ....distributions._univariate.classical import Scaled, ScaledF, Sidak, scheffe
 from ....families._wald import WaldFamily
@@ -58,7 +58,7 @@ def departures(space: FittedSpace, hypothesis: Hypothesis, value: Any = None) ->
 def step_statistics(space: FittedSpace, z: Array, alphas: StepAlphas) -> Steps:
     """Compute (22), from how much adding H to E inflates the diagonal of its root."""
     (t, p), df = z.shape, step_df(space)
-    inflation = np.diagonal(triangular_root(np.vstack([whiten(space, z), np.eye(p)]))) ** 2
+    inflation = np.diagonal(triangular_factor(np.vstack([whiten(space, z), np.eye(p)]))) ** 2
     statistic, law = np.maximum(inflation - 1, 0) * df / t, ScaledF(t, df)
     return Steps(
         label_index(space.design.responses, "response"),
