@@ -25,10 +25,10 @@ from ...data._align import align_items
 from ...data._labels import LevelFinder
 from ...estimates._linear_algebra import spread_of
 from ...estimates._transforms import IDENTITY, LOG_BASES, Exponential, Transform
-from . import families as equal
-from . import unequal
-from .families import Aim, Given, of_model
 from .layout import Layout
+from .planned_families import equal_variance as equal
+from .planned_families import unequal_variance as unequal
+from .planned_families.equal_variance import Aim, Given, of_model
 
 
 def _by_name(*kinds: Any) -> dict[str, Aim]:

@@ -17,8 +17,8 @@ from ...data._covariance import cholesky_factor, require_full_rank, rounding_noi
 from ...data._groups import Groups, groups_of_cells
 from ...data._variables import Variable
 from .blocks import MAX_BLOCKS, require_complete_blocks
+from .diagnostics.pilot_overlap import MARKS_PER_CELL, N_SAMPLE, Marks, mark_rows
 from .layout import Layout, Roles
-from .repeats import MARKS_PER_CELL, N_SAMPLE, Marks, mark_rows
 
 _BY_CELL = ("counts", "means", "cholesky")
 

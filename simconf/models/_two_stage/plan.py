@@ -20,7 +20,7 @@ from .io.storage import decode_plan, encode_plan
 from .results import TwoStageResults
 from .rule import Rule
 from .second_stage import as_frame, count_runs, read_second_stage, require_enough
-from .wording import design_notes, goal_header, selection_note, width_note
+from .summary_text import design_notes, goal_header, selection_note, width_note
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

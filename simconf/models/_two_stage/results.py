@@ -24,7 +24,7 @@ from ...results._results import Results
 from ...typing import Alternative, ContrastsLike, Control
 from .rule import Rule
 from .second_stage import SecondStage
-from .wording import design_notes, goal_header, selection_note, width_note
+from .summary_text import design_notes, goal_header, selection_note, width_note
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

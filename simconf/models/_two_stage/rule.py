@@ -14,10 +14,10 @@ from ...distributions._univariate.classical import Law
 from ...estimates._linear_algebra import row_norms, spread_of
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import log_ball_volume
-from .families import Aim
 from .goal import Goal
 from .layout import Layout
 from .pilot import Pilot
+from .planned_families.equal_variance import Aim
 
 _MOST_RUNS = 1e12
 

@@ -16,12 +16,12 @@ from ...data._frames import column_names, join_arrays
 from ...data._moments import merge_moments
 from ...data._variables import Variable
 from ...results._reporting import dropped_note
-from .alarms import find_alarms
 from .blocks import require_complete_blocks, require_new_blocks
+from .diagnostics.anomalies import find_alarms
+from .diagnostics.pilot_overlap import mark_rows, repeated_cells, stray_copies
 from .io.schedule import label_column, read_schedule
 from .layout import Layout, Roles
 from .pilot import Pilot, read_stage
-from .repeats import mark_rows, repeated_cells, stray_copies
 
 _READ_AS_MISSING = ("none", "na", "n/a", "nan", "null", "#n/a", "<na>")
 

@@ -20,11 +20,11 @@ from ....contrasts._grammar import build_contrasts
 from ....data._labels import label_index
 from ....data._variables import TRANSFORMS, Variable
 from ..allocation import with_shares
-from ..families import Given
 from ..goal import Goal, make_goal
 from ..layout import KINDS, Layout, Roles
 from ..linear_model import LinearModel
 from ..pilot import Pilot, checked_variance
+from ..planned_families.equal_variance import Given
 from ..rule import Rule
 from .stored_labels import decode_label, encode_label
 

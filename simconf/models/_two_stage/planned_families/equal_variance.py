@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..._checks import Array, listing
-from ...contrasts._contrasts import Contrasts
-from ...distributions import MaxModulus, MaxT, StudentizedRange
-from ...distributions._univariate.classical import (
+from ...._checks import Array, listing
+from ....contrasts._contrasts import Contrasts
+from ....distributions import MaxModulus, MaxT, StudentizedRange
+from ....distributions._univariate.classical import (
     Bonferroni,
     Law,
     StudentT,
@@ -19,8 +19,8 @@ from ...distributions._univariate.classical import (
     hotelling,
     scheffe,
 )
-from ...distributions._univariate.independent_t import loss_to_a_precise_control
-from ...estimates._linear_algebra import row_norms, spread_of
+from ....distributions._univariate.independent_t import loss_to_a_precise_control
+from ....estimates._linear_algebra import row_norms, spread_of
 
 _NEGLIGIBLE = 1e-3  # as a share of alpha: a loss of coverage that changes no stated digit
 

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..._checks import Array
+from ...._checks import Array
 
 N_SAMPLE = 5_000  # rows looked at from each end of the data
 MARKS_PER_CELL = 25

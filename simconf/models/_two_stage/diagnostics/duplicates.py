@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._checks import Array, listing
-from ...data._cells import find_cells
-from .io.schedule import counter_column, label_column
-from .layout import Layout
+from ...._checks import Array, listing
+from ....data._cells import find_cells
+from ..io.schedule import counter_column, label_column
+from ..layout import Layout
 
 _CHANCE = 1e-6  # below which a pattern of equal values is taken for a copy
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._checks import Array, listing
-from ...data._cells import Cells
+from ...._checks import Array, listing
+from ....data._cells import Cells
+from ..layout import Layout
+from ..pilot import Pilot
 from .duplicates import place, repeated_runs, resolution
-from .layout import Layout
-from .pilot import Pilot
 
 LEAD = "Check the second stage: "
 _LEVEL = 2e-4  # of each of six tests: two for outliers, two for the spread and two for the means

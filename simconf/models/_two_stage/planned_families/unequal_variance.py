@@ -15,19 +15,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array
-from ...contrasts._contrasts import Contrasts
-from ...distributions import FSum, TSum
-from ...distributions._univariate.base import Distribution
-from ...distributions._univariate.classical import Law
-from ...distributions._univariate.independent_t import (
+from ...._checks import Array
+from ....contrasts._contrasts import Contrasts
+from ....distributions import FSum, TSum
+from ....distributions._univariate.base import Distribution
+from ....distributions._univariate.classical import Law
+from ....distributions._univariate.independent_t import (
     AgainstControl,
     LargestT,
     RangeOfT,
     Rinott,
     Worst,
 )
-from .families import Aim, Best, Control, Linear, Means, OneFunction, Pairs, control_rows
+from .equal_variance import Aim, Best, Control, Linear, Means, OneFunction, Pairs, control_rows
 
 
 class _Unequal(Aim):
