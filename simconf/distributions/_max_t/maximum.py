@@ -15,7 +15,7 @@ from .._checks import Array
 from .._numerics.piecewise import gauss_nodes, tabulate
 from .._rectangle.density import log_density
 from .._univariate.base import Mask
-from .._univariate.mixing import Mixture
+from .._univariate.scale_mixture import Mixture
 from .._univariate.student import Df, bounds
 
 Share = Callable[[Array], Array]

@@ -12,7 +12,7 @@ from scipy import special
 
 from .._checks import Array
 from .._step_down import LogicalConstraints, StepDownProcedure
-from .tails import beta_logit
+from .gamma_beta import beta_logit
 
 
 class Law(Protocol):

@@ -10,7 +10,7 @@ from .._cache import cached
 from .._checks import Array, check_df, check_k, show
 from .._random import Generator, scales
 from .base import FullDistribution, Mask
-from .mixing import Mixture
+from .scale_mixture import Mixture
 
 
 class _Studentized(FullDistribution):

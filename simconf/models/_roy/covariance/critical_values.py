@@ -9,9 +9,9 @@ import numpy as np
 
 from ...._checks import Array
 from ....distributions._cache import cached
-from ....distributions._univariate.step_integral import own_level
-from ....distributions._univariate.tails import beta_logit
-from ....distributions._univariate.unbiased import ChiSquare, VarianceRatio
+from ....distributions._univariate.gamma_beta import beta_logit
+from ....distributions._univariate.roy_step import own_level
+from ....distributions._univariate.unbiased_tests import ChiSquare, VarianceRatio
 
 
 def _remembered(function: Callable[..., Array]) -> Callable[..., Array]:

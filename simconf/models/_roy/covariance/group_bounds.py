@@ -11,8 +11,8 @@ from scipy import special
 from ...._checks import Array
 from ....data._groups import Groups
 from ....distributions._univariate.classical import share_of
-from ....distributions._univariate.step_integral import either_misses
-from ....distributions._univariate.unbiased import ChiSquare
+from ....distributions._univariate.roy_step import either_misses
+from ....distributions._univariate.unbiased_tests import ChiSquare
 from .bounds import Bounds
 from .critical_values import chi_square_cuts, joint_levels, slope_constants
 from .hypotheses import null_root

@@ -14,7 +14,7 @@ from ....data._align import align_matrix
 from ....data._covariance import cholesky_factor
 from ....data._groups import Groups
 from ....data._moments import triangular_factor
-from ....distributions._univariate.unbiased import ChiSquare, VarianceRatio
+from ....distributions._univariate.unbiased_tests import ChiSquare, VarianceRatio
 from ..steps import StepAlphas, Steps, step_alphas
 from .critical_values import chi_square_cuts, ratio_cuts, slope_constants
 from .labels import row_labels

@@ -24,8 +24,8 @@ from ...._checks import Array
 from ....data._groups import Groups
 from ....distributions._numerics.root_finding import find_roots
 from ....distributions._univariate.classical import share_of
-from ....distributions._univariate.tails import safe_log
-from ....distributions._univariate.unbiased import VarianceRatio, normal_log_drop
+from ....distributions._univariate.gamma_beta import safe_log
+from ....distributions._univariate.unbiased_tests import VarianceRatio, normal_log_drop
 from .bounds import Bounds
 from .critical_values import ratio_cuts, slope_constants
 

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from ...._checks import Array
 from ...._numerics import sobol
 from ...._univariate.base import Mask
-from ...._univariate.mixing import Mixture
+from ...._univariate.scale_mixture import Mixture
 from ...._univariate.student import Df, bounds
 from ... import tolerances
 from ...maximum import MaxLaw

@@ -15,7 +15,7 @@ from scipy import special
 
 from .._checks import Array
 from .._numerics.root_finding import find_roots
-from .tails import beta_below, gamma_below, safe_log
+from .gamma_beta import beta_below, gamma_below, safe_log
 
 _DEEPEST = 800.0  # past this drop both tails underflow
 _SHALLOW = 1e-7  # within this of the peak the ends are symmetric to rounding error

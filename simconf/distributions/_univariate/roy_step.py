@@ -14,8 +14,8 @@ from scipy import special
 from .._checks import Array
 from .._numerics.root_finding import find_roots
 from .gamma import log_peak
-from .tails import beta_logit, safe_log
-from .unbiased import ChiSquare
+from .gamma_beta import beta_logit, safe_log
+from .unbiased_tests import ChiSquare
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _NEGLIGIBLE = 1e-17
