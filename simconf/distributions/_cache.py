@@ -22,7 +22,7 @@ def cached(maxsize: int) -> Callable[[_Function], _Function]:
     return decorate
 
 
-class Digest:
+class ArrayKey:
     """An array as a cache's key. Once it has been taken, the cache keeps only its hash."""
 
     def __init__(self, array: Array) -> None:
@@ -37,7 +37,7 @@ class Digest:
         return hash(self._key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Digest) and self._key == other._key
+        return isinstance(other, ArrayKey) and self._key == other._key
 
 
 def clear_caches() -> None:

@@ -35,6 +35,14 @@ def check_df(value: ArrayLike, name: str = "df") -> Array:
     return df
 
 
+def check_scalar_df(df: float) -> float:
+    """Return `df` as a float, if it is one positive number."""
+    value = check_df(df)
+    if value.ndim:
+        raise ValueError(f"df must be a single number, got an array of shape {value.shape}")
+    return float(value)
+
+
 def check_k(value: Any, minimum: int) -> int:
     """Return a number of variables, which like any parameter may come as an array of one."""
     number = as_floats(value, "k")

@@ -32,7 +32,7 @@ def shape_of(size: Size) -> tuple[int, ...]:
         raise ValueError(f"size must be a non-negative integer or a shape, got {size!r}") from None
 
 
-def scales(rng: Generator, df: Array | float, count: int) -> Array:
+def draw_scales(rng: Generator, df: Array | float, count: int) -> Array:
     """Draw s = sqrt(chi2(df) / df), which is 1 for infinite df."""
     finite = np.minimum(df, NORMAL_DF)
     drawn = np.sqrt(rng.chisquare(finite, count) / finite)

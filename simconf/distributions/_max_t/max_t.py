@@ -12,15 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._checks import NORMAL_DF, Alternative, Array, as_floats
+from .._checks import NORMAL_DF, Alternative, Array, as_floats, check_scalar_df
 from .._numerics.correlation_factor import (
     check_correlation,
-    check_root,
-    generic,
-    scalar_df,
+    check_cov_factor,
+    generic_vector,
     unit_rows,
 )
-from .._random import Generator, scales
+from .._random import Generator, draw_scales
 from .._step_down import LogicalConstraints, StepDownProcedure
 from .._univariate.base import FullDistribution, Mask
 from .._warnings import AccuracyWarning
@@ -105,7 +104,7 @@ class MaxT(FullDistribution):
         """
         self = cls.__new__(cls)
         self._set_options(df, alternative)
-        self._root = check_root(factor, cls.max_size)
+        self._root = check_cov_factor(factor, cls.max_size)
         self._size = len(self._root)
         return self
 
@@ -137,7 +136,7 @@ class MaxT(FullDistribution):
         float or ndarray
             Bounds, which hold with about 99.9% confidence if `structure` is ``"general"``.
         """
-        x, *rows = self._align(x, "x")
+        x, *rows = self._broadcast(x, "x")
         error = np.where(np.isnan(x), np.nan, 0.0)
         inside = (x > self._lower) & (x < np.inf)
         error[inside] = self._law.error(x[inside], rows[0][inside] if rows else self._df)
@@ -256,7 +255,7 @@ class MaxT(FullDistribution):
         exact = self.structure not in ("all-pairs", "blocks", "general")
         tails, errors = nested_tails(self._root[order], steps, self._two_sided, exact)
         missed = errors > (1 + 1e-9) * tolerances.of_step(tails, self._size)
-        if (missed & (tails > 10 * tolerances.DEPTH)).any() and not self._shortfall():
+        if (missed & (tails > 10 * tolerances.DEPTH)).any() and not self._accuracy_warning():
             message = "some step-down p-values missed their tolerance; see step_down_error"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         # Each end of a p-value's range goes through the same steps as the p-value.
@@ -299,7 +298,7 @@ class MaxT(FullDistribution):
     def _set_options(self, df: float, alternative: str) -> None:
         if not isinstance(alternative, str) or alternative not in _ALTERNATIVES:
             raise ValueError(f"alternative must be one of {_ALTERNATIVES}, got {alternative!r}")
-        self._df, self._alternative = scalar_df(df), alternative
+        self._df, self._alternative = check_scalar_df(df), alternative
         self._two_sided = alternative == "two-sided"
         self._lower = 0.0 if self._two_sided else -np.inf
 
@@ -311,7 +310,7 @@ class MaxT(FullDistribution):
         """Tell whether estimates with this covariance root have the law's correlations."""
         if len(root) != self._size:
             return False
-        probe, rows = generic(len(root)), unit_rows(root)
+        probe, rows = generic_vector(len(root)), unit_rows(root)
         return np.allclose(rows @ (probe @ rows), self._root @ (probe @ self._root), atol=1e-5)
 
     def _force_general(self) -> MaxT:
@@ -334,16 +333,16 @@ class MaxT(FullDistribution):
             found[start : start + step] = (np.abs(values) if self._two_sided else values).max(
                 axis=1
             )
-        return found / scales(rng, self._df, count)
+        return found / draw_scales(rng, self._df, count)
 
-    def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
+    def _initial_quantile(self, p: Array, upper: Mask, *rows: Array) -> Array:
         # Šidák's quantile for somewhat fewer statistics, in place of the correlation.
         single = -np.expm1(np.where(upper, np.log1p(-p), np.log(p)) / self._law.size**0.9)
         single = np.clip(single / (1 + self._two_sided), 1e-100, 1 - 1e-9 - self._two_sided / 2)
         df = np.minimum(rows[0] if rows else self._df, NORMAL_DF)
         return np.clip(-special.stdtrit(df, single), -1e100, 1e100)
 
-    def _shortfall(self) -> str | None:
+    def _accuracy_warning(self) -> str | None:
         return self._law.shortfall
 
     def _cached_quantile(self, p: ArrayLike, upper: bool) -> Any:

@@ -15,8 +15,8 @@ from .._checks import Array
 from .._numerics.piecewise import gauss_nodes, tabulate
 from .._rectangle.density import log_density
 from .._univariate.base import Mask
-from .._univariate.scale_mixture import Mixture
-from .._univariate.student import Df, bounds
+from .._univariate.scale_mixture import ScaleMixture
+from .._univariate.student import Df, max_tail_bounds
 
 Share = Callable[[Array], Array]
 
@@ -47,9 +47,9 @@ class MaxLaw:
     def tail(self, x: Array, upper: Mask, df: Df = None) -> Array:
         """Return P(max > x) where `upper` is true and P(max <= x) elsewhere; on `df`, if given."""
         df = self.df if df is None else df
-        low, high = bounds(x, self.size, df, self.two_sided)
+        low, high = max_tail_bounds(x, self.size, df, self.two_sided)
         # The complements of the bounds, with `most` computed directly so that it can be tiny.
-        least, most = 1 - high, 1 - low if self.two_sided else bounds(-x, 1, df, False)[0]
+        least, most = 1 - high, 1 - low if self.two_sided else max_tail_bounds(-x, 1, df, False)[0]
         low, high = np.where(upper, low, least), np.where(upper, high, most)
         return np.clip(self._tail(x, upper, df), low, high) if self.size > 1 else high
 
@@ -131,7 +131,7 @@ class _Half:
         above = np.cumsum(np.append(beyond, pieces[:0:-1]))[::-1] + 1e-320
         odds, slopes = np.log(below) - np.log(above), density / below + density / above
         self.sign, self.mass, self.converged = sign, below[-1], table.converged
-        self.mixture = Mixture.from_table(y, odds, slopes, 8)
+        self.mixture = ScaleMixture.from_table(y, odds, slopes, 8)
 
 
 def independent_share(size: int, two_sided: bool) -> Share:

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._numerics import sobol
 from .._numerics.correlation_factor import principal_axes
-from .._univariate.student import bounds, normal_level, sphere_sf
+from .._univariate.student import max_tail_bounds, projected_radius_sf, typical_numerator
 from . import tolerances
 from .sampled.angles import Angles, angle_of, spacing_error
 from .sampled.sphere import Directions, suitable_power
@@ -41,7 +41,7 @@ def nested_tails(rows: Array, steps: Steps, two_sided: bool, exact: bool) -> tup
     that comes before one of nearly 1 is only bounded below.
     """
     x, df, sizes = steps.x, steps.df, np.arange(1.0, len(rows) + 1)
-    low, high = bounds(x, sizes, df, two_sided)
+    low, high = max_tail_bounds(x, sizes, df, two_sided)
     tails, errors = np.append(low[:-1], steps.single[-1]), np.zeros(len(x))
     errors[-1], power = steps.slack[-1], suitable_power(x, sizes, df, two_sided)
     todo, most = np.flatnonzero(high[:-1] > low[:-1]), _MAX_EXACT if exact else 3
@@ -93,12 +93,12 @@ class _Nest:
         return tails, np.interp(np.arange(count), checks, reached) * tolerances.of_step(tails, size)
 
     def _kernel(self, x: Array, cosines: Array, df: Array) -> Array:
-        return sphere_sf(x, cosines, self._rank, df)
+        return projected_radius_sf(x, cosines, self._rank, df)
 
     def _sample(self, steps: Steps, checks: Array, size: int) -> tuple[list[_Moves], int, Array]:
         """Return the moves, the number of directions, and the checks' errors over their aims."""
         kernel = self._kernel(steps.x[:, None], self._angles.cosines, steps.df[:, None])
-        shape, level = (len(checks) + 1, sobol.REPLICATES), normal_level(steps.x, steps.df)
+        shape, level = (len(checks) + 1, sobol.REPLICATES), typical_numerator(steps.x, steps.df)
         (own, whole), moves = np.zeros((2, sobol.REPLICATES, len(checks))), []
         start, stop = 0, _FIRST
         while True:

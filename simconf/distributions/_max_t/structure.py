@@ -7,12 +7,12 @@ from collections import Counter
 import numpy as np
 from scipy.spatial import QhullError
 
-from .._cache import Digest, cached
+from .._cache import ArrayKey, cached
 from .._checks import Array
 from .._numerics.correlation_factor import (
-    canonical,
+    canonical_factor,
     distinct_rows,
-    generic,
+    generic_vector,
     principal_axes,
     unit_rows,
 )
@@ -29,11 +29,11 @@ def shared_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
 
     The law is computed from the rounded root, so what is in the cache cannot change an answer.
     """
-    return _cached_law(Digest(np.rint(rows * 2.0**42).astype(np.int64)), df, two_sided)
+    return _cached_law(ArrayKey(np.rint(rows * 2.0**42).astype(np.int64)), df, two_sided)
 
 
 @cached(32)
-def _cached_law(rows: Digest, df: float, two_sided: bool) -> MaxLaw:
+def _cached_law(rows: ArrayKey, df: float, two_sided: bool) -> MaxLaw:
     return find_law(unit_rows(rows.take().astype(float)), df, two_sided)
 
 
@@ -57,12 +57,14 @@ def _product_law(rows: Array, df: float, two_sided: bool) -> MaxLaw | None:
     blocks = find_blocks(rows)
     if len(blocks) == 1:
         return None
-    laws: dict[Digest, MaxLaw] = {}
-    counts: Counter[Digest] = Counter()
+    laws: dict[ArrayKey, MaxLaw] = {}
+    counts: Counter[ArrayKey] = Counter()
     for block in blocks:
         own, is_two_sided = _reduced(rows[block], two_sided)
-        probe = rows[block] @ (rows[block].T @ generic(len(block)))  # stands for the correlations
-        key = Digest(np.rint(probe * 2.0**36).astype(np.int64))
+        probe = rows[block] @ (
+            rows[block].T @ generic_vector(len(block))
+        )  # stands for the correlations
+        key = ArrayKey(np.rint(probe * 2.0**36).astype(np.int64))
         if (law := laws.get(key) or _exact_law(own, df, is_two_sided)) is None:
             return None
         laws[key] = law
@@ -74,7 +76,7 @@ def _product_law(rows: Array, df: float, two_sided: bool) -> MaxLaw | None:
 
 def general_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
     """Return the sampled law, whatever the structure."""
-    return SampledLaw(canonical(rows, two_sided), df, two_sided)
+    return SampledLaw(canonical_factor(rows, two_sided), df, two_sided)
 
 
 def _exact_law(rows: Array, df: float, two_sided: bool) -> MaxLaw | None:

@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Array
 from .._numerics import sobol
 from .._numerics.correlation_factor import principal_axes
-from .._univariate.student import bounds, sphere_sf
+from .._univariate.student import max_tail_bounds, projected_radius_sf
 from .sampled.angles import Angles
 from .sampled.sphere import Directions, suitable_power
 from .structure import find_law
@@ -23,7 +23,7 @@ _KERNEL = np.linspace(0, 1, 2049)  # tuned: cosines at which the radius' tail is
 
 def largest_tail(rows: Array, sets: Array, x: float, df: float, least: float) -> tuple[float, bool]:
     """Return the largest P(max |T| > x) over `sets`, or `least`; and whether it is in tolerance."""
-    low, high = bounds(np.array(x), sets.sum(axis=1), df, True)
+    low, high = max_tail_bounds(np.array(x), sets.sum(axis=1), df, True)
     least, sets = max(least, float(low)), sets[high > max(least, low)]
     if not len(sets):
         return least, True
@@ -47,7 +47,7 @@ def _race(rows: Array, sets: Array, x: float, df: float, least: float) -> tuple[
     power = int(suitable_power(np.array([x]), size, df, True)[0])
     source = Directions(axes, True, Angles(rank, True), power)
     with np.errstate(divide="ignore"):  # in logs, as the tail is steep
-        kernel = np.log(sphere_sf(np.array(x), _KERNEL, rank, df)).clip(-700)
+        kernel = np.log(projected_radius_sf(np.array(x), _KERNEL, rank, df)).clip(-700)
     rises = np.append(np.diff(kernel), 0)
     sums, start, stop = np.zeros((len(sets), sobol.REPLICATES)), 0, _FIRST
     while True:

@@ -44,7 +44,7 @@ class RowMaxT(MaxT):
     def _among_tested(self) -> MaxT:
         return self.among_used()
 
-    def _rows(self) -> dict[str, Array]:
+    def _array_parameters(self) -> dict[str, Array]:
         return {"df": self._row_df}
 
     def _each_df(self) -> Array:

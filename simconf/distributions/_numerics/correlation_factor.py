@@ -6,18 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from .._checks import Array, as_floats, check_df, require
+from .._checks import Array, as_floats, require
 
 _ROUNDING = 1e-8  # how far a matrix may be from symmetric, or its diagonal from one
 _BLOCK = 512  # rows of a large matrix at a time
-
-
-def scalar_df(df: float) -> float:
-    """Return `df` as a float, if it is one positive number."""
-    value = check_df(df)
-    if value.ndim:
-        raise ValueError(f"df must be a single number, got an array of shape {value.shape}")
-    return float(value)
 
 
 def _check_dimension(size: int, limit: int) -> None:
@@ -57,7 +49,7 @@ def check_correlation(corr: ArrayLike, limit: int) -> tuple[Array, Array]:
     raise ValueError("corr must be positive semidefinite, but it has a negative eigenvalue")
 
 
-def check_root(factor: ArrayLike, limit: int) -> Array:
+def check_cov_factor(factor: ArrayLike, limit: int) -> Array:
     """Return a root with its rows scaled to length one, or raise a ValueError."""
     rows = as_floats(factor, "factor")
     if rows.ndim != 2 or not rows.size:
@@ -75,14 +67,14 @@ def unit_rows(rows: Array) -> Array:
     return rows / np.sqrt((rows * rows).sum(axis=1, keepdims=True))
 
 
-def generic(size: int) -> Array:
+def generic_vector(size: int) -> Array:
     """Return fixed numbers between 1 and 2 with no simple relation, for breaking ties."""
     return 1 + np.log(np.arange(2, size + 2) + np.pi) * 1e3 % 1
 
 
 def distinct_rows(rows: Array, two_sided: bool) -> Array:
     """Drop each row that repeats another or, if `two_sided`, is its opposite."""
-    key = rows @ generic(rows.shape[1])
+    key = rows @ generic_vector(rows.shape[1])
     signed = np.where(key[:, None] < 0, -rows, rows) if two_sided else rows
     order = np.argsort(np.abs(key) if two_sided else key, kind="stable")
     new = np.abs(np.diff(signed[order], axis=0)).max(axis=1) > 1e-9
@@ -94,14 +86,14 @@ def principal_axes(rows: Array) -> Array:
 
     Up to rounding, the result depends only on the correlation matrix.
     """
-    weights = 1 + generic(len(rows))[:, None] / 100  # to separate equal singular values
+    weights = 1 + generic_vector(len(rows))[:, None] / 100  # to separate equal singular values
     axes = np.linalg.svd(rows * weights, full_matrices=False)[2]
     rotated = rows @ axes.T
     rotated = rotated[:, np.abs(rotated).max(axis=0) > 1e-7]
     return unit_rows(rotated * leading_sign(rotated.T))
 
 
-def canonical(rows: Array, two_sided: bool) -> Array:
+def canonical_factor(rows: Array, two_sided: bool) -> Array:
     """Return `principal_axes` in an order, and with signs, that the input's do not affect.
 
     Rows are sorted by their sum of squared correlations; those that tie keep their order.

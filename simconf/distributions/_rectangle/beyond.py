@@ -10,7 +10,7 @@ from .._numerics import sobol
 from .._numerics.correlation_factor import principal_axes
 from .genz_bretz import scale_quantiles
 from .multivariate_t import MultivariateT
-from .noncentral import given_factor, over_scale, smooth_loadings
+from .noncentral import average_over_scale, one_factor_probability, smooth_loadings
 
 _FIRST, _LAST = 128, 65_536  # a choice: points a replicate, at the first look and at most
 _BLOCK = 256  # tuned: points a replicate at a time
@@ -23,9 +23,11 @@ def all_beyond(rows: Array, limit: float, delta: Array, df: float, tol: float) -
 
         def normal(s: Array) -> Array:
             reach = limit * s[:, None]
-            return given_factor(-reach - delta, reach - delta, loadings, outside=True)
+            return one_factor_probability(-reach - delta, reach - delta, loadings, outside=True)
 
-        return over_scale(normal, np.outer([-limit, limit], np.ones(len(rows))), delta, df, 1e-9)[0]
+        return average_over_scale(
+            normal, np.outer([-limit, limit], np.ones(len(rows))), delta, df, 1e-9
+        )[0]
     right = MultivariateT(rows @ rows.T, df, delta).cdf(np.inf, limit, tol=0.7 * tol)
     return right + _some_reversed(principal_axes(rows), limit, delta, df, 0.7 * tol)
 

@@ -9,15 +9,15 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, as_floats, broadcast, require, show
-from .._numerics.correlation_factor import check_correlation, scalar_df
-from .._random import Seed, Size, generator, scales, shape_of
+from .._checks import Array, as_floats, broadcast, check_scalar_df, require, show
+from .._numerics.correlation_factor import check_correlation
+from .._random import Seed, Size, draw_scales, generator, shape_of
 from .._warnings import AccuracyWarning
 from . import low_dimension
 from .density import log_density
 from .genz_bretz import separate
 from .john import john_series
-from .noncentral import given_factor, over_scale, smooth_loadings
+from .noncentral import average_over_scale, one_factor_probability, smooth_loadings
 
 _METHODS = ("auto", "john")
 
@@ -69,7 +69,7 @@ class MultivariateT:
     max_size = 10_000
 
     def __init__(self, corr: ArrayLike, df: float, delta: ArrayLike = 0) -> None:
-        self._df = scalar_df(df)
+        self._df = check_scalar_df(df)
         self._corr, self._root = check_correlation(corr, self.max_size)
         self._delta = self._limits(delta, "delta")
         require(np.isfinite(self._delta), self._delta, "every entry of delta", "finite")
@@ -133,7 +133,7 @@ class MultivariateT:
         shape, rng = shape_of(size), generator(random_state)
         count, (width, rank) = math.prod(shape), self._root.shape
         normal = rng.standard_normal((count, rank)) @ self._root.T + self._delta
-        return (normal / scales(rng, self._df, count)[:, None]).reshape(*shape, width)
+        return (normal / draw_scales(rng, self._df, count)[:, None]).reshape(*shape, width)
 
     def cdf(
         self,
@@ -283,12 +283,12 @@ class MultivariateT:
         def normal(s: Array) -> Array:
             a, b = limits[:, None] * s[:, None] - delta
             if loadings is not None:
-                return given_factor(a, b, loadings)
+                return one_factor_probability(a, b, loadings)
             kept, a, b = _merge_collinear(corr, a, b)
             return low_dimension.rectangle(a, np.maximum(a, b), corr[np.ix_(kept, kept)], np.inf)
 
         own = max(low_dimension.ERROR[min(size, 3)], 1e-12)
-        value, error = over_scale(normal, limits, delta, self._df, own)
+        value, error = average_over_scale(normal, limits, delta, self._df, own)
         return value, max(error, own)
 
 

@@ -21,7 +21,7 @@ _LEAST_NOISE = 0.02  # tuned: nearer the factor than this, a variable needs too 
 _REACH = 8.0  # derived: the factor's tail past this is under _NIL
 
 
-def over_scale(
+def average_over_scale(
     normal: Callable[[Array], Array], limits: Array, delta: Array, df: float, tol: float
 ) -> tuple[float, float]:
     """Average `normal(s)` over s, and estimate the error. `limits` has a column for each delta."""
@@ -73,12 +73,14 @@ def _edges(limits: Array, delta: Array, df: float) -> Array:
 
 
 def smooth_loadings(rows: Array) -> Array | None:
-    """Return the loadings of two or more rows on one factor, if `given_factor` can use them."""
+    """Return the loadings of two or more rows on one factor, if quadrature can use them."""
     loadings = find_loadings(rows) if len(rows) > 1 else None
     return None if loadings is None or (1 - loadings**2).min() < _LEAST_NOISE**2 else loadings
 
 
-def given_factor(low: Array, high: Array, loadings: Array, outside: bool = False) -> Array:
+def one_factor_probability(
+    low: Array, high: Array, loadings: Array, outside: bool = False
+) -> Array:
     """Return, for each row of limits, the chance that all the normals are within, or `outside`."""
     noise = np.sqrt(1 - loadings**2)
     step = 0.8 * factor_step(loadings, noise, len(loadings))

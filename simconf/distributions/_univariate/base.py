@@ -33,15 +33,15 @@ class Distribution(ABC):
     def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
         """Return P(X > x) where `upper` is true, and P(X <= x) elsewhere."""
 
-    def _rows(self) -> dict[str, Array]:
+    def _array_parameters(self) -> dict[str, Array]:
         """Return the parameters that broadcast against x; `_tail` gets them as `rows`."""
         return {}
 
-    def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
+    def _initial_quantile(self, p: Array, upper: Mask, *rows: Array) -> Array:
         """Return starting points, inside the support, for the search for quantiles."""
         return np.ones(p.size)
 
-    def _shortfall(self) -> str | None:
+    def _accuracy_warning(self) -> str | None:
         """Return the text of an AccuracyWarning, if this law misses its tolerance."""
         return None
 
@@ -115,16 +115,16 @@ class Distribution(ABC):
 
     def _checked(self, result: Any) -> Any:
         # Warn outside the caches, so that a repeated call warns again.
-        if message := self._shortfall():
+        if message := self._accuracy_warning():
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return result
 
-    def _align(self, value: ArrayLike, name: str) -> list[Array]:
-        array, rows = as_floats(value, name), self._rows()
+    def _broadcast(self, value: ArrayLike, name: str) -> list[Array]:
+        array, rows = as_floats(value, name), self._array_parameters()
         return broadcast(**{name: array}, **rows) if rows else [array]
 
     def _probability(self, value: ArrayLike, upper: bool) -> Any:
-        x, *rows = self._align(value, "x")
+        x, *rows = self._broadcast(value, "x")
         result = np.where(np.isnan(x), np.nan, (x <= self._lower) == upper)
         inside = (x > self._lower) & (x < np.inf)
         if (points := x[inside]).size:
@@ -138,7 +138,7 @@ class Distribution(ABC):
         return self._quantile(p, upper)
 
     def _quantile(self, value: ArrayLike, upper: bool) -> Any:
-        p, *rows = self._align(value, "p")
+        p, *rows = self._broadcast(value, "p")
         require(~((p < 0) | (p > 1)), p, "p", "a probability between 0 and 1")
         result = np.where(np.isnan(p), np.nan, np.where((p == 0) == upper, np.inf, self._lower))
         inside = (p > 0) & (p < 1)
@@ -157,7 +157,7 @@ class Distribution(ABC):
             with np.errstate(divide="ignore", over="ignore"):
                 return sign[i] * np.log(tail / p[i])
 
-        return to_x(find_roots(excess, to_t(self._guess(p, upper, *rows))))
+        return to_x(find_roots(excess, to_t(self._initial_quantile(p, upper, *rows))))
 
 
 class FullDistribution(Distribution):
@@ -184,7 +184,7 @@ class FullDistribution(Distribution):
         float or ndarray
             Densities; NaN where `x` is NaN. The lower end of the support counts as outside it.
         """
-        x, *rows = self._align(x, "x")
+        x, *rows = self._broadcast(x, "x")
         result, inside = np.where(np.isnan(x), np.nan, 0.0), (x > self._lower) & (x < np.inf)
         if inside.any():
             result[inside] = self._density(x[inside], *(row[inside] for row in rows))
@@ -204,7 +204,7 @@ class FullDistribution(Distribution):
         -------
         float or ndarray
         """
-        place, *rows = self._align(np.zeros(shape_of(size)), "size")
+        place, *rows = self._broadcast(np.zeros(shape_of(size)), "size")
         if size is not None and place.shape != shape_of(size):
             raise ValueError(f"size must end with the shape of df, but {size!r} does not")
         drawn = self._draw(generator(random_state), place.size, *map(np.ravel, rows))

@@ -12,7 +12,7 @@ from scipy import special
 
 from .._checks import Array
 from .._step_down import LogicalConstraints, StepDownProcedure
-from .gamma_beta import beta_logit
+from .gamma_beta import beta_quantile_logit
 
 
 class Law(Protocol):
@@ -64,7 +64,9 @@ class ScaledF:
             point = self.dfd * (1 - beta) / (self.dfn * beta)
         if not np.all(np.abs(special.fdtrc(self.dfn, self.dfd, point) - p) <= 1e-9 * p):
             # scipy's inverse fails for very large dfd, where the slower search does not.
-            logit = beta_logit(*map(np.ravel, np.broadcast_arrays(self.dfd / 2, self.dfn / 2, p)))
+            logit = beta_quantile_logit(
+                *map(np.ravel, np.broadcast_arrays(self.dfd / 2, self.dfn / 2, p))
+            )
             point = self.dfd / self.dfn * np.exp(-logit).reshape(np.shape(point))
         return self.scale * point
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from .._cache import cached
 from .._checks import Array, as_floats, check_df, require
-from .._random import Generator, scales
+from .._random import Generator, draw_scales
 from .base import Mask
 from .convolution import LogLaw, f_law, sum_law
 from .weighted_sum import WeightedSum
@@ -79,10 +79,10 @@ class FSum(WeightedSum):
         total = np.zeros(count)
         for dfn, dfd, weight in self._terms.T[self._terms[-1] > 0]:
             with np.errstate(over="ignore"):
-                total += weight * (scales(rng, dfn, count) / scales(rng, dfd, count)) ** 2
+                total += weight * (draw_scales(rng, dfn, count) / draw_scales(rng, dfd, count)) ** 2
         return total
 
-    def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
+    def _initial_quantile(self, p: Array, upper: Mask, *rows: Array) -> Array:
         y = _tabulate(self._key).rough_quantiles(special.logit(p) * np.where(upper, -1, 1))
         return np.exp(np.clip(y, -700, 700))
 

@@ -39,7 +39,7 @@ def beta_below(a: Array, b: Array, logit: Array) -> Array:
     return tail
 
 
-def beta_logit(a: Array, b: Array, level: Array) -> Array:
+def beta_quantile_logit(a: Array, b: Array, level: Array) -> Array:
     """Invert `beta_below`. Scipy's inverse, wrong for large `a` in 1.11, is only a guess."""
 
     def excess(logit: Array, rows: Any) -> Array:

@@ -52,7 +52,7 @@ class _OfIndependentT(Distribution):
             above = np.exp(np.minimum(table.curve(np.arcsinh(x)), 0))
         return np.where(upper, above, 1 - above)
 
-    def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
+    def _initial_quantile(self, p: Array, upper: Mask, *rows: Array) -> Array:
         return np.where(upper, 1 - special.stdtrit(self._df[0], p / self._counts.sum()), 1.0)
 
     def _sf(self, x: Array) -> Array:
@@ -156,7 +156,7 @@ def _variance_nodes(df: float, x: float) -> tuple[Array, Array]:
     return np.exp(-y), masses / masses.sum()
 
 
-class Worst(Distribution):
+class LeastFavourable(Distribution):
     """The least favourable of several laws: at each point, the heaviest upper tail."""
 
     _lower = -np.inf
@@ -170,7 +170,7 @@ class Worst(Distribution):
 
 
 @cached(256)
-def loss_to_a_precise_control(count: int, df: float, limit: float, scale: float) -> float:
+def coverage_loss_bound(count: int, df: float, limit: float, scale: float) -> float:
     """Bound what P(max Z_j - scale Z_0 <= limit s) can lose if Z_0 is given a smaller variance.
 
     It can only gain if the Z_j are, or if the event is two-sided. Here it loses when s is small.

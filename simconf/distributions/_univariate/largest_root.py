@@ -99,7 +99,7 @@ class LargestRoot(FullDistribution):
         p, rank, df = self._sizes
         return _pfaffian(min(p, rank), abs(p - rank), df - p)
 
-    def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
+    def _initial_quantile(self, p: Array, upper: Mask, *rows: Array) -> Array:
         responses, rank, df = self._sizes
         return np.full(p.size, (responses**0.5 + rank**0.5) ** 2 / (df - responses + 1))
 

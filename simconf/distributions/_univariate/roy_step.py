@@ -14,14 +14,14 @@ from scipy import special
 from .._checks import Array
 from .._numerics.root_finding import find_roots
 from .gamma import log_peak
-from .gamma_beta import beta_logit, safe_log
+from .gamma_beta import beta_quantile_logit, safe_log
 from .unbiased_tests import ChiSquare
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _NEGLIGIBLE = 1e-17
 
 
-def either_misses(level: Array, df: Array, size: Array) -> Array:
+def step_error_rate(level: Array, df: Array, size: Array) -> Array:
     """Return one less (27), when each of the two statements alone fails with chance `level`.
 
     `df` is the residual degrees of freedom and `size` the number of slopes, which may be zero.
@@ -37,7 +37,7 @@ def _only_slopes_miss(level: Array, df: Array, size: Array) -> Array:
     """Integrate (1 - G_size(a² x)) g_df(x) from c to d, over v = log(x / df)."""
     law, shape = ChiSquare(df), df / 2
     # The slopes miss when x / (x + u), a beta variable, is below w = 1 / (1 + a²).
-    log_w = special.log_expit(beta_logit(shape, size / 2, level))
+    log_w = special.log_expit(beta_quantile_logit(shape, size / 2, level))
     # Given that they miss, x / w lies between chi-squares on about df and on df + size degrees
     # of freedom. Keeping to that range lets one rule serve at every level.
     lower, upper = law.ends_at(level)
@@ -49,11 +49,11 @@ def _only_slopes_miss(level: Array, df: Array, size: Array) -> Array:
     return half * (_WEIGHTS @ (beyond * np.exp(log_peak(shape) - law.drop(v))))
 
 
-def own_level(joint: Array, df: Array, size: Array) -> Array:
-    """Return the `level` at which `either_misses` equals `joint`."""
+def individual_level(joint: Array, df: Array, size: Array) -> Array:
+    """Return the `level` at which `step_error_rate` equals `joint`."""
 
     def excess(logit: Array, rows: Any) -> Array:
-        misses = either_misses(special.expit(logit), df[rows], size[rows])
+        misses = step_error_rate(special.expit(logit), df[rows], size[rows])
         return safe_log(misses) - safe_log(joint[rows])
 
     return special.expit(find_roots(excess, special.logit(joint / np.where(size > 0, 2, 1))))

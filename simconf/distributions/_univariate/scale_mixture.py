@@ -44,7 +44,7 @@ def _scale(df: Array | float) -> _Scale:
 _one_scale = cached(256)(_scale)
 
 
-class Mixture:
+class ScaleMixture:
     """The laws of W / s for every df, given the law of a positive W with a Gaussian tail.
 
     For a statistic that can be negative, mix its positive and negative parts separately.
@@ -71,13 +71,13 @@ class Mixture:
         self._log_rate = np.log(2 * np.diff(self._odds[-2:]) / np.diff(np.exp(2 * y[-2:])))[0]
 
     @classmethod
-    def from_function(cls, log_odds: Callable[[Array], Array], edges: Array) -> "Mixture":
+    def from_function(cls, log_odds: Callable[[Array], Array], edges: Array) -> "ScaleMixture":
         """Tabulate a smooth `log_odds` of log w, starting from the panels between `edges`."""
         table = tabulate(log_odds, edges, _tolerance)
         return cls(table.curve, table.points, table.converged)
 
     @classmethod
-    def from_table(cls, y: Array, odds: Array, slopes: Array, thinning: int) -> "Mixture":
+    def from_table(cls, y: Array, odds: Array, slopes: Array, thinning: int) -> "ScaleMixture":
         """Interpolate rising log odds with these slopes; one `y` in `thinning` outlines them."""
         # Fritsch and Carlson's limit on the slopes keeps the spline monotone.
         secant = np.diff(odds) / np.diff(y)

@@ -31,7 +31,7 @@ def radius_sf(square: Array, df: float) -> Array:
     return np.exp(exponent, out=exponent)
 
 
-def sphere_sf(x: Array, cosine: Array, rank: int, df: Df) -> Array:
+def projected_radius_sf(x: Array, cosine: Array, rank: int, df: Df) -> Array:
     """Return P(cosine * radius > x) for the radius of a spherical t in `rank` dimensions."""
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         square = np.where(cosine == 0, np.inf, (x / cosine) ** 2)
@@ -43,7 +43,7 @@ def sphere_sf(x: Array, cosine: Array, rank: int, df: Df) -> Array:
     return np.where(x >= 0, beyond * (cosine > 0), 1 - beyond * (cosine < 0))
 
 
-def bounds(x: Array, size: Array | int, df: Df, two_sided: bool) -> tuple[Array, Array]:
+def max_tail_bounds(x: Array, size: Array | int, df: Df, two_sided: bool) -> tuple[Array, Array]:
     """Return the unadjusted tail probability and Šidák's (if one-sided, Bonferroni's) bound."""
     # stdtr squares its argument, so continue by the power law of the tail.
     single = t_cdf(-np.minimum(x, 1e150), df) * (1e150 / np.maximum(x, 1e150)) ** df
@@ -54,7 +54,7 @@ def bounds(x: Array, size: Array | int, df: Df, two_sided: bool) -> tuple[Array,
         return single, np.maximum(-np.expm1(size * np.log1p(-single)), single)
 
 
-def normal_level(x: Array, df: Df) -> Array:
+def typical_numerator(x: Array, df: Df) -> Array:
     """Return the typical size of the normal numerator, given that a t statistic exceeds x."""
     x = np.clip(x, 0, 1e100)
     return np.minimum(x * np.sqrt((1 + 1 / df) / (1 + x * x / df)), 40)

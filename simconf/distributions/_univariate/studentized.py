@@ -8,9 +8,9 @@ from scipy import special
 
 from .._cache import cached
 from .._checks import Array, check_df, check_k, show
-from .._random import Generator, scales
+from .._random import Generator, draw_scales
 from .base import FullDistribution, Mask
-from .scale_mixture import Mixture
+from .scale_mixture import ScaleMixture
 
 
 class _Studentized(FullDistribution):
@@ -36,7 +36,7 @@ class _Studentized(FullDistribution):
         return f"{type(self).__name__}(k={self._k}, df={show(self._df)})"
 
     @abstractmethod
-    def _mixture(self) -> Mixture:
+    def _mixture(self) -> ScaleMixture:
         """Return the tabulated law of the numerator."""
 
     @abstractmethod
@@ -47,18 +47,18 @@ class _Studentized(FullDistribution):
         return self._mixture().density(x, rows[0] if rows else self._df)
 
     def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
-        return self._numerators(rng, count) / scales(rng, rows[0] if rows else self._df, count)
+        return self._numerators(rng, count) / draw_scales(rng, rows[0] if rows else self._df, count)
 
-    def _rows(self) -> dict[str, Array]:
+    def _array_parameters(self) -> dict[str, Array]:
         return {"df": self._df} if self._df.ndim else {}
 
     def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
         return self._mixture().tail(x, upper, rows[0] if rows else self._df)
 
-    def _guess(self, p: Array, upper: Mask, *rows: Array) -> Array:
+    def _initial_quantile(self, p: Array, upper: Mask, *rows: Array) -> Array:
         return self._mixture().guess(p, upper, rows[0] if rows else self._df)
 
-    def _shortfall(self) -> str | None:
+    def _accuracy_warning(self) -> str | None:
         return None if self._mixture().converged else f"{self!r} may be in error by more than 1e-8"
 
 
@@ -97,7 +97,7 @@ class StudentizedRange(_Studentized):
 
     _min_k = 2
 
-    def _mixture(self) -> Mixture:
+    def _mixture(self) -> ScaleMixture:
         return _range_mixture(self._k)
 
     def _numerators(self, rng: Generator, count: int) -> Array:
@@ -141,7 +141,7 @@ class MaxModulus(_Studentized):
 
     _min_k = 1
 
-    def _mixture(self) -> Mixture:
+    def _mixture(self) -> ScaleMixture:
         return _modulus_mixture(self._k)
 
     def _numerators(self, rng: Generator, count: int) -> Array:
@@ -156,22 +156,22 @@ def _modulus_edges(k: float) -> Array:
 
 
 @cached(256)
-def _modulus_mixture(k: int) -> Mixture:
+def _modulus_mixture(k: int) -> ScaleMixture:
     def log_odds(y: Array) -> Array:
         z = np.exp(y) / np.sqrt(2)
         near_one = np.log1p(-special.erfc(np.maximum(z, 0.5)))
         log_cdf = k * np.where(z < 0.5, np.log(special.erf(z)), near_one)
         return log_cdf - np.log(-np.expm1(log_cdf))
 
-    return Mixture.from_function(log_odds, _modulus_edges(k))
+    return ScaleMixture.from_function(log_odds, _modulus_edges(k))
 
 
 @cached(256)
-def _range_mixture(k: int) -> Mixture:
+def _range_mixture(k: int) -> ScaleMixture:
     # The range is about twice the maximum modulus in its lower tail, and sqrt(2) times far out.
     edges = _modulus_edges(k - 1) + np.log(2)
     edges[-1] = np.log(52)
-    return Mixture.from_function(lambda y: _range_log_odds(np.exp(y)[:, None], k), edges)
+    return ScaleMixture.from_function(lambda y: _range_log_odds(np.exp(y)[:, None], k), edges)
 
 
 def _range_log_odds(w: Array, k: int) -> Array:

@@ -17,7 +17,7 @@ from .._cache import cached
 from .._checks import NORMAL_DF, Array, as_floats, check_df, require
 from .._numerics.piecewise import gauss_nodes, subdivide
 from .._numerics.root_finding import find_roots
-from .._random import Generator, scales
+from .._random import Generator, draw_scales
 from .base import Mask
 from .convolution import f_law, sum_law
 from .weighted_sum import WeightedSum
@@ -87,7 +87,9 @@ class TSum(WeightedSum):
         return mixture.pdf(np.log(np.maximum(np.abs(x), 1e-320)) - log_scale) / np.exp(log_scale)
 
     def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
-        terms = (w * rng.standard_normal(count) / scales(rng, df, count) for df, w in self._terms.T)
+        terms = (
+            w * rng.standard_normal(count) / draw_scales(rng, df, count) for df, w in self._terms.T
+        )
         return sum(terms, np.zeros(count))
 
     def _invert(self, p: Array, upper: Mask, *rows: Array) -> Array:

@@ -41,10 +41,10 @@ class TwoSided(ABC):
         """Return the derivative of `drop`."""
 
     @abstractmethod
-    def outside(self, ends: Array) -> Array:
+    def probability_outside(self, ends: Array) -> Array:
         """Return the chance that v is below `ends[0]` or above `ends[1]`."""
 
-    def ends(self, drop: Array) -> Array:
+    def log_cut_points(self, drop: Array) -> Array:
         """Return the negative and the positive v with this drop, stacked."""
         reach = np.sqrt(2 * np.clip(drop, 0, _DEEPEST) / self.curvature)
         solved = np.maximum(reach, _SHALLOW)
@@ -60,16 +60,18 @@ class TwoSided(ABC):
     def pvalue(self, statistic: Array) -> Array:
         """Return the smallest level at which `statistic` falls outside the cut points."""
         drop = self.drop(np.log(statistic / self.centre))
-        return np.minimum(self.outside(self.ends(drop)), 1.0)
+        return np.minimum(self.probability_outside(self.log_cut_points(drop)), 1.0)
 
     def ends_at(self, level: Array) -> Array:
         """Return the `ends` that leave `level` outside."""
 
         def excess(log_drop: Array, rows: Any) -> Array:
             law = self.take(rows)
-            return safe_log(level[rows]) - safe_log(law.outside(law.ends(np.exp(log_drop))))
+            return safe_log(level[rows]) - safe_log(
+                law.probability_outside(law.log_cut_points(np.exp(log_drop)))
+            )
 
-        return self.ends(np.exp(find_roots(excess, normal_log_drop(level))))
+        return self.log_cut_points(np.exp(find_roots(excess, normal_log_drop(level))))
 
     def cut_points(self, level: Array) -> Array:
         """Return the lower and the upper cut points, stacked."""
@@ -97,7 +99,7 @@ class ChiSquare(TwoSided):
     def slope(self, v: Array) -> Array:
         return self.curvature * np.expm1(v)
 
-    def outside(self, ends: Array) -> Array:
+    def probability_outside(self, ends: Array) -> Array:
         shape = self.curvature
         return gamma_below(shape, ends[0]) + special.gammaincc(shape, shape * np.exp(ends[1]))
 
@@ -126,6 +128,6 @@ class VarianceRatio(TwoSided):
         near = np.minimum(v, 600.0)
         return self.curvature * np.expm1(near) / (self._bottom + self._top * np.exp(near))
 
-    def outside(self, ends: Array) -> Array:
+    def probability_outside(self, ends: Array) -> Array:
         a, b, odds = self.dfn / 2, self.dfd / 2, np.log(self.dfn / self.dfd)
         return beta_below(a, b, odds + ends[0]) + beta_below(b, a, -odds - ends[1])

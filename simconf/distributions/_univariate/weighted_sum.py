@@ -57,5 +57,5 @@ class WeightedSum(FullDistribution):
     def _error(self) -> float:
         """Return an estimate of the absolute error of probabilities."""
 
-    def _shortfall(self) -> str | None:
+    def _accuracy_warning(self) -> str | None:
         return None if self._error() <= 1e-8 else f"{self!r} may be in error by more than 1e-8"

@@ -12,7 +12,7 @@ from scipy import special
 from scipy.spatial import ConvexHull
 
 from ..._checks import Array
-from ..._numerics.correlation_factor import generic, unit_rows
+from ..._numerics.correlation_factor import generic_vector, unit_rows
 from ..maximum import Share
 
 
@@ -66,7 +66,7 @@ def _sides(start: Array, end: Array, normals: Array) -> tuple[Array, Array]:
     """Cut each side at the midpoint of its two rows; return each part's distance and angle."""
     chord, middle = end - start, end + start
     sine, cosine = np.linalg.norm(chord, axis=1) / 2, np.linalg.norm(middle, axis=1) / 2
-    middle[cosine < 1e-13] = generic(3)  # between opposite rows any midpoint will do
+    middle[cosine < 1e-13] = generic_vector(3)  # between opposite rows any midpoint will do
     across = unit_rows(np.cross(middle, chord))
     middle = unit_rows(np.cross(chord, across))
     sideways = (normals * across).sum(axis=2) * [[1], [-1]]

@@ -10,7 +10,7 @@ from scipy import special
 
 from ..._checks import NORMAL_DF, Array
 from ..._numerics import sobol
-from ..._univariate.student import Df, bounds, normal_level, sphere_sf
+from ..._univariate.student import Df, max_tail_bounds, projected_radius_sf, typical_numerator
 from .. import tolerances
 from ..maximum import DensityLaw
 from ..tolerances import MARGIN
@@ -53,13 +53,13 @@ class SampledLaw(DensityLaw):
 
     def error(self, x: Array, df: Df) -> Array:
         """Return a bound on the error of the upper tail."""
-        kernel = sphere_sf(x, self._nodes[:, None], self._rank, df)
-        tail, level = self.tail(x, np.full(x.size, True), df), normal_level(x, df)
+        kernel = projected_radius_sf(x, self._nodes[:, None], self._rank, df)
+        tail, level = self.tail(x, np.full(x.size, True), df), typical_numerator(x, df)
         error = sobol.error_bound(self._replicates @ kernel) + spacing_error(tail, level)
         # Next to zero the kernel is a step, and so the spacing of the nodes matters more.
         distance = np.minimum(np.abs(x), 1e100) / self._blur_width
         error += self._blur / (1 + distance**2) * tail
-        low, high = bounds(x, self.size, df, self.two_sided)
+        low, high = max_tail_bounds(x, self.size, df, self.two_sided)
         certain = np.maximum(high - tail, tail - low)
         return np.where(level > _TRUSTED, certain, np.minimum(error, certain))
 
@@ -83,10 +83,10 @@ def _refine(pool: Pool, df: float) -> float:
     cost = 40 + 6 * pool.rank + pool.size * (1 + pool.rank / 50)
     budget = _MAX_WORK / cost / sobol.REPLICATES
     x, density = _checkpoints(pool, df)
-    kernel = sphere_sf(x, pool.nodes[:, None], pool.rank, df)
+    kernel = projected_radius_sf(x, pool.nodes[:, None], pool.rank, df)
     # The share of the 95% point's tolerance that is left for sampling. If that is too little to
     # aim at, as with df near 1, the usual aim is kept and the miss is reported.
-    room = 1 - float(spacing_error(0.05, normal_level(x[0], df))) / (tolerance * density)
+    room = 1 - float(spacing_error(0.05, typical_numerator(x[0], df))) / (tolerance * density)
     aim = min(_ROOM_MARGIN * room, MARGIN) if room > _LEAST_ROOM else MARGIN
     while True:
         masses = pool.coarse_masses()
@@ -112,7 +112,7 @@ def _checkpoints(pool: Pool, df: float) -> tuple[Array, float]:
     nodes, masses = _occupied(pool)
 
     def tail(x: Array) -> Array:
-        return masses.mean(axis=0) @ sphere_sf(x, nodes[:, None], pool.rank, df)
+        return masses.mean(axis=0) @ projected_radius_sf(x, nodes[:, None], pool.rank, df)
 
     def quantiles(single: Array) -> Array:
         return np.minimum(

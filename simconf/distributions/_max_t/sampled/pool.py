@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._numerics import sobol
-from ..._univariate.student import bounds, sphere_sf
+from ..._univariate.student import max_tail_bounds, projected_radius_sf
 from ..tolerances import MARGIN
 from .angles import Angles
 from .rays import Rays
@@ -111,5 +111,7 @@ class Pool:
     def _ray_usefulness(self) -> float:
         """Return 1, or less if the rows overlap so much that most rays end early."""
         x = np.array(_PROBE)
-        tail = self.coarse_masses().mean(axis=0) @ sphere_sf(x, self.nodes, self.rank, np.inf)
-        return min(_OVERLAP * tail / bounds(x, self.size, np.inf, self.two_sided)[1], 1.0)
+        tail = self.coarse_masses().mean(axis=0) @ projected_radius_sf(
+            x, self.nodes, self.rank, np.inf
+        )
+        return min(_OVERLAP * tail / max_tail_bounds(x, self.size, np.inf, self.two_sided)[1], 1.0)

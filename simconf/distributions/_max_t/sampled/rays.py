@@ -12,7 +12,7 @@ from scipy import special
 
 from ..._checks import Array
 from ..._numerics import sobol
-from ..._numerics.correlation_factor import generic, leading_sign
+from ..._numerics.correlation_factor import generic_vector, leading_sign
 from .angles import Angles
 
 _WORTH = 5  # tuned: how many directions within an angle of the rows one point is worth there
@@ -70,7 +70,7 @@ def _walls(rows: Array, two_sided: bool) -> sobol.Singles:
     size, rank = rows.shape
     others = np.arange(size - 1) + (np.arange(size - 1) >= np.arange(size)[:, None])
     walls = np.empty((size, (size - 1) * (1 + two_sided), rank - 1), dtype=np.float32)
-    ties = generic(walls.shape[1])[:, None] ** _TIE_BREAK
+    ties = generic_vector(walls.shape[1])[:, None] ** _TIE_BREAK
     step = max(_ENTRIES // walls[0].size, 1)
     for first in range(0, size, step):
         own, other = rows[first : first + step, None], rows[others[first : first + step]]

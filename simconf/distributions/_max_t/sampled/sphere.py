@@ -17,7 +17,7 @@ from ..._cache import cached
 from ..._checks import Array
 from ..._numerics import sobol
 from ..._numerics.sobol import Singles
-from ..._univariate.student import Df, bounds, normal_level
+from ..._univariate.student import Df, max_tail_bounds, typical_numerator
 from .angles import Angles, angle_of
 
 _BATCH = 4096  # tuned: points a replicate between histograms
@@ -28,8 +28,8 @@ _POWERS = np.array([0, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 
 
 def suitable_power(x: Array, sizes: Array, df: Df, two_sided: bool) -> Array:
     """Choose the power for the tail at each x of the maximum of so many rows."""
-    power = _POWERS[np.searchsorted(_POWERS, normal_level(x, df) ** 2 + 2, side="right") - 1]
-    return np.where(sizes * bounds(x, sizes, df, two_sided)[0] > 1, 0, power)
+    power = _POWERS[np.searchsorted(_POWERS, typical_numerator(x, df) ** 2 + 2, side="right") - 1]
+    return np.where(sizes * max_tail_bounds(x, sizes, df, two_sided)[0] > 1, 0, power)
 
 
 class Directions:

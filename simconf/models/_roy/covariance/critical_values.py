@@ -9,8 +9,8 @@ import numpy as np
 
 from ...._checks import Array
 from ....distributions._cache import cached
-from ....distributions._univariate.gamma_beta import beta_logit
-from ....distributions._univariate.roy_step import own_level
+from ....distributions._univariate.gamma_beta import beta_quantile_logit
+from ....distributions._univariate.roy_step import individual_level
 from ....distributions._univariate.unbiased_tests import ChiSquare, VarianceRatio
 
 
@@ -45,12 +45,12 @@ def ratio_cuts(level: Array, dfn: Array, dfd: Array) -> Array:
 @_remembered
 def joint_levels(joint: Array, df: Array, size: Array) -> Array:
     """Return the level of each statement in (26) that makes (27) equal one less `joint`."""
-    return own_level(joint, df, size)
+    return individual_level(joint, df, size)
 
 
 @_remembered
 def slope_constants(level: Array, df: Array, size: Array) -> Array:
     """Return the a of (26) or the e of (46); NaN for a response with no slopes."""
-    logit = beta_logit(df / 2, np.maximum(size, 1) / 2, level)  # of 1 / (1 + a²)
+    logit = beta_quantile_logit(df / 2, np.maximum(size, 1) / 2, level)  # of 1 / (1 + a²)
     with np.errstate(over="ignore"):
         return np.where(size > 0, np.exp(-logit / 2), np.nan)

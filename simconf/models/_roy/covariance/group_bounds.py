@@ -11,7 +11,7 @@ from scipy import special
 from ...._checks import Array
 from ....data._groups import Groups
 from ....distributions._univariate.classical import share_of
-from ....distributions._univariate.roy_step import either_misses
+from ....distributions._univariate.roy_step import step_error_rate
 from ....distributions._univariate.unbiased_tests import ChiSquare
 from .bounds import Bounds
 from .critical_values import chi_square_cuts, joint_levels, slope_constants
@@ -86,7 +86,7 @@ class OwnBounds(Bounds):
             statistic[variance] = df[variance] * self.estimate[variance] / null[variance]
             pvalue[variance] = ChiSquare(df[variance]).pvalue(statistic[variance])
         if method == "joint":
-            pvalue[known] = either_misses(pvalue[known], df[known], size[known])
+            pvalue[known] = step_error_rate(pvalue[known], df[known], size[known])
             share = self._joint_share(size)
         else:
             share = np.where(fits.is_variance, *self._separate_shares())

@@ -100,16 +100,18 @@ class PairBounds(Bounds):
 
         def excess(log_drop: Array, left: Any) -> Array:
             some = law.take(left)
-            ends = some.ends(np.exp(log_drop))
+            ends = some.log_cut_points(np.exp(log_drop))
             with np.errstate(over="ignore"):
                 needed = self._slope_pvalues(errors, np.exp(ends), rows[left])
             return safe_log(needed) - safe_log(
-                share_of(np.minimum(some.outside(ends), 1), ratio[left])
+                share_of(np.minimum(some.probability_outside(ends), 1), ratio[left])
             )
 
         start = self._slope_pvalues(errors, np.ones((1, 1)), rows)
         start = normal_log_drop(np.minimum(start, 0.99))
-        level = np.minimum(law.outside(law.ends(np.exp(find_roots(excess, start)))), 1.0)
+        level = np.minimum(
+            law.probability_outside(law.log_cut_points(np.exp(find_roots(excess, start)))), 1.0
+        )
         return share_of(level, ratio)
 
     def tests(self, null: Array, method: str) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ from ....distributions._univariate.classical import (
     hotelling,
     scheffe,
 )
-from ....distributions._univariate.independent_t import loss_to_a_precise_control
+from ....distributions._univariate.independent_t import coverage_loss_bound
 from ....estimates._linear_algebra import row_norms, spread_of
 
 _NEGLIGIBLE = 1e-3  # as a share of alpha: a loss of coverage that changes no stated digit
@@ -277,7 +277,7 @@ class Control(Given):
             return True
         share = float(np.min(self.shares))
         limit = self.law(len(sizes), df, planned.matrix).isf(alpha) * (1 + share) ** 0.5
-        loss = loss_to_a_precise_control(len(sizes) - 1, float(df), float(limit), share**0.5)
+        loss = coverage_loss_bound(len(sizes) - 1, float(df), float(limit), share**0.5)
         return loss < _NEGLIGIBLE * alpha
 
     def best_shares(self, k: int, df: Array, planned: Array | None, alpha: float) -> Any:

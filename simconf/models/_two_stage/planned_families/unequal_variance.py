@@ -23,9 +23,9 @@ from ....distributions._univariate.classical import Law
 from ....distributions._univariate.independent_t import (
     AgainstControl,
     LargestT,
+    LeastFavourable,
     RangeOfT,
     Rinott,
-    Worst,
 )
 from .equal_variance import Aim, Best, Control, Linear, Means, OneFunction, Pairs, control_rows
 
@@ -83,7 +83,9 @@ class UnequalControl(_Unequal, Control):
 class UnequalBest(_Unequal, Best):
     def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
         # Any group may be the best, and the pilots' sizes make some harder to find than others.
-        return Worst([self._against(df, i) for i in np.unique(df, return_index=True)[1].tolist()])
+        return LeastFavourable(
+            [self._against(df, i) for i in np.unique(df, return_index=True)[1].tolist()]
+        )
 
 
 class UnequalFunction(_Unequal, OneFunction):

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from ...._cache import Digest, cached
+from ...._cache import ArrayKey, cached
 from ...._checks import Array
-from ...._numerics.correlation_factor import check_root, unit_rows
+from ...._numerics.correlation_factor import check_cov_factor, unit_rows
 from ...exact.all_pairs import RangeLaw
 from ...max_t import MaxT
 from ...maximum import MaxLaw
@@ -42,7 +42,7 @@ class PairMaxT(MaxT):
 
     @cached_property
     def _root(self) -> Array:  # type: ignore[override]
-        return check_root(self._differences(), self.max_size)
+        return check_cov_factor(self._differences(), self.max_size)
 
     def _differences(self) -> Array:
         earlier, later = np.triu_indices(len(self._means), 1)
@@ -60,7 +60,7 @@ class PairMaxT(MaxT):
             # The law is computed from the rounded figures, so the cache cannot change an answer.
             grains = squareform(np.rint(np.log(std_err / std_err.min()) / _GRAIN))
             order = np.argsort(-grains.sum(axis=1), kind="stable")
-            if law := _pair_law(Digest(grains[np.ix_(order, order)]), self._df):
+            if law := _pair_law(ArrayKey(grains[np.ix_(order, order)]), self._df):
                 return law
         if self._size > self.max_size:
             raise ValueError(
@@ -75,7 +75,7 @@ _range_law = cached(32)(RangeLaw)
 
 
 @cached(32)
-def _pair_law(grains: Digest, df: float) -> MaxLaw | None:
+def _pair_law(grains: ArrayKey, df: float) -> MaxLaw | None:
     """Return None if the general route would serve better."""
     variance = np.exp(2 * _GRAIN * grains.take())
     np.fill_diagonal(variance, 0)

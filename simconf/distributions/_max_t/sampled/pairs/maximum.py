@@ -9,8 +9,8 @@ from scipy.interpolate import PchipInterpolator
 from ...._checks import Array
 from ...._numerics import sobol
 from ...._univariate.base import Mask
-from ...._univariate.scale_mixture import Mixture
-from ...._univariate.student import Df, bounds
+from ...._univariate.scale_mixture import ScaleMixture
+from ...._univariate.student import Df, max_tail_bounds
 from ... import tolerances
 from ...maximum import MaxLaw
 from .means import Lattice, Means
@@ -37,7 +37,7 @@ class PairLaw(MaxLaw):
         odds = self._refine(body, Tail(means, lattice, body.nodes.start))
         slopes = np.gradient(odds, lattice.step, edge_order=2)
         slopes[1:-1] -= np.diff(slopes, 2) / 6  # which makes them right to fourth order
-        self._mixture = Mixture.from_table(y, odds, slopes, 1)
+        self._mixture = ScaleMixture.from_table(y, odds, slopes, 1)
         self._table = self._tabulate(y) if self.size > _TABULATED else None
 
     def error(self, x: Array, df: Df) -> Array:
@@ -49,7 +49,7 @@ class PairLaw(MaxLaw):
         tail = self.tail(x, np.full(x.size, True))
         with np.errstate(invalid="ignore"):
             share = _bound(self._errors @ weights) / (self._tails @ weights)
-        low, high = bounds(x, self.size, df, True)
+        low, high = max_tail_bounds(x, self.size, df, True)
         return np.fmin(share[index] * tail, np.maximum(high - tail, tail - low))
 
     def density(self, x: Array, df: Df) -> Array:
