@@ -8,7 +8,9 @@ from .._checks import Array
 from ..distributions import MaxT
 from ..distributions._max_t.sampled.pairs.max_t import PairMaxT
 from ..distributions._max_t.unequal_df import RowMaxT
-from ..distributions._univariate.classical import Bonferroni, Law, Sidak, StudentT, Tails, scheffe
+from ..distributions._univariate.classical import Bonferroni, Sidak, StudentT, scheffe
+from ..distributions._univariate.classical import ReferenceDistribution as Law
+from ..distributions._univariate.classical import TwoSided as Tails
 from ..estimates._differences import Differences
 from ..estimates._estimates import Estimates
 from ..estimates._linear_algebra import row_norms, row_rank

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._checks import Array, check_choice
 from ..distributions import MaxT
-from ..distributions._univariate.classical import Law, tail_error
+from ..distributions._univariate.classical import ReferenceDistribution as Law
+from ..distributions._univariate.classical import tail_error
 from ..typing import Guarantee
 
 GUARANTEES = get_args(Guarantee)

@@ -14,7 +14,13 @@ from .._checks import ALTERNATIVES, Array, check_choice, listing, warn
 from ..contrasts._contrasts import Contrasts
 from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
 from ..distributions import FSum, MaxModulus, StudentizedRange
-from ..distributions._univariate.classical import Law, Sidak, StudentT, Tails, matched_f
+from ..distributions._univariate.classical import (
+    ReferenceDistribution,
+    Sidak,
+    StudentT,
+    TwoSided,
+    matched_f,
+)
 from ..estimates._estimates import Estimates, Gap
 from ..estimates._grid import Grid
 from ..families._wald import WaldFamily
@@ -195,7 +201,7 @@ class UnequalVarianceResults(Results):
                 "so those comparisons are NaN. The others stand. Add rows, or drop the group."
             )
         if method == "spjotvoll":
-            self._law: Law = FSum(1, groups.counts - 1.0)
+            self._law: ReferenceDistribution = FSum(1, groups.counts - 1.0)
         elif method == "spjotvoll-approx":
             groups.require_size(6, f"for method={method!r} (method='spjotvoll' needs only 2)")
             self._law = matched_f(1, groups.counts - 1.0)
@@ -268,7 +274,7 @@ class UnequalVarianceResults(Results):
         )
         k, df = int((self._groups.counts > 1).sum()), self._welch(contrasts.matrix)
         pairs, unit = k * (k - 1) // 2, np.sqrt(contrasts.matrix**2 @ self._variances)
-        law: Law = Sidak(Tails(StudentT(df)), 1 / pairs)
+        law: ReferenceDistribution = Sidak(TwoSided(StudentT(df)), 1 / pairs)
         if self.method == "games-howell":
             law, unit = StudentizedRange(k, df), unit / math.sqrt(2)
         elif self.method == "dunnett-t3":
@@ -289,7 +295,7 @@ class UnequalVarianceResults(Results):
         if self.method not in _PAIRWISE:
             return super()._means_family()
         counts = self._groups.counts  # each mean's own t interval; they are independent
-        law = Sidak(Tails(StudentT((counts - 1.0).clip(1))), 1 / (counts > 1).sum())
+        law = Sidak(TwoSided(StudentT((counts - 1.0).clip(1))), 1 / (counts > 1).sum())
         rows = self._build("means", None)
         family = WaldFamily.of(self._estimates, rows, Pivot(law, "the means"), "two-sided")
         return dataclasses.replace(family, estimate=self.means.to_numpy())

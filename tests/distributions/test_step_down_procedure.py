@@ -10,13 +10,13 @@ from simconf.distributions import MaxT
 from simconf.distributions._max_t.sampled.pairs.max_t import PairMaxT
 from simconf.distributions._max_t.unequal_df import RowMaxT
 from simconf.distributions._step_down import CanStepDown
-from simconf.distributions._univariate.classical import Bonferroni, Sidak, StudentT, Tails
+from simconf.distributions._univariate.classical import Bonferroni, Sidak, StudentT, TwoSided
 from tests.distributions.families import pairs
 
 TESTED = np.array([True, False, True, True])
 STATISTICS = np.array([2.0, np.nan, 3.0, 1.0])
 UNADJUSTED = 2 * stats.norm.sf(STATISTICS[TESTED])
-NORMAL = Tails(StudentT(np.inf))
+NORMAL = TwoSided(StudentT(np.inf))
 
 
 class ThreePairs:
@@ -37,7 +37,7 @@ def not_needed():
 def test_bonferroni_gives_holms_and_shaffers_tests():
     """Source: statsmodels' Holm, and Shaffer's multipliers 3, 1, 1 for three pairs."""
     df = np.array([5, 7, 30, 9])
-    procedure = Bonferroni(Tails(StudentT(df)), 3).step_down_procedure(TESTED, not_needed)
+    procedure = Bonferroni(TwoSided(StudentT(df)), 3).step_down_procedure(TESTED, not_needed)
     unadjusted = 2 * stats.t.sf(STATISTICS, df)[TESTED]
     pvalues, errors = procedure.adjust(STATISTICS, None)
     assert_allclose(pvalues, multipletests(unadjusted, method="holm")[1])

@@ -24,7 +24,7 @@ from .._step_down import LogicalConstraints, StepDownProcedure
 from .._univariate.base import FullDistribution, Mask
 from .._warnings import AccuracyWarning
 from . import tolerances
-from .maximum import MaxLaw
+from .maximum import MaxDistribution
 from .step_down import Steps, nested_tails
 from .structure import general_law, shared_law
 from .subsets import ABSOLUTE, RELATIVE, largest_tail
@@ -303,7 +303,7 @@ class MaxT(FullDistribution):
         self._lower = 0.0 if self._two_sided else -np.inf
 
     @cached_property
-    def _law(self) -> MaxLaw:
+    def _law(self) -> MaxDistribution:
         return shared_law(self._root, self._df, self._two_sided)
 
     def _is_of(self, root: Array) -> bool:

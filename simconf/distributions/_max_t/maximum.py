@@ -18,7 +18,7 @@ from .._univariate.base import Mask
 from .._univariate.scale_mixture import ScaleMixture
 from .._univariate.student import Df, max_tail_bounds
 
-Share = Callable[[Array], Array]
+DensityRatio = Callable[[Array], Array]
 
 LARGEST_Z = 37  # derived: the normal tail underflows soon after
 _EDGES = np.log([1e-10, 1e-4, 0.02, 0.3, 0.65, 1.2, 2.2, 4.2, 9, LARGEST_Z])
@@ -28,7 +28,7 @@ _NEAR_ZERO = 1e-7
 _ROOT_2PI = np.sqrt(2 * np.pi)
 
 
-class MaxLaw:
+class MaxDistribution:
     """The law of the largest of `size` distinct statistics; used as it is when there is one."""
 
     #: The text of a warning, if a tolerance was missed.
@@ -61,7 +61,7 @@ class MaxLaw:
         """Return the density."""
         return (1 + self.two_sided) * np.exp(log_density(x[:, None], np.eye(1), df, None))
 
-    def share(self, z: Array) -> Array:
+    def density_ratio(self, z: Array) -> Array:
         """Return G, for z of one sign."""
         return np.full(z.size, 1.0 + self.two_sided)
 
@@ -69,11 +69,17 @@ class MaxLaw:
         raise NotImplementedError
 
 
-class DensityLaw(MaxLaw):
+class TabulatedMax(MaxDistribution):
     """The law that a share G determines."""
 
     def __init__(
-        self, structure: str, size: int, df: float, two_sided: bool, share: Share, tol: float = 1e-9
+        self,
+        structure: str,
+        size: int,
+        df: float,
+        two_sided: bool,
+        share: DensityRatio,
+        tol: float = 1e-9,
     ) -> None:
         super().__init__(structure, size, df, two_sided)
         self._given_share = share
@@ -82,7 +88,7 @@ class DensityLaw(MaxLaw):
         self.converged = all(half.converged for half in self._halves)
         self.converged &= abs(self._mass - 1) < 3 * tol
 
-    def share(self, z: Array) -> Array:
+    def density_ratio(self, z: Array) -> Array:
         return self._given_share(z)
 
     def density(self, x: Array, df: Df) -> Array:
@@ -110,7 +116,7 @@ class DensityLaw(MaxLaw):
 class _Half:
     """The chance that the largest normal has this `sign`, and the law of its size if so."""
 
-    def __init__(self, share: Share, sign: int, tol: float) -> None:
+    def __init__(self, share: DensityRatio, sign: int, tol: float) -> None:
         def log_density(y: Array) -> Array:  # of y = log |z|
             z = np.exp(y)
             return np.log((np.maximum(share(sign * z), 0) + _FLOOR) * z / _ROOT_2PI) - z * z / 2
@@ -134,7 +140,7 @@ class _Half:
         self.mixture = ScaleMixture.from_table(y, odds, slopes, 8)
 
 
-def independent_share(size: int, two_sided: bool) -> Share:
+def independent_share(size: int, two_sided: bool) -> DensityRatio:
     """Return G for independent variables."""
     if two_sided:
         return lambda z: 2 * size * special.erf(z / np.sqrt(2)) ** (size - 1)

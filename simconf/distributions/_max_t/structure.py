@@ -20,11 +20,11 @@ from .exact.all_pairs import RangeLaw, find_pairs, is_ordered, ordered_share
 from .exact.blocks import find_blocks, product_share
 from .exact.low_rank import low_rank_share
 from .exact.one_factor import find_loadings, one_factor_share
-from .maximum import DensityLaw, MaxLaw, Share, independent_share
+from .maximum import DensityRatio, MaxDistribution, TabulatedMax, independent_share
 from .sampled.general import SampledLaw
 
 
-def shared_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
+def shared_law(rows: Array, df: float, two_sided: bool) -> MaxDistribution:
     """Return `find_law` through a cache.
 
     The law is computed from the rounded root, so what is in the cache cannot change an answer.
@@ -33,11 +33,11 @@ def shared_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
 
 
 @cached(32)
-def _cached_law(rows: ArrayKey, df: float, two_sided: bool) -> MaxLaw:
+def _cached_law(rows: ArrayKey, df: float, two_sided: bool) -> MaxDistribution:
     return find_law(unit_rows(rows.take().astype(float)), df, two_sided)
 
 
-def find_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
+def find_law(rows: Array, df: float, two_sided: bool) -> MaxDistribution:
     """Return an exact law for these unit rows if there is one, and a sampled law otherwise."""
     rows, two_sided = _reduced(rows, two_sided)
     law = _exact_law(rows, df, two_sided) or _product_law(rows, df, two_sided)
@@ -52,12 +52,12 @@ def _reduced(rows: Array, two_sided: bool) -> tuple[Array, bool]:
     return rows, two_sided
 
 
-def _product_law(rows: Array, df: float, two_sided: bool) -> MaxLaw | None:
+def _product_law(rows: Array, df: float, two_sided: bool) -> MaxDistribution | None:
     """Return the law of uncorrelated blocks, if each has an exact one."""
     blocks = find_blocks(rows)
     if len(blocks) == 1:
         return None
-    laws: dict[ArrayKey, MaxLaw] = {}
+    laws: dict[ArrayKey, MaxDistribution] = {}
     counts: Counter[ArrayKey] = Counter()
     for block in blocks:
         own, is_two_sided = _reduced(rows[block], two_sided)
@@ -70,22 +70,22 @@ def _product_law(rows: Array, df: float, two_sided: bool) -> MaxLaw | None:
         laws[key] = law
         counts[key] += 1
     share = product_share(list(laws.values()), list(counts.values()))
-    product = DensityLaw("blocks", len(rows), df, two_sided, share)
+    product = TabulatedMax("blocks", len(rows), df, two_sided, share)
     return product if product.converged else None
 
 
-def general_law(rows: Array, df: float, two_sided: bool) -> MaxLaw:
+def general_law(rows: Array, df: float, two_sided: bool) -> MaxDistribution:
     """Return the sampled law, whatever the structure."""
     return SampledLaw(canonical_factor(rows, two_sided), df, two_sided)
 
 
-def _exact_law(rows: Array, df: float, two_sided: bool) -> MaxLaw | None:
-    def checked(structure: str, share: Share) -> MaxLaw | None:
-        law = DensityLaw(structure, len(rows), df, two_sided, share)
+def _exact_law(rows: Array, df: float, two_sided: bool) -> MaxDistribution | None:
+    def checked(structure: str, share: DensityRatio) -> MaxDistribution | None:
+        law = TabulatedMax(structure, len(rows), df, two_sided, share)
         return law if law.converged else None
 
     if len(rows) == 1:
-        return MaxLaw("independent", 1, df, two_sided)
+        return MaxDistribution("independent", 1, df, two_sided)
     if (loadings := find_loadings(rows)) is not None:
         if loadings.any():
             return checked("one-factor", one_factor_share(loadings, two_sided))
@@ -93,7 +93,7 @@ def _exact_law(rows: Array, df: float, two_sided: bool) -> MaxLaw | None:
     rows = distinct_rows(principal_axes(rows), two_sided)
     rank = rows.shape[1]
     if rank == 1:  # rows too close to tell apart, up to their signs
-        return MaxLaw("independent", 1, df, two_sided or len(rows) == 2)
+        return MaxDistribution("independent", 1, df, two_sided or len(rows) == 2)
     if (pairs := find_pairs(rows)) is not None:
         if two_sided:
             return RangeLaw(rank + 1, df)

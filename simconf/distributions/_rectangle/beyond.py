@@ -16,7 +16,9 @@ _FIRST, _LAST = 128, 65_536  # a choice: points a replicate, at the first look a
 _BLOCK = 256  # tuned: points a replicate at a time
 
 
-def all_beyond(rows: Array, limit: float, delta: Array, df: float, tol: float) -> float:
+def probability_all_significant(
+    rows: Array, limit: float, delta: Array, df: float, tol: float
+) -> float:
     """Return P(|T| > limit for every one of these unit rows), within `tol`."""
     rows, delta = rows * np.sign(delta)[:, None], np.abs(delta)
     if (loadings := smooth_loadings(rows)) is not None:

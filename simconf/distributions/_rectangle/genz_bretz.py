@@ -31,7 +31,7 @@ class _Stage(NamedTuple):
     delta: Array
 
 
-def separate(
+def separation_of_variables(
     lower: Array, upper: Array, rows: Array, delta: Array, df: float, tol: float
 ) -> tuple[float, float]:
     """Return P(lower < T <= upper) and a bound on its error, for one rectangle."""

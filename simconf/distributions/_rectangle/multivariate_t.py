@@ -15,7 +15,7 @@ from .._random import Seed, Size, draw_scales, generator, shape_of
 from .._warnings import AccuracyWarning
 from . import low_dimension
 from .density import log_density
-from .genz_bretz import separate
+from .genz_bretz import separation_of_variables
 from .john import john_series
 from .noncentral import average_over_scale, one_factor_probability, smooth_loadings
 
@@ -259,7 +259,7 @@ class MultivariateT:
             bounded = np.isfinite(a) | np.isfinite(b)
             if bounded.sum() > 3:
                 rows = self._root[kept[bounded]]
-                results[point] = separate(
+                results[point] = separation_of_variables(
                     a[bounded], b[bounded], rows, 0 * rows[:, 0], self._df, tol
                 )
             else:
@@ -278,7 +278,7 @@ class MultivariateT:
         size = len(_merge_collinear(corr, limits[:1], limits[1:])[0])
         loadings = smooth_loadings(rows) if size > 2 else None
         if loadings is None and size > 3:
-            return separate(limits[0], limits[1], rows, delta, self._df, tol)
+            return separation_of_variables(limits[0], limits[1], rows, delta, self._df, tol)
 
         def normal(s: Array) -> Array:
             a, b = limits[:, None] * s[:, None] - delta

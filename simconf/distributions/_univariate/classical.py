@@ -15,7 +15,7 @@ from .._step_down import LogicalConstraints, StepDownProcedure
 from .gamma_beta import beta_quantile_logit
 
 
-class Law(Protocol):
+class ReferenceDistribution(Protocol):
     """Any distribution with scipy's `sf` and `isf`."""
 
     def sf(self, x: Any, /) -> Any:
@@ -25,7 +25,7 @@ class Law(Protocol):
         """Return the x with P(X > x) = p."""
 
 
-def tail_error(law: Law, x: Any) -> Any:
+def tail_error(law: ReferenceDistribution, x: Any) -> Any:
     """Return a bound on the error of `law.sf(x)`; zero if all its printed digits are known."""
     return law.sf_error(x) if hasattr(law, "sf_error") else np.zeros(np.shape(x))
 
@@ -94,10 +94,10 @@ def matched_f(dfn: int, dfd: Array, weights: Array | float = 1.0) -> ScaledF:
 
 
 @dataclass(frozen=True)
-class Tails:
+class TwoSided:
     """The law of |X|, for a `law` symmetric about zero."""
 
-    law: Law
+    law: ReferenceDistribution
 
     def sf(self, x: Any) -> Any:
         """Return P(|X| > x)."""
@@ -127,7 +127,7 @@ class StudentT:
         return np.sign(0.5 - p) * np.sqrt(ScaledF(1, self.df).isf(2 * np.minimum(p, 1 - p)))
 
 
-def share_of(alpha: Any, share: Any) -> Any:
+def sidak_level(alpha: Any, share: Any) -> Any:
     """Return 1 - (1 - alpha)**share, to full precision for tiny `alpha`."""
     with np.errstate(divide="ignore"):
         return -np.expm1(share * np.log1p(-np.asarray(alpha, dtype=float)))
@@ -137,12 +137,12 @@ def share_of(alpha: Any, share: Any) -> Any:
 class Sidak:
     """One of several independent tests, which gets `share` of the log of the joint confidence."""
 
-    law: Law
+    law: ReferenceDistribution
     share: Any
 
     def sf(self, x: Any) -> Any:
         """Return the smallest joint level at which x is significant."""
-        return share_of(self.law.sf(x), 1 / self.share)
+        return sidak_level(self.law.sf(x), 1 / self.share)
 
     def sf_error(self, x: Any) -> Any:
         """Return a bound on the error of `sf`."""
@@ -150,14 +150,14 @@ class Sidak:
 
     def isf(self, p: Any) -> Any:
         """Return the cut point for the joint level p."""
-        return self.law.isf(share_of(p, self.share))
+        return self.law.isf(sidak_level(p, self.share))
 
 
 @dataclass(frozen=True)
 class Bonferroni:
     """One of `count` tests, however they depend on each other."""
 
-    law: Law
+    law: ReferenceDistribution
     count: int
 
     def sf(self, x: Any) -> Any:
@@ -188,7 +188,7 @@ class BonferroniStepDown:
     Each unadjusted p-value is multiplied by the number of hypotheses that can still be true.
     """
 
-    unadjusted: Law
+    unadjusted: ReferenceDistribution
     tested: Array
 
     def name(self, logical: bool) -> str:
@@ -213,7 +213,7 @@ class BonferroniStepDown:
 class Scaled:
     """`scale` times a variable that has `law`."""
 
-    law: Law
+    law: ReferenceDistribution
     scale: float
 
     def sf(self, x: Any) -> Any:

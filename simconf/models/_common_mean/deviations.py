@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...distributions._univariate.classical import Sidak, StudentT, Tails
+from ...distributions._univariate.classical import Sidak, StudentT, TwoSided
 from ...families._wald import WaldFamily
 from ...methods._pivot import Pivot
 from .sources import LARGE_DF, Pooling
@@ -23,7 +23,7 @@ def deviation_family(pooling: Pooling) -> WaldFamily:
     # Satterthwaite's, but no more than the source's own: its estimate may be far too small.
     welch = variance**2 / (own**2 / df + others @ (lent**2 / df))
     count = p if k == 2 else k * p  # two sources deviate as one
-    law = Sidak(Tails(StudentT(np.minimum(welch, df).ravel())), 1 / count)
+    law = Sidak(TwoSided(StudentT(np.minimum(welch, df).ravel())), 1 / count)
     labels = sources.index
     if p > 1:
         labels = pd.MultiIndex.from_product([labels, pd.Index(sources.responses, name="response")])

@@ -14,7 +14,7 @@ import numpy as np
 from ..._checks import Array
 from ...contrasts._contrasts import Contrasts
 from ...distributions import TSum
-from ...distributions._univariate.classical import Bonferroni, StudentT, Tails
+from ...distributions._univariate.classical import Bonferroni, StudentT, TwoSided
 from ...estimates._estimates import Estimates
 from ...families._wald import WaldFamily
 from ...methods._pivot import Pivot
@@ -42,7 +42,7 @@ class FairweatherPooling(Pooling):
 
     def __init__(self, sources: Sources, weights: Any) -> None:
         self.sources, (self.weights, self.note) = sources, _weights(sources, weights)
-        self.law, self.df = Tails(TSum(sources.df, self.weights)), float(sources.df.sum())
+        self.law, self.df = TwoSided(TSum(sources.df, self.weights)), float(sources.df.sum())
         unit = np.eye(len(sources.responses))
         self.centre, self.root, shares, self._unit = self._pool(unit)
         self.shares = shares[:, :, None] * unit

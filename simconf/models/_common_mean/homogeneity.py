@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array
-from ...distributions._univariate.classical import Law, ScaledF
+from ...distributions._univariate.classical import ReferenceDistribution, ScaledF
 from ...report import Summary, Table
 from ...results._reporting import Reportable
 from .paper import PaperPooling
@@ -31,7 +31,7 @@ class Disagreement(NamedTuple):
 
     name: str
     parts: Array
-    law: Law
+    law: ReferenceDistribution
     guarantee: str
     size: str  # how the chance of a false rejection relates to alpha
 

@@ -13,7 +13,7 @@ from ...contrasts._contrasts import Contrasts
 from ...data._moments import triangular_factor
 from ...distributions import FSum
 from ...distributions._cache import cached
-from ...distributions._univariate.classical import Law, hotelling, matched_f
+from ...distributions._univariate.classical import ReferenceDistribution, hotelling, matched_f
 from ...estimates._estimates import Estimates
 from ...estimates._linear_algebra import row_norms
 from ...families._wald import WaldFamily
@@ -26,7 +26,9 @@ _WAY_FORWARD = (
 )
 
 
-def percentile_law(p: int, df: Array, weights: Array, method: str = "exact") -> Law:
+def percentile_law(
+    p: int, df: Array, weights: Array, method: str = "exact"
+) -> ReferenceDistribution:
     """Return the law in Theorem 2.1, or its approximation (2.10)."""
     scales = weights * p / (1 - (p - 1) / df)
     if method == "exact":

@@ -24,7 +24,7 @@ from ...contrasts._grammar import build_contrasts
 from ...data._align import align_vector, labels_of
 from ...data._labels import label_index
 from ...distributions import MultivariateT
-from ...distributions._rectangle.beyond import all_beyond
+from ...distributions._rectangle.beyond import probability_all_significant
 from ...estimates._differences import estimates_of
 from ...estimates._estimates import Estimates
 from ...estimates._linear_algebra import row_norms
@@ -133,7 +133,9 @@ class Chances:
         """The chance of rejecting every one."""
         self._require_few()
         if self.study.alternative == "two-sided":
-            chance = all_beyond(self._units, self.limit, self.delta, self.df, TOLERANCE)
+            chance = probability_all_significant(
+                self._units, self.limit, self.delta, self.df, TOLERANCE
+            )
             return float(np.clip(chance, 0, 1))
         law = MultivariateT(self._units @ self._units.T, self.df, self.delta)
         return law.cdf(np.inf, self.limit, tol=TOLERANCE)

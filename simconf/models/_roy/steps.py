@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._checks import Array, alpha_or_default, check_alpha
 from ...data._align import align_items
-from ...distributions._univariate.classical import share_of
+from ...distributions._univariate.classical import sidak_level
 from ...report import Summary, Table, step_plot
 from ...results._reporting import Reportable
 
@@ -30,7 +30,7 @@ class StepAlphas:
     @property
     def each(self) -> Array:
         """The level of each step."""
-        return share_of(self.alpha, self.shares)
+        return sidak_level(self.alpha, self.shares)
 
 
 def step_alphas(steps: Sequence[Any], alpha: float | None, step_alpha: Any) -> StepAlphas:
@@ -89,7 +89,7 @@ class StepDownTest(Reportable):
     ) -> None:
         self._steps, self._alphas, self._beside = steps, alphas, beside or {}
         self._title, self._info, self._notes = title, list(info), list(notes)
-        self._adjusted = share_of(steps.pvalue, 1 / alphas.shares)
+        self._adjusted = sidak_level(steps.pvalue, 1 / alphas.shares)
         self._rejects = steps.pvalue < alphas.each
         deciding = int(self._adjusted.argmin())
         self.alpha = alphas.alpha

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._checks import Array
 from ...contrasts._contrasts import Contrasts
-from ...distributions._univariate.classical import Law
+from ...distributions._univariate.classical import ReferenceDistribution
 from ...estimates._linear_algebra import row_norms, spread_of
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import log_ball_volume
@@ -31,7 +31,7 @@ class Rule:
     goal: Goal
 
     @functools.cached_property
-    def law(self) -> Law:
+    def law(self) -> ReferenceDistribution:
         """The law of the pivot."""
         planned = self.goal.rows.matrix
         return self.goal.aim.law(planned.shape[1], self.pilot.df, planned)
@@ -107,7 +107,7 @@ class Rule:
             notes.append("The rows shown get the intervals that this family implies.")
         return Pivot(law, name, guarantee, unit=aim.units(rows, cov, goal.rows), notes=notes)
 
-    def _attained(self, sizes: Array) -> tuple[Aim, Law]:
+    def _attained(self, sizes: Array) -> tuple[Aim, ReferenceDistribution]:
         """Choose the law for plain means, so that a short arm does not widen the others' rows."""
         goal, df, planned = self.goal, self.pilot.df, self.goal.rows
         aims = [goal.aim.using(weighted=False)]

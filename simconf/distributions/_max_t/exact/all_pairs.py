@@ -11,13 +11,13 @@ from ..._numerics.piecewise import gauss_nodes, gauss_rule
 from ..._univariate.base import Mask
 from ..._univariate.student import Df
 from ..._univariate.studentized import StudentizedRange
-from ..maximum import MaxLaw, Share
+from ..maximum import DensityRatio, MaxDistribution
 
 _ORDER = 10
 _REACH = 14.0  # past this, two comparisons are never large together
 
 
-class RangeLaw(MaxLaw):
+class RangeLaw(MaxDistribution):
     """The two-sided law, which is that of the studentized range over sqrt(2)."""
 
     def __init__(self, groups: int, df: float) -> None:
@@ -27,7 +27,7 @@ class RangeLaw(MaxLaw):
     def density(self, x: Array, df: Df) -> Array:
         return np.sqrt(2) * self._range._density(np.sqrt(2) * np.minimum(x, 1e308))
 
-    def share(self, z: Array) -> Array:
+    def density_ratio(self, z: Array) -> Array:
         """Integrate over the midpoint t of the two means that make the range."""
         k = self._range.k
         step = 0.3 / np.sqrt(2 * np.log(k))  # as for the range itself
@@ -67,7 +67,7 @@ def is_ordered(pairs: Array) -> bool:
     return bool((np.sort(pairs.sum(axis=1)) == np.arange(1 - len(pairs), len(pairs), 2)).all())
 
 
-def ordered_share(groups: int) -> Share:
+def ordered_share(groups: int) -> DensityRatio:
     """Return G for the largest rise, (Y[j] - Y[i]) / sqrt(2) over i < j, among normals Y.
 
     The means are taken in turn. `least` is the density of the least so far, jointly with no rise

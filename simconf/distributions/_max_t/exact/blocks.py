@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._checks import Array
-from ..maximum import MaxLaw, Share
+from ..maximum import DensityRatio, MaxDistribution
 
 _NIL = 1e-10  # derived: a correlation this small moves no probability by more than itself
 
@@ -26,14 +26,17 @@ def find_blocks(rows: Array) -> list[Array]:
     return blocks
 
 
-def product_share(laws: Sequence[MaxLaw], counts: Sequence[int]) -> Share:
+def product_share(laws: Sequence[MaxDistribution], counts: Sequence[int]) -> DensityRatio:
     """Return G for so many copies of each exact law: one block is at z, and the others below."""
 
     def share(z: Array) -> Array:
         shares, below = np.zeros((2, len(laws), z.size))
         for i, law in enumerate(laws):
             if z[0] > 0 or not law.two_sided:  # one call has one sign
-                shares[i], below[i] = law.share(z), law.tail(z, np.full(z.size, False), np.inf)
+                shares[i], below[i] = (
+                    law.density_ratio(z),
+                    law.tail(z, np.full(z.size, False), np.inf),
+                )
         below = np.maximum(below, 1e-300)
         return np.exp(counts @ np.log(below)) * (counts @ (shares / below))
 

@@ -13,10 +13,10 @@ from scipy.spatial import ConvexHull
 
 from ..._checks import Array
 from ..._numerics.correlation_factor import generic_vector, unit_rows
-from ..maximum import Share
+from ..maximum import DensityRatio
 
 
-def low_rank_share(rows: Array, two_sided: bool) -> Share:
+def low_rank_share(rows: Array, two_sided: bool) -> DensityRatio:
     """Return G for distinct unit rows with two or three columns."""
     size = len(rows)
     points = np.pad(rows, ((0, 0), (0, 3 - rows.shape[1])))

@@ -12,7 +12,7 @@ from ..._checks import NORMAL_DF, Array
 from ..._numerics import sobol
 from ..._univariate.student import Df, max_tail_bounds, projected_radius_sf, typical_numerator
 from .. import tolerances
-from ..maximum import DensityLaw
+from ..maximum import TabulatedMax
 from ..tolerances import MARGIN
 from .angles import spacing_error
 from .pool import REACH, Pool
@@ -30,7 +30,7 @@ _TAILS = np.array([1e-3, 1e-5, 1e-8, 1e-11, tolerances.DEPTH / 2])
 _SMALL_X = {True: (0.3, 0.6), False: (-0.7, -0.2, 0.6)}  # by two_sided
 
 
-class SampledLaw(DensityLaw):
+class SampledLaw(TabulatedMax):
     """The law for a root of full column rank, from one weighted histogram of cosines."""
 
     def __init__(self, rows: Array, df: float, two_sided: bool) -> None:

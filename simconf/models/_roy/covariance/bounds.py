@@ -15,7 +15,7 @@ import pandas as pd
 from ...._checks import MAX_ENTRIES, Array, check_choice, listing
 from ....data._align import align_vector
 from ....data._groups import Groups
-from ....distributions._univariate.classical import share_of
+from ....distributions._univariate.classical import sidak_level
 from ....families._family import Family
 from ....typing import BoundsMethod
 from ..norm_bounds import NORM_COLUMNS, choose_subsets, norm_bound
@@ -50,7 +50,7 @@ class Bounds(ABC):
         del steps[1]
         by_step = np.iterable(step_alpha) and len(list(step_alpha)) == len(steps) > self.p
         given = step_alphas(steps if by_step else responses, None, step_alpha)
-        overall, other = float(share_of(given.alpha, blocks)), copy.copy(self)
+        overall, other = float(sidak_level(given.alpha, blocks)), copy.copy(self)
         if alpha is not None:
             step_alphas(["the steps"], alpha, overall)  # refuses an alpha that contradicts them
         if by_step:

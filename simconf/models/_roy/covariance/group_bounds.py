@@ -10,7 +10,7 @@ from scipy import special
 
 from ...._checks import Array
 from ....data._groups import Groups
-from ....distributions._univariate.classical import share_of
+from ....distributions._univariate.classical import sidak_level
 from ....distributions._univariate.roy_step import step_error_rate
 from ....distributions._univariate.unbiased_tests import ChiSquare
 from .bounds import Bounds
@@ -55,10 +55,10 @@ class OwnBounds(Bounds):
         df = self.fits.df.ravel()
         size = np.arange(len(df)) % self.p
         if method == "joint":
-            variances = slopes = joint_levels(share_of(alpha, self._joint_share(size)), df, size)
+            variances = slopes = joint_levels(sidak_level(alpha, self._joint_share(size)), df, size)
         else:
             variances, slopes = (
-                np.full(len(df), share_of(alpha, share)) for share in self._separate_shares()
+                np.full(len(df), sidak_level(alpha, share)) for share in self._separate_shares()
             )
         constants = [*chi_square_cuts(variances, df), slope_constants(slopes, df, size)]
         return np.reshape(constants, (3, -1, self.p))
@@ -90,7 +90,7 @@ class OwnBounds(Bounds):
             share = self._joint_share(size)
         else:
             share = np.where(fits.is_variance, *self._separate_shares())
-        return statistic, share_of(pvalue, 1 / share)
+        return statistic, sidak_level(pvalue, 1 / share)
 
     def slope_root(self, block: int, response: int) -> Array:
         return self.fits.slope_root(block, response)

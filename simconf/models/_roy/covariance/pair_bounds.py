@@ -23,7 +23,7 @@ from scipy import special
 from ...._checks import Array
 from ....data._groups import Groups
 from ....distributions._numerics.root_finding import find_roots
-from ....distributions._univariate.classical import share_of
+from ....distributions._univariate.classical import sidak_level
 from ....distributions._univariate.gamma_beta import safe_log
 from ....distributions._univariate.unbiased_tests import VarianceRatio, normal_log_drop
 from .bounds import Bounds
@@ -66,7 +66,7 @@ class PairBounds(Bounds):
         return np.full(self.p, 1 / self.p), np.full(self.p, 1 / max(self.p - 1, 1))
 
     def constants(self, alpha: float, method: str) -> Array:
-        variances, slopes = (share_of(alpha, share) for share in self._shares(method))
+        variances, slopes = (sidak_level(alpha, share) for share in self._shares(method))
         first, second = self.fits.df
         e = slope_constants(slopes, first + second, np.arange(self.p))
         return np.array([*ratio_cuts(variances, second, first), e])[:, None]
@@ -104,7 +104,7 @@ class PairBounds(Bounds):
             with np.errstate(over="ignore"):
                 needed = self._slope_pvalues(errors, np.exp(ends), rows[left])
             return safe_log(needed) - safe_log(
-                share_of(np.minimum(some.probability_outside(ends), 1), ratio[left])
+                sidak_level(np.minimum(some.probability_outside(ends), 1), ratio[left])
             )
 
         start = self._slope_pvalues(errors, np.ones((1, 1)), rows)
@@ -112,7 +112,7 @@ class PairBounds(Bounds):
         level = np.minimum(
             law.probability_outside(law.log_cut_points(np.exp(find_roots(excess, start)))), 1.0
         )
-        return share_of(level, ratio)
+        return sidak_level(level, ratio)
 
     def tests(self, null: Array, method: str) -> tuple[Array, Array]:
         fits, rows = self.fits, np.flatnonzero(~self.fits.is_variance)
@@ -126,7 +126,7 @@ class PairBounds(Bounds):
             pvalue[rows] = self._joint_slope_pvalues(errors, rows)
         statistic = np.where(fits.is_variance, ratios[fits.response], errors / self.std_err)
         share = np.where(fits.is_variance, *(part[fits.response] for part in self._shares(method)))
-        return statistic, share_of(pvalue, 1 / share)[None]
+        return statistic, sidak_level(pvalue, 1 / share)[None]
 
     def slope_root(self, block: int, response: int) -> Array:
         return np.hstack([self.fits.slope_root(group, response) for group in (0, 1)])

@@ -13,9 +13,9 @@ from ....contrasts._contrasts import Contrasts
 from ....distributions import MaxModulus, MaxT, StudentizedRange
 from ....distributions._univariate.classical import (
     Bonferroni,
-    Law,
+    ReferenceDistribution,
     StudentT,
-    Tails,
+    TwoSided,
     hotelling,
     scheffe,
 )
@@ -53,17 +53,17 @@ class Aim:
         vars(other).update(options)
         return other
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         """Return the law of the pivot for k parameters."""
         raise NotImplementedError
 
-    def _max_t(self, rows: Array, df: Array) -> Law:
+    def _max_t(self, rows: Array, df: Array) -> ReferenceDistribution:
         if len(rows) > 1:
             return MaxT.from_factor(rows, float(df), "two-sided" if self.two_sided else "larger")
         return self._sided(StudentT(float(df)))
 
-    def _sided(self, symmetric: Law) -> Law:
-        return Tails(symmetric) if self.two_sided else symmetric
+    def _sided(self, symmetric: ReferenceDistribution) -> ReferenceDistribution:
+        return TwoSided(symmetric) if self.two_sided else symmetric
 
     def spread(self, cov: Array, planned: Contrasts | None = None) -> Any:
         """Return the squared unit that the planned width applies to, with one run in each cell."""
@@ -114,7 +114,7 @@ class Means(Aim):
     name, covers, covers_one = "means", "the {count} {what}", "the mean"
     widths_by_group = can_be_one_sided = True
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         return MaxModulus(k, float(df)) if self.two_sided else self._max_t(np.eye(k), df)
 
 
@@ -126,7 +126,7 @@ class Pairs(Aim):
     name, covers, rows = "pairwise", "all pairwise differences of the {what}", "pairwise"
     contrasts_only = needs_balance = True
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         return StudentizedRange(k, float(df))
 
     def _pair_units(self, cov: Array) -> Array:
@@ -140,7 +140,7 @@ class Pairs(Aim):
 class Linear(Aim):
     name, covers, squared = "linear", "all linear functions of the {what}", True
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         return scheffe(k - self.contrasts_only, float(df))
 
     def spread(self, cov: Array, planned: Contrasts | None = None) -> Any:
@@ -165,7 +165,7 @@ class Region(Linear):
     name, covers = "region", "all linear functions of the {what} (which make up the region)"
     has_region = sized_as_region = True
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         return hotelling(k, float(df))  # with the factor m that the paper lacks
 
 
@@ -185,9 +185,11 @@ class Given(Aim):
     name, covers, covers_one = "given", "the {count} planned functions", "the planned function"
     rows: Any = None
     needs_balance = can_be_one_sided = True
-    bound: Law | None = None  # in place of the law, when each row has its own standard error
+    bound: ReferenceDistribution | None = (
+        None  # in place of the law, when each row has its own standard error
+    )
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         assert planned is not None
         return self.bound or self._max_t(planned * np.sqrt(self.shares), df)
 
@@ -261,7 +263,7 @@ class Control(Given):
     name, covers, covers_one = "control", "the {count} comparisons with the control", ""
     rows = "control"
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         return super().law(k, df, control_rows(k, planned if np.ndim(self.shares) else None)[0])
 
     def spread(self, cov: Array, planned: Contrasts | None = None) -> Any:
@@ -307,7 +309,7 @@ class Best(Control):
     name, covers, rows = "best", "each group less the best of the others", "best"
     two_sided = False
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         return super().law(k, df)
 
     def units(self, rows: Contrasts, cov: Array, planned: Contrasts) -> Array:
@@ -348,7 +350,7 @@ class OfModel(Given):
     needs_balance = False
     root: Array  # of the parameters' covariance
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         assert planned is not None
         return self._max_t(planned @ self.root, df)
 

@@ -19,7 +19,7 @@ from ...._checks import Array
 from ....contrasts._contrasts import Contrasts
 from ....distributions import FSum, TSum
 from ....distributions._univariate.base import Distribution
-from ....distributions._univariate.classical import Law
+from ....distributions._univariate.classical import ReferenceDistribution
 from ....distributions._univariate.independent_t import (
     AgainstControl,
     LargestT,
@@ -57,22 +57,22 @@ class _Unequal(Aim):
 
 
 class UnequalLinear(_Unequal, Linear):
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         return FSum(1, df)
 
 
 class UnequalMeans(_Unequal, Means):
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         return LargestT(df, self.two_sided)
 
 
 class UnequalPairs(_Unequal, Pairs):
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         return RangeOfT(df)
 
 
 class UnequalControl(_Unequal, Control):
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         return self._against(df, control_rows(k, planned)[1])
 
     def _cost(self, shares: Any, df: Array, planned: Array, alpha: float) -> float:
@@ -81,7 +81,7 @@ class UnequalControl(_Unequal, Control):
 
 
 class UnequalBest(_Unequal, Best):
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         # Any group may be the best, and the pilots' sizes make some harder to find than others.
         return LeastFavourable(
             [self._against(df, i) for i in np.unique(df, return_index=True)[1].tolist()]
@@ -91,7 +91,7 @@ class UnequalBest(_Unequal, Best):
 class UnequalFunction(_Unequal, OneFunction):
     """Chapman's (1950) method."""
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> Law:
+    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
         assert planned is not None
         return self._sided(TSum(df, planned[0] * np.sqrt(self.shares)))
 

@@ -12,7 +12,7 @@ from ...._checks import Array
 from ...._numerics.correlation_factor import check_cov_factor, unit_rows
 from ...exact.all_pairs import RangeLaw
 from ...max_t import MaxT
-from ...maximum import MaxLaw
+from ...maximum import MaxDistribution
 from ...structure import shared_law
 from ..pool import MAX_RAYS
 from .maximum import PairLaw
@@ -49,7 +49,7 @@ class PairMaxT(MaxT):
         return self._means[later] - self._means[earlier]
 
     @cached_property
-    def _law(self) -> MaxLaw:
+    def _law(self) -> MaxDistribution:
         std_err, k = pdist(self._means), len(self._means)
         if k > _LOW_RANK and np.ptp(std_err) <= _EQUAL * std_err.min():
             return _range_law(k, self._df)
@@ -75,7 +75,7 @@ _range_law = cached(32)(RangeLaw)
 
 
 @cached(32)
-def _pair_law(grains: ArrayKey, df: float) -> MaxLaw | None:
+def _pair_law(grains: ArrayKey, df: float) -> MaxDistribution | None:
     """Return None if the general route would serve better."""
     variance = np.exp(2 * _GRAIN * grains.take())
     np.fill_diagonal(variance, 0)

@@ -12,7 +12,7 @@ from ...._univariate.base import Mask
 from ...._univariate.scale_mixture import ScaleMixture
 from ...._univariate.student import Df, max_tail_bounds
 from ... import tolerances
-from ...maximum import MaxLaw
+from ...maximum import MaxDistribution
 from .means import Lattice, Means
 from .samples import Body, Tail
 
@@ -25,7 +25,7 @@ _RARE = 0.01  # a choice: below this probability, few directions make the estima
 _TABULATED = 1_000  # tuned: with more pairs than this, a table of the t law repays its making
 
 
-class PairLaw(MaxLaw):
+class PairLaw(MaxDistribution):
     """The two-sided law."""
 
     def __init__(self, means: Means, df: float) -> None:
