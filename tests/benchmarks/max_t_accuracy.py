@@ -6,8 +6,8 @@ Each random family has a structure with an exact route. It is solved again with 
 import numpy as np
 
 from simconf.distributions import MaxT
+from simconf.distributions._max_t.sampled.pairs.distribution import PairLaw
 from simconf.distributions._max_t.sampled.pairs.max_t import PairMaxT
-from simconf.distributions._max_t.sampled.pairs.maximum import PairLaw
 from simconf.distributions._max_t.sampled.pairs.means import Means
 from tests.distributions.families import one_factor, pairs
 

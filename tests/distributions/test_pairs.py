@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, linalg, special, stats
 
 from simconf.distributions import AccuracyWarning, MaxT, MultivariateT, StudentizedRange
-from simconf.distributions._max_t.sampled.pairs import maximum as pair_law
-from simconf.distributions._max_t.sampled.pairs.additive import Additive
+from simconf.distributions._max_t.sampled.pairs import distribution as pair_law
+from simconf.distributions._max_t.sampled.pairs.control_variate import Additive
 from simconf.distributions._max_t.sampled.pairs.largest_pair import LargestPair
 from simconf.distributions._max_t.sampled.pairs.max_t import PairMaxT
 from simconf.distributions._max_t.sampled.pairs.means import Means, pair_errors

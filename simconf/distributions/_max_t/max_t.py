@@ -25,7 +25,7 @@ from .._univariate.base import FullDistribution, Mask
 from .._warnings import AccuracyWarning
 from . import tolerances
 from .maximum import MaxDistribution
-from .step_down import Steps, nested_tails
+from .nested_subsets import Steps, nested_tails
 from .structure import general_law, shared_law
 from .subsets import ABSOLUTE, RELATIVE, largest_tail
 

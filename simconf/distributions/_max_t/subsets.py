@@ -13,7 +13,7 @@ from .._numerics import sobol
 from .._numerics.correlation_factor import principal_axes
 from .._univariate.student import max_tail_bounds, projected_radius_sf
 from .sampled.angles import Angles
-from .sampled.sphere import Directions, suitable_power
+from .sampled.directions import Directions, suitable_power
 from .structure import find_law
 
 ABSOLUTE, RELATIVE = 1e-3, 0.01  # a choice: the race ends at an error of the smaller of these

@@ -24,7 +24,7 @@ from ...contrasts._grammar import build_contrasts
 from ...data._align import align_vector, labels_of
 from ...data._labels import label_index
 from ...distributions import MultivariateT
-from ...distributions._rectangle.beyond import probability_all_significant
+from ...distributions._rectangle.all_significant import probability_all_significant
 from ...estimates._differences import estimates_of
 from ...estimates._estimates import Estimates
 from ...estimates._linear_algebra import row_norms

@@ -13,8 +13,8 @@ from ..._numerics import sobol
 from ..._univariate.student import max_tail_bounds, projected_radius_sf
 from ..tolerances import MARGIN
 from .angles import Angles
+from .directions import Directions
 from .rays import Rays
-from .sphere import Directions
 
 _POWERS = (4, 8, 12, 16, 32, 64)  # tuned: each serves normal statistics near its square root
 REACH = 9.0  # derived: the largest statistic that the last power serves, and an edge of G's table

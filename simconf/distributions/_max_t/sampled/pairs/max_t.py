@@ -15,7 +15,7 @@ from ...max_t import MaxT
 from ...maximum import MaxDistribution
 from ...structure import shared_law
 from ..pool import MAX_RAYS
-from .maximum import PairLaw
+from .distribution import PairLaw
 from .means import Means
 
 _LOW_RANK = 4  # derived: the pairs of this many means have rank three, and so an exact law

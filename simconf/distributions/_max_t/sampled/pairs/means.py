@@ -9,7 +9,7 @@ from scipy import special
 from ...._checks import Array
 from ...._numerics.sobol import REPLICATE, REPLICATES, Singles, split_histogram
 from ...maximum import LARGEST_Z
-from .additive import Additive
+from .control_variate import Additive
 
 _CELL = 0.125  # tuned: the lattice's step, in standard deviations of the radius' logarithm
 _WIDEST = 0.02  # tuned: and at most this, as a tail falls by exp(z² step) across a cell

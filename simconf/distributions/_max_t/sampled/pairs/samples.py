@@ -11,7 +11,7 @@ from scipy import special
 from ...._checks import Array
 from ...._numerics import sobol
 from ...._numerics.sobol import REPLICATES, Singles
-from .additive import Additive
+from .control_variate import Additive
 from .largest_pair import LargestPair
 from .means import Lattice, Means
 

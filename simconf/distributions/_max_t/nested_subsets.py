@@ -12,7 +12,7 @@ from .._numerics.correlation_factor import principal_axes
 from .._univariate.student import max_tail_bounds, projected_radius_sf, typical_numerator
 from . import tolerances
 from .sampled.angles import Angles, angle_of, spacing_error
-from .sampled.sphere import Directions, suitable_power
+from .sampled.directions import Directions, suitable_power
 from .structure import find_law
 
 _Moves = tuple[Array, ...]
