@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._checks import Array
-from ..data._formula import parse_expression
+from ..data._expressions import parse_expression
 from ..estimates._estimates import Estimates
 from ..estimates._transforms import LOG_BASES
 

@@ -25,12 +25,14 @@ def rounding_noise(magnitude: Array, df: Any) -> Array:
     return _RELATIVE_ROUNDING * np.abs(magnitude) * np.sqrt(df)
 
 
-def require_full_rank(root: Array, noise: Array, responses: Sequence[Any], where: str = "") -> None:
+def require_full_rank(
+    cholesky: Array, noise: Array, responses: Sequence[Any], where: str = ""
+) -> None:
     """Refuse a response that is constant, or is a linear function of the responses before it.
 
     Parameters
     ----------
-    root : ndarray
+    cholesky : ndarray
         The upper triangular Cholesky factor of the centred sums of squares and products.
     noise : ndarray
         The rounding error in each of its columns; see `rounding_noise`.
@@ -39,7 +41,7 @@ def require_full_rank(root: Array, noise: Array, responses: Sequence[Any], where
     where : str
         A phrase for the message, such as " in group 'a'".
     """
-    norms = np.linalg.norm(root, axis=0)
+    norms = np.linalg.norm(cholesky, axis=0)
     for j, name in enumerate(responses):
         if norms[j] <= noise[j]:
             raise ValueError(
@@ -50,8 +52,10 @@ def require_full_rank(root: Array, noise: Array, responses: Sequence[Any], where
             continue
         # Regress this response on the earlier ones. Their rounding errors reach the residual
         # through the slopes.
-        slopes = np.abs(linalg.solve_triangular(root[:j, :j], root[:j, j], check_finite=False))
-        residual_norm = root[j, j]
+        slopes = np.abs(
+            linalg.solve_triangular(cholesky[:j, :j], cholesky[:j, j], check_finite=False)
+        )
+        residual_norm = cholesky[j, j]
         if residual_norm <= _COLLINEAR_TOLERANCE * norms[j] + noise[j] + slopes @ noise[:j]:
             contributes = slopes * norms[:j] > 1e-4 * norms[j]
             others = [responses[i] for i in range(j) if contributes[i]]

@@ -1,4 +1,7 @@
-"""Pick the needed columns out of whatever table or arrays the user brought."""
+"""Select columns and rows from a table: pandas, polars, Dask, Arrow, or a dict of columns.
+
+None of the optional packages is imported. Their objects are recognised by the module of their type.
+"""
 
 from __future__ import annotations
 
@@ -8,59 +11,70 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import MAX_DESIGN_COLUMNS, expected
+from .._checks import expected
+from ._labels import FLOAT_INTEGER_LIMIT
 
+# What `pandas.api.types.infer_dtype` calls a column of numbers that are held as objects.
 _NUMBER_OBJECTS = ("decimal", "floating", "integer", "mixed-integer-float")
 
 
-def _library(data: Any) -> str:
-    return type(data).__module__.split(".")[0]
+def package_of(value: Any) -> str:
+    """Return the name of the top-level package that defines the type of `value`."""
+    return type(value).__module__.split(".")[0]
 
 
 def is_dask(data: Any) -> bool:
-    """Tell a Dask DataFrame without importing Dask."""
-    return _library(data).startswith("dask") and hasattr(data, "columns")
+    """Return whether `data` is a Dask DataFrame."""
+    return package_of(data).startswith("dask") and hasattr(data, "columns")
 
 
 def dask_text_was_numbers(data: Any, name: Hashable) -> bool:
-    """Tell a column of Decimals, or other numbers as objects, that Dask has turned into text."""
+    """Return whether a Dask column is text only because Dask converted it from numbers.
+
+    `dask.dataframe.from_pandas` makes text of every object column, even one of Decimals. The
+    pandas frame is still in the expression graph, and shows what the column first held.
+    """
     if not hasattr(data, "expr"):
         return False
     steps = list(data[name].expr.simplify().walk())
-    kinds = [type(step).__name__ for step in steps]
-    if "FromPandas" not in kinds or "AsType" in kinds:
+    step_types = [type(step).__name__ for step in steps]
+    if "FromPandas" not in step_types or "AsType" in step_types:
         return False
-    source = steps[kinds.index("FromPandas")].operand("frame")
-    source = getattr(source, "_data", source)
-    is_there = isinstance(source, pd.DataFrame) and name in source
-    return is_there and pd.api.types.infer_dtype(source[name]) in _NUMBER_OBJECTS
+    source = steps[step_types.index("FromPandas")].operand("frame")
+    source = getattr(source, "_data", source)  # Dask wraps the frame, and has no public accessor
+    if not isinstance(source, pd.DataFrame) or name not in source:
+        return False
+    return pd.api.types.infer_dtype(source[name]) in _NUMBER_OBJECTS
 
 
 def column_names(data: Any) -> list[Hashable]:
-    """List the columns that a formula may name, named index levels included."""
+    """Return the names that a formula may use: the columns, and then any named index levels."""
     if isinstance(data, pd.DataFrame):
-        names = data.columns.tolist()
-        return names + [name for name in data.index.names if name is not None and name not in names]
+        return _with_index_names(data.columns.tolist(), data.index.names)
     if isinstance(data, Mapping):
         return list(data)
-    if _library(data) == "polars" and hasattr(data, "collect_schema"):
+    if package_of(data) == "polars" and hasattr(data, "collect_schema"):
         return list(data.collect_schema().names())
-    if _library(data) == "pyarrow" and hasattr(data, "column_names"):
+    if package_of(data) == "pyarrow" and hasattr(data, "column_names"):
         return list(data.column_names)
     if is_dask(data):
-        names = list(data.columns)
-        return names + [name for name in [data.index.name] if name not in (None, *names)]
+        return _with_index_names(list(data.columns), [data.index.name])
     raise TypeError(
         "data must be a pandas, polars or Dask DataFrame, or a dict of columns, "
         f"not {type(data).__name__}."
     )
 
 
+def _with_index_names(columns: list[Hashable], index_names: Sequence[Hashable]) -> list[Hashable]:
+    return columns + [name for name in index_names if name is not None and name not in columns]
+
+
 def require_column(name: Hashable, available: Sequence[Hashable]) -> None:
     """Refuse a column that is absent, or present twice."""
     if name not in available:
-        unsplit = len(available) == 1 and any(mark in str(available[0]) for mark in ";,\t")
-        hint = " Was the file read with the wrong sep=?" if unsplit else ""
+        hint = ""
+        if len(available) == 1 and any(separator in str(available[0]) for separator in ";,\t"):
+            hint = " Was the file read with the wrong sep=?"
         raise ValueError(f"The data have no column {name!r}. {expected(name, available)}{hint}")
     if available.count(name) > 1:
         raise ValueError(
@@ -70,23 +84,35 @@ def require_column(name: Hashable, available: Sequence[Hashable]) -> None:
 
 
 def select(data: Any, columns: Sequence[Hashable]) -> Any:
-    """Return a pandas (or Dask) frame that has `columns`, copying as little as possible."""
+    """Return a frame that has `columns`: a Dask one for Dask data, and otherwise a pandas one.
+
+    A pandas frame keeps its other columns too, since dropping them would make a copy.
+    """
     available = column_names(data)
     for name in columns:
         require_column(name, available)
     if isinstance(data, pd.DataFrame):
-        in_index = [name for name in columns if name in available[data.shape[1] :]]
+        index_names = available[data.shape[1] :]
+        in_index = [name for name in columns if name in index_names]
         return data.reset_index(in_index) if in_index else data
     if is_dask(data):
-        in_index = [name for name in columns if name not in data.columns]
-        return (data.reset_index() if in_index else data)[list(columns)]
+        if any(name not in data.columns for name in columns):
+            data = data.reset_index()
+        return data[list(columns)]
     if isinstance(data, Mapping):
-        return pd.DataFrame({name: _from_list(data[name]) for name in columns})
+        return pd.DataFrame({name: _from_dict_entry(data[name]) for name in columns})
     data = data.select(list(columns))
-    if _library(data) == "pyarrow":
-        return data.to_pandas(ignore_metadata=True, types_mapper=_arrow_integers)
-    data = data.collect() if hasattr(data, "collect") else data
+    if package_of(data) == "pyarrow":
+        return data.to_pandas(ignore_metadata=True, types_mapper=nullable_integer_dtype)
+    if hasattr(data, "collect"):  # a polars LazyFrame
+        data = data.collect()
     return pd.DataFrame({name: _from_polars(data[name]) for name in columns})
+
+
+def as_pandas(value: Any) -> Any:
+    """Convert a polars or Arrow table to pandas, and return anything else unchanged."""
+    is_table = package_of(value) in ("polars", "pyarrow") and hasattr(value, "select")
+    return select(value, column_names(value)) if is_table else value
 
 
 def take_subset(data: Any, subset: Any) -> Any:
@@ -94,25 +120,34 @@ def take_subset(data: Any, subset: Any) -> Any:
     if subset is None:
         return data
     if not (isinstance(data, pd.DataFrame) or is_dask(data)):
-        if _library(subset) == _library(data) == "polars" and not hasattr(subset, "dtype"):
-            return data.filter(subset)  # an expression
+        is_polars_expression = package_of(subset) == "polars" and not hasattr(subset, "dtype")
+        if is_polars_expression and package_of(data) == "polars":
+            return data.filter(subset)
         data = select(data, column_names(data))
-        subset = subset.to_numpy() if isinstance(subset, pd.Series) else subset
-    if _library(subset) in ("polars", "pyarrow"):
+        if isinstance(subset, pd.Series):  # the data had no index to match it with
+            subset = subset.to_numpy()
+    if package_of(subset) in ("polars", "pyarrow"):
         subset = pd.array(subset.to_list() if hasattr(subset, "to_list") else subset.to_pylist())
-    if _library(subset).startswith("dask"):
+    if package_of(subset).startswith("dask"):
         return data.loc[subset]
     if isinstance(subset, str) or not (np.iterable(subset) or isinstance(subset, slice)):
         raise TypeError(f"subset must be a boolean mask or index labels, not {subset!r}.")
     if is_dask(data):
         raise TypeError("For a Dask DataFrame, subset must be a Dask mask, as in data.x > 0.")
+    return _take_pandas_subset(data, subset)
+
+
+def _take_pandas_subset(data: pd.DataFrame, subset: Any) -> pd.DataFrame:
     if isinstance(subset, pd.Series) and pd.api.types.infer_dtype(subset) == "boolean":
-        subset = subset.astype("boolean")
+        subset = subset.astype("boolean")  # in which a missing entry counts as False
     array = np.asarray(subset)
-    if array.dtype.kind in "iuf" and array.size == len(data) > 2 and np.isin(array, (0, 1)).all():
+    is_number_for_each_row = array.dtype.kind in "iuf" and array.size == len(data)
+    if is_number_for_each_row and len(data) > 2 and np.isin(array, (0, 1)).all():
         raise ValueError("subset holds 0 and 1, which would be labels. Pass subset == 1.")
+    if isinstance(subset, (tuple, set)):
+        subset = list(subset)
     try:
-        return data.loc[list(subset) if isinstance(subset, (tuple, set)) else subset]
+        return data.loc[subset]
     except (KeyError, IndexError, ValueError, pd.errors.IndexingError) as error:
         raise ValueError(
             f"subset must be a mask for the {len(data):,} rows of data, or labels in its index: "
@@ -120,102 +155,35 @@ def take_subset(data: Any, subset: Any) -> Any:
         ) from None
 
 
-# A gap turns whole numbers into floats, in which labels above 2**53 would run together.
-def _arrow_integers(arrow_type: Any) -> Any:
+# Left to itself, pandas makes floats of integers among which one is missing. Labels above
+# `FLOAT_INTEGER_LIMIT` would then run together, so the conversions below keep them as integers.
+
+
+def nullable_integer_dtype(arrow_type: Any) -> Any:
+    """Return pandas' nullable dtype for a 64-bit Arrow integer, and None for any other type."""
     return {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}.get(str(arrow_type))
 
 
-def _from_list(values: Any) -> Any:
-    if not isinstance(values, (list, tuple)):
-        return _from_polars(values) if _library(values) == "polars" else values
-    is_big = any(isinstance(x, (int, np.integer)) and abs(int(x)) > 2**53 for x in values)
-    return np.array(values, dtype=object) if is_big else values
+def _from_dict_entry(values: Any) -> Any:
+    if package_of(values) == "polars":
+        return _from_polars(values)
+    if isinstance(values, (list, tuple)) and any(map(_is_large_integer, values)):
+        return np.array(values, dtype=object)
+    return values
+
+
+def _is_large_integer(value: Any) -> bool:
+    return isinstance(value, (int, np.integer)) and abs(int(value)) > FLOAT_INTEGER_LIMIT
 
 
 def _from_polars(column: Any) -> Any:
+    """Convert a polars Series, keeping its integers, the order of an Enum, and its time zone."""
     if str(column.dtype) in ("Int64", "UInt64") and column.null_count():
         return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
     if str(column.dtype).startswith("Enum"):
         codes = column.to_physical().cast(int).fill_null(-1).to_numpy()
         return pd.Categorical.from_codes(codes, list(column.dtype.categories))
-    if zone := getattr(column.dtype, "time_zone", None):
-        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
+    time_zone = getattr(column.dtype, "time_zone", None)
+    if time_zone:
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(time_zone)
     return column.to_numpy()
-
-
-def as_pandas(value: Any) -> Any:
-    """Turn a polars or Arrow table into a pandas one, so that its names count; leave all else."""
-    is_table = _library(value) in ("polars", "pyarrow") and hasattr(value, "select")
-    return select(value, column_names(value)) if is_table else value
-
-
-def array_frame(values: Any, argument: str, stem: str) -> pd.DataFrame:
-    """Label an array as statsmodels does: `y`, or `y1`, `y2`, ...; pandas keeps its own names."""
-    if is_dask(values):
-        raise TypeError(f"{argument} cannot be a Dask DataFrame; use from_formula.")
-    if _library(values) == "polars" and hasattr(values, "to_frame"):
-        values = values.to_frame(values.name or stem)
-    values = select(values, list(values)) if isinstance(values, Mapping) else as_pandas(values)
-    if isinstance(values, pd.DataFrame):
-        _check_width(values.shape[1], argument)
-        return values
-    if isinstance(values, (pd.Series, pd.Categorical, pd.Index)):
-        name = getattr(values, "name", None)
-        return pd.Series(values).to_frame(stem if name is None else name)
-    if _library(values) == "pyarrow" and hasattr(values, "null_count"):
-        return pd.DataFrame({stem: values.to_pandas(types_mapper=_arrow_integers)})
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
-    array = np.array(values, dtype=object) if isinstance(values, (list, tuple)) else values
-    array = np.asarray(array)
-    if array.ndim not in (1, 2) or array.size == 0:
-        raise ValueError(
-            f"{argument} must be a non-empty array with one row an observation, not one of "
-            f"shape {array.shape}. For a formula, use from_formula."
-        )
-    array = array.reshape(len(array), -1)
-    _check_width(array.shape[1], argument)
-    frame = pd.DataFrame(array, columns=_numbered(stem, array.shape[1]), copy=False)
-    if array.dtype != object:
-        return frame
-    typed = frame.infer_objects()
-    big = [
-        name for name in typed if typed[name].dtype == float and (typed[name].abs() >= 2**53).any()
-    ]
-    return typed.assign(**{name: frame[name] for name in big})
-
-
-def _numbered(stem: str, width: int) -> list[str]:
-    return [stem] if width == 1 else [f"{stem}{i + 1}" for i in range(width)]
-
-
-def _check_width(width: int, argument: str) -> None:
-    if not 0 < width <= MAX_DESIGN_COLUMNS:
-        raise ValueError(
-            f"{argument} has {width:,} columns; the limit is from 1 to {MAX_DESIGN_COLUMNS:,}. "
-            "Are the rows and columns swapped?"
-        )
-
-
-def join_arrays(endog: Any, other: Any, argument: str, stem: str) -> tuple[pd.DataFrame, int]:
-    """Put responses and a second array side by side; return the frame and the response count.
-
-    Two pandas objects are matched by their index, anything else by position.
-    """
-    left = array_frame(endog, "endog", "y")
-    if other is None:
-        return left, left.shape[1]
-    right = array_frame(other, argument, stem)
-    if len(left) != len(right):
-        raise ValueError(f"endog has {len(left):,} rows but {argument} has {len(right):,}.")
-    labelled = all(isinstance(x, (pd.Series, pd.DataFrame)) for x in (endog, other))
-    if labelled and not left.index.equals(right.index):
-        if not (left.index.is_unique and left.index.isin(right.index).all()):
-            raise ValueError(
-                f"endog and {argument} have different indexes. Give them the same one, or pass "
-                "plain arrays to match them by position."
-            )
-        right = right.reindex(left.index)
-    if not set(left.columns).isdisjoint(right.columns):  # such as pandas' default 0, 1, ...
-        right = right.set_axis(_numbered(stem, right.shape[1]), axis=1)
-    return pd.concat([left, right.set_axis(left.index)], axis=1), left.shape[1]

@@ -11,32 +11,59 @@ import pandas as pd
 
 from .._checks import MAX_GROUPS, Array, check_count, check_response_count, listing
 from ._align import align_items, align_matrix, align_vector, labels_of
+from ._arrays import join_arrays
 from ._cells import Cells, Request, reduce_rows
 from ._covariance import cholesky_factor, require_full_rank, rounding_noise
 from ._formula import Formula, parse_formula
-from ._frames import as_pandas, join_arrays, take_subset
+from ._frames import as_pandas, take_subset
 from ._labels import is_summary_label, joined_labels, label_index, tidy_levels, warn_of_summary_row
 from ._variables import Variable
 
-SINGLE_GROUP = "all"
+SINGLE_GROUP = "all"  # the label of the one group, where there is no grouping
+_MAX_LISTED = 8  # the most groups that a message names
 
 
 @dataclass(frozen=True)
 class Groups:
-    """Size, mean vector and root of the centred sums of products of k samples of p responses."""
+    """The sufficient statistics of k independent samples of p responses.
 
-    factor: str | None  # None for a single sample with no grouping
+    Attributes
+    ----------
+    factor
+        The name of the grouping, or None for a single sample.
+    labels, responses
+        The names of the groups and of the responses.
+    counts, means
+        Each group's size and mean vector, with shapes (k,) and (k, p).
+    cholesky
+        Each group's upper triangular R, with R'R its centred sums of squares and products. The
+        shape is (k, p, p).
+    n_dropped
+        The number of rows that were left out for a missing value.
+    formula
+        The formula that was used, if any.
+    reference
+        The level that the formula codes as its baseline, if any.
+    n_fitted
+        For the residuals of a linear model, the degrees of freedom that went on terms other than
+        the intercept. `counts` is smaller by this much than the number of observations.
+    factors, codes
+        Where the groups are the cells of factors: the levels of each factor by its name, and the
+        (k, factors) positions of each group's levels.
+    """
+
+    factor: str | None
     labels: list[Any]
     responses: list[str]
-    counts: Array  # (k,)
-    means: Array  # (k, p)
-    cholesky: Array  # (k, p, p), upper triangular
+    counts: Array
+    means: Array
+    cholesky: Array
     n_dropped: int = 0
     formula: str | None = None
-    reference: Any = None  # the level that the formula codes as its baseline
-    n_fitted: int = 0  # further rows whose degrees of freedom went on a model of the mean
-    factors: dict[str, Any] | None = None  # with their levels, if the groups are their cells
-    codes: Array | None = None  # (k, factors)
+    reference: Any = None
+    n_fitted: int = 0
+    factors: dict[str, Any] | None = None
+    codes: Array | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -45,7 +72,7 @@ class Groups:
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
+        """The number of observations used."""
         return int(self.counts.sum()) + self.n_fitted
 
     @property
@@ -57,10 +84,11 @@ class Groups:
     @property
     def noise(self) -> Array:
         """The size, by group and response, below which an entry of `cholesky` is rounding error."""
-        return rounding_noise(self.means, (self.counts - 1).clip(0)[:, None])
+        df = np.maximum(self.counts - 1, 0)
+        return rounding_noise(self.means, df[:, None])
 
     def describe(self, model: object) -> str:
-        """Spell a model of these groups, for its repr."""
+        """Return the repr of a model of these groups."""
         groups = "" if self.factor is None else f" in {len(self.labels):,} groups"
         formula = self.formula or f"{' + '.join(self.responses)} ~ {self.factor or 1}"
         return f"{type(model).__name__}({formula}; {self.nobs:,} rows{groups})"
@@ -73,15 +101,16 @@ class Groups:
             )
 
     def require_size(self, least: int, purpose: str) -> None:
-        """Refuse groups of fewer than `least` rows."""
+        """Refuse groups of fewer than `least` observations. `purpose` says what needs them."""
         small = np.flatnonzero(self.counts < least)
         if not len(small):
             return
         need = f"at least {least} complete rows {purpose}"
         if self.factor is None:
             raise ValueError(f"The sample needs {need}, but has {self.counts[0]}.")
-        shown = ", ".join(f"{self.labels[i]!r} has {self.counts[i]}" for i in small[:8])
-        more = f" (and {len(small) - 8:,} more are too small)" if len(small) > 8 else ""
+        shown = ", ".join(f"{self.labels[i]!r} has {self.counts[i]}" for i in small[:_MAX_LISTED])
+        n_unlisted = len(small) - _MAX_LISTED
+        more = f" (and {n_unlisted:,} more are too small)" if n_unlisted > 0 else ""
         raise ValueError(
             f"Each group of {self.factor!r} needs {need}, but {shown}{more}. "
             "Add rows, or merge or drop the small groups."
@@ -90,16 +119,18 @@ class Groups:
     def require_full_rank(self) -> None:
         """Refuse a group whose covariance matrix is singular."""
         p = len(self.responses)
-        self.require_size(p + 1, f"to estimate the spread of {p} response{'s' * (p > 1)}")
-        for label, root, noise in zip(self.labels, self.cholesky, self.noise, strict=True):
+        target = "the variance" if p == 1 else f"the covariance matrix of {p} responses"
+        self.require_size(p + 1, f"to estimate {target}")
+        for label, cholesky, noise in zip(self.labels, self.cholesky, self.noise, strict=True):
             where = "" if self.factor is None else f" in group {label!r} of {self.factor!r}"
-            require_full_rank(root, noise, self.responses, where)
+            require_full_rank(cholesky, noise, self.responses, where)
 
 
 def grouping_factors(formula: Formula) -> list[Variable]:
     """Return the factors of a right side that can only be a grouping: `1`, `g`, `a:b` or `a*b`."""
     factors = formula.predictors
-    if factors and max(map(len, formula.terms)) < len(factors):
+    is_crossed = any(len(term) == len(factors) for term in formula.terms)
+    if factors and not is_crossed:
         names = [factor.name for factor in factors]
         raise ValueError(
             f"The right side of {formula.text!r} must be one grouping column, but has "
@@ -112,27 +143,33 @@ def cell_labels(levels: Sequence[Sequence[Any]], codes: Array) -> list[Any]:
     """Label cells: by the level itself for one factor, as `a:b` for several."""
     if not levels:
         return [SINGLE_GROUP]
-    cells = [
-        tuple(level[i] for level, i in zip(levels, row, strict=True)) for row in codes.tolist()
-    ]
-    return [cell[0] for cell in cells] if len(levels) == 1 else joined_labels(cells)
+    cells = []
+    for cell_codes in codes.tolist():
+        pairs = zip(levels, cell_codes, strict=True)
+        cells.append([factor_levels[code] for factor_levels, code in pairs])
+    if len(levels) == 1:
+        return [level for (level,) in cells]
+    return joined_labels(cells)
 
 
 def groups_of_cells(cells: Cells, request: Request, formula: str | None = None) -> Groups:
     """Treat each cell as a group."""
-    factor = ":".join(variable.name for variable in request.factors) or None
+    factor_names = [factor.name for factor in request.factors]
+    reference = None
+    if len(request.factors) == 1:
+        reference = request.factors[0].reference(cells.levels[0])
     moments = cells.moments
     return Groups(
-        factor,
-        cell_labels(cells.levels, cells.codes),
-        [response.name for response in request.responses],
-        moments.counts,
-        moments.means + moments.residue,
-        moments.cholesky,
-        cells.n_dropped,
-        formula,
-        request.factors[0].reference(cells.levels[0]) if len(request.factors) == 1 else None,
-        factors=dict(zip((v.name for v in request.factors), cells.levels, strict=True)),
+        factor=":".join(factor_names) or None,
+        labels=cell_labels(cells.levels, cells.codes),
+        responses=[response.name for response in request.responses],
+        counts=moments.counts,
+        means=moments.means + moments.residue,
+        cholesky=moments.cholesky,
+        n_dropped=cells.n_dropped,
+        formula=formula,
+        reference=reference,
+        factors=dict(zip(factor_names, cells.levels, strict=True)),
         codes=cells.codes,
     )
 
@@ -141,11 +178,16 @@ def groups_from_formula(formula: str, data: Any, missing: str, subset: Any = Non
     """Reduce `responses ~ group`. Whatever its dtype, the right side is a grouping."""
     parsed = parse_formula(formula, data)
     request = Request(parsed.responses, grouping_factors(parsed), missing=missing)
-    return groups_of_cells(reduce_rows(take_subset(data, subset), request), request, formula)
+    cells = reduce_rows(take_subset(data, subset), request)
+    return groups_of_cells(cells, request, formula)
 
 
 def groups_from_arrays(endog: Any, groups: Any, missing: str) -> Groups:
-    """Reduce responses and group labels. A `Groups` passes through, for the other constructors."""
+    """Reduce arrays of responses and group labels.
+
+    A `Groups` is returned unchanged, which lets `from_formula` and `from_summary` call a model's
+    ordinary constructor.
+    """
     if isinstance(endog, Groups):
         return endog
     frame, p = join_arrays(endog, groups, "groups", "group")
@@ -157,11 +199,24 @@ def groups_from_arrays(endog: Any, groups: Any, missing: str) -> Groups:
 def groups_from_summary(
     means: Any, covs: Any, nobs: Any, name: str = "covs", least: int = 1
 ) -> Groups:
-    """Line up the means, unbiased covariances (or variances) and sizes of k samples.
+    """Make groups from the summary statistics of k samples, matching them by label.
 
-    `means` is None where the model needs none. `name` is the caller's word for `covs`.
+    Parameters
+    ----------
+    means : array_like, mapping, Series, DataFrame or None
+        The mean or mean vector of each group; None if the model needs none.
+    covs : array_like, mapping, Series or DataFrame
+        The unbiased variance or covariance matrix of each group.
+    nobs : int, array_like, mapping or Series
+        The size of each group.
+    name : str
+        What messages call `covs`.
+    least : int
+        The smallest size that is accepted.
     """
-    means, covs, nobs = as_pandas(means), as_pandas(covs), as_pandas(nobs)
+    means = as_pandas(means)
+    covs = as_pandas(covs)
+    nobs = as_pandas(nobs)
     if isinstance(covs, pd.DataFrame) and covs.index.nlevels > 1:
         covs = _matrices_by_group(covs)
     labels, factor = _group_labels(covs if means is None else means, covs, nobs)
@@ -170,61 +225,104 @@ def groups_from_summary(
             f"The summaries have {len(labels):,} groups; the limit is {MAX_GROUPS:,}. Are these "
             "rows rather than summaries?"
         )
-    cov_items = [as_pandas(item) for item in align_items(covs, labels, name)]
-    mean_items = [0.0] * len(labels) if means is None else align_items(means, labels, "means")
-    columns = _response_labels(means, mean_items[0], cov_items[0])
-    check_response_count(len(columns))
+    given_covs = [as_pandas(cov) for cov in align_items(covs, labels, name)]
+    given_means = [0.0] * len(labels) if means is None else align_items(means, labels, "means")
+    responses = _response_labels(means, given_means[0], given_covs[0])
+    check_response_count(len(responses))
     sizes = align_vector(nobs, labels, "nobs")
-    counts, centres, roots = [], [], []
-    for label, size, mean, cov in zip(labels, sizes, mean_items, cov_items, strict=True):
-        counts.append(check_count(size, f"nobs for {label!r}", least))
-        mean = np.zeros(len(columns)) if size == 0 else mean
-        if means is not None and not np.iterable(mean):
-            mean = [mean]  # one number never stands for several responses
-        centres.append(align_vector(mean, columns, f"means for {label!r}"))
-        if size <= 1:  # one row has no variance, and pandas reports NaN
-            cov = np.zeros((len(columns), len(columns)))
-        where = f"{name} for {label!r}"
-        root = cholesky_factor(align_matrix(cov, columns, where), columns, where)
-        roots.append(root * np.sqrt(max(size - 1, 0)))
-    responses = [str(column) for column in columns]
-    if any(isinstance(label, tuple) for label in labels):
-        labels = joined_labels(x if isinstance(x, tuple) else [x] for x in labels)
-    labels = tidy_levels(labels, factor)
-    for label, count in zip(labels, counts, strict=True):
-        if is_summary_label(label) and 2 * count == sum(counts) > 2 * min(counts):
-            warn_of_summary_row(label, factor, "the summaries, with as many rows as all the others")
-    return Groups(factor, labels, responses, np.array(counts), np.array(centres), np.array(roots))
+
+    counts = []
+    mean_vectors = []
+    cholesky = []
+    for label, size, mean, cov in zip(labels, sizes, given_means, given_covs, strict=True):
+        count = check_count(size, f"nobs for {label!r}", least)
+        counts.append(count)
+        if means is None or count == 0:
+            mean_vectors.append(np.zeros(len(responses)))
+        else:
+            mean_vectors.append(_mean_vector(mean, responses, f"means for {label!r}"))
+        cholesky.append(_sums_of_products_factor(cov, count, responses, f"{name} for {label!r}"))
+
+    labels = _tidy_group_labels(labels, factor)
+    _warn_of_totals(labels, counts, factor)
+    return Groups(
+        factor=factor,
+        labels=labels,
+        responses=[str(response) for response in responses],
+        counts=np.array(counts),
+        means=np.array(mean_vectors),
+        cholesky=np.array(cholesky),
+    )
 
 
 def _matrices_by_group(covs: pd.DataFrame) -> pd.Series | pd.DataFrame:
-    """Split the result of `groupby().cov()`; a column of variances by cell passes through."""
+    """Split the result of `groupby().cov()` by group. A column of variances is left as it is."""
     if not covs.index.get_level_values(-1).isin(covs.columns).all():
         return covs
-    keys = covs.index.droplevel(-1).unique()
-    matrices = np.empty(len(keys), dtype=object)
-    for i, key in enumerate(keys):
-        matrices[i] = covs.xs(key)
-    return pd.Series(matrices, keys)
+    groups = covs.index.droplevel(-1).unique()
+    matrices = np.empty(len(groups), dtype=object)
+    for i, group in enumerate(groups):
+        matrices[i] = covs.xs(group)
+    return pd.Series(matrices, groups)
 
 
 def _group_labels(first: Any, *others: Any) -> tuple[list[Any], str]:
-    for value in (first, *others):
-        labels = labels_of(value)
-        if labels:
-            names = [None] if isinstance(value, Mapping) else value.index.names
-            return labels, "group" if None in names else ":".join(map(str, names))
-    count = len(list(first)) if np.iterable(first) and not isinstance(first, str) else 0
-    if not count:
+    """Return the labels of the groups and the name of the factor, from the first summary with any.
+
+    If none has labels, the groups are numbered from 0.
+    """
+    for summary in (first, *others):
+        labels = labels_of(summary)
+        if not labels:
+            continue
+        if isinstance(summary, Mapping) or None in summary.index.names:
+            return labels, "group"
+        return labels, ":".join(map(str, summary.index.names))
+    is_sequence = np.iterable(first) and not isinstance(first, str)
+    n_groups = len(list(first)) if is_sequence else 0
+    if n_groups == 0:
         raise ValueError("The summaries must have one entry a group, in a list, dict or Series.")
-    return list(range(count)), "group"
+    return list(range(n_groups)), "group"
 
 
-def _response_labels(means: Any, mean: Any, cov: Any) -> list[Any]:
-    named = labels_of(mean) or (cov.columns.tolist() if isinstance(cov, pd.DataFrame) else None)
-    if named:
-        return named
-    p = len(np.atleast_2d(cov)) if means is None else np.size(mean)
-    if p == 1:
-        return [means.name if isinstance(means, pd.Series) and means.name is not None else "y"]
-    return [f"y{i + 1}" for i in range(p)]
+def _response_labels(means: Any, first_mean: Any, first_cov: Any) -> list[Any]:
+    """Return the names that the first group's summaries give the responses, or else defaults."""
+    names = labels_of(first_mean)
+    if not names and isinstance(first_cov, pd.DataFrame):
+        names = first_cov.columns.tolist()
+    if names:
+        return names
+    p = len(np.atleast_2d(first_cov)) if means is None else np.size(first_mean)
+    if p != 1:
+        return [f"y{i + 1}" for i in range(p)]
+    if isinstance(means, pd.Series) and means.name is not None:
+        return [means.name]
+    return ["y"]
+
+
+def _mean_vector(mean: Any, responses: list[Any], name: str) -> Array:
+    if not np.iterable(mean):
+        mean = [mean]  # so that one number is not repeated for several responses
+    return align_vector(mean, responses, name)
+
+
+def _sums_of_products_factor(cov: Any, count: int, responses: list[Any], name: str) -> Array:
+    """Return the Cholesky factor of (`count` - 1) times an unbiased covariance matrix."""
+    if count <= 1:  # one observation has no variance, and pandas reports NaN
+        return np.zeros((len(responses), len(responses)))
+    matrix = align_matrix(cov, responses, name)
+    return cholesky_factor(matrix, responses, name) * np.sqrt(count - 1)
+
+
+def _tidy_group_labels(labels: list[Any], factor: str) -> list[Any]:
+    """Join the levels of a MultiIndex as `a:b`, and tidy the labels as those of a column are."""
+    if any(isinstance(label, tuple) for label in labels):
+        labels = joined_labels(label if isinstance(label, tuple) else [label] for label in labels)
+    return tidy_levels(labels, factor)
+
+
+def _warn_of_totals(labels: list[Any], counts: list[int], factor: str) -> None:
+    """Warn of a group with a name like "Total" whose size is the sum of two or more others'."""
+    for label, count in zip(labels, counts, strict=True):
+        if is_summary_label(label) and 2 * count == sum(counts) and count > min(counts):
+            warn_of_summary_row(label, factor, "the summaries, with as many rows as all the others")

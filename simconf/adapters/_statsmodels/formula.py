@@ -17,7 +17,7 @@ import patsy
 
 from ..._checks import Array, listing, user_frame
 from ...data._columns import row_label
-from ...data._formula import columns_in, parse_expression
+from ...data._expressions import columns_in, parse_expression
 from ...data._frames import column_names, select
 from ...data._labels import (
     is_summary_label,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from ...data._formula import parse_expression
+from ...data._expressions import parse_expression
 from ...estimates._back_transform import BackTransform, Line, Logarithm, Power, Step
 from ...estimates._transforms import LOG_BASES
 from .._fitted import FittedModel, function_of

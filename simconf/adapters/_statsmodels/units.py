@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array, listing
-from ...data._formula import columns_in
+from ...data._expressions import columns_in
 from ...data._frames import as_pandas, column_names, select
 from .formula import rows_used
 

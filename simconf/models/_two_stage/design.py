@@ -8,8 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from ..._checks import check_flag, listing
+from ...data._arrays import join_arrays
 from ...data._formula import parse_formula, response_columns
-from ...data._frames import join_arrays, take_subset
+from ...data._frames import take_subset
 from ...data._groups import groups_from_summary
 from ...data._labels import label_index
 from ...data._variables import Variable

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array, listing, warn
+from ...data._arrays import join_arrays
 from ...data._cells import Cells
-from ...data._frames import column_names, join_arrays
+from ...data._frames import column_names
 from ...data._moments import merge_moments
 from ...data._variables import Variable
 from ...results._reporting import dropped_note

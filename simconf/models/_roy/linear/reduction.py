@@ -13,10 +13,11 @@ from scipy import linalg
 from ...._checks import MAX_DESIGN_COLUMNS, Array, warn
 from ....contrasts._contrasts import Contrasts
 from ....contrasts._grammar import build_contrasts
+from ....data._arrays import join_arrays
 from ....data._cells import Cells, Request, find_cells, frame_for, reduce_rows
 from ....data._columns import dtype_holds_labels
 from ....data._formula import Formula, Term, parse_formula
-from ....data._frames import dask_text_was_numbers, is_dask, join_arrays, take_subset
+from ....data._frames import dask_text_was_numbers, is_dask, take_subset
 from ....data._labels import label_text
 from ....data._moments import Moments, triangular_factor
 from ....data._variables import Variable
