@@ -20,7 +20,7 @@ from ....data._groups import (
 )
 from ....typing import Frame, Missing, Observations, Subset, Values
 from ..linear.reduction import design_from_formula
-from ..linear.space import fitted_space
+from ..linear.space import fit_design
 from .results import StepDownCovarianceResults
 
 
@@ -108,8 +108,8 @@ class StepDownCovariance:
             residuals = max(map(len, parsed.terms), default=0) < len(parsed.predictors)
         if not check_flag(residuals, "residuals"):
             return cls(groups_from_formula(formula, data, missing, subset))
-        space = fitted_space(design_from_formula(formula, data, missing, subset))
-        design, root = space.design, space.error_root
+        space = fit_design(design_from_formula(formula, data, missing, subset))
+        design, root = space.design, space.error_factor
         counts, means = np.array([space.df_resid + 1]), np.zeros((1, len(root)))
         parts = [SINGLE_GROUP], design.responses, counts, means, root[None], design.n_dropped
         return cls(Groups(None, *parts, formula, n_fitted=space.rank - 1))

@@ -21,15 +21,24 @@ from ....data._variables import Variable
 class CodedBlock:
     """Adjacent columns of patsy's design: a contrast matrix for each variable they involve."""
 
-    term: int
+    term: int  # its position in the formula
     names: list[str]
     matrices: dict[str, Array]  # by variable name; the first varies fastest
 
 
 class Coding:
-    """The blocks of a design, found when first needed, as most analyses never need them.
+    """How patsy would code a design. Most analyses never ask, so it is found when first needed.
 
-    `constant` names the constant column of a design given as an array, which keeps its order.
+    Parameters
+    ----------
+    terms : sequence of Term
+    levels : mapping
+        The levels of each factor.
+    widths : mapping
+        The number of columns of each covariate.
+    constant_name : str or None
+        For a design given as an array, the name of its constant column. The columns then keep the
+        array's order, not patsy's.
     """
 
     def __init__(
@@ -37,9 +46,12 @@ class Coding:
         terms: Sequence[Term],
         levels: Mapping[Variable, list[Any]],
         widths: Mapping[Variable, int],
-        constant: str | None,
+        constant_name: str | None,
     ) -> None:
-        self._source, self._constant = (terms, levels, widths), constant
+        self._terms = terms
+        self._levels = levels
+        self._widths = widths
+        self._constant_name = constant_name
         if any(variable.coding is not None for variable in levels):
             _ = self.blocks  # a faulty coding is refused at once
 
@@ -49,42 +61,59 @@ class Coding:
     @functools.cached_property
     def blocks(self) -> list[CodedBlock]:
         """The blocks, in the order of their columns."""
-        blocks = _patsy_blocks(*self._source)
-        if self._constant is None:
+        blocks = self._patsy_blocks()
+        if self._constant_name is None:
             return blocks
-        named = [b if b.matrices else CodedBlock(b.term, [self._constant], {}) for b in blocks]
+        named = [
+            block if block.matrices else CodedBlock(block.term, [self._constant_name], {})
+            for block in blocks
+        ]
         return sorted(named, key=lambda block: block.term)
 
+    def _patsy_blocks(self) -> list[CodedBlock]:
+        """Ask patsy how it would name and code the columns."""
+        lookups = {v: patsy.LookupFactor(v.code) for v in (*self._widths, *self._levels)}
+        variable_by_id = {id(lookup): variable for variable, lookup in lookups.items()}
+        patsy_terms = [patsy.Term([lookups[variable] for variable in term]) for term in self._terms]
+        info = self._design_info(patsy_terms)
 
-def _patsy_blocks(
-    terms: Sequence[Term], levels: Mapping[Variable, list[Any]], widths: Mapping[Variable, int]
-) -> list[CodedBlock]:
-    """Ask patsy, without the data, how it would name and code the columns."""
-    lookups = {v: patsy.LookupFactor(v.code) for v in (*widths, *levels)}
-    row: dict[str, Any] = {v.code: np.zeros((1, width)) for v, width in widths.items()}
-    row |= {v.code: patsy.builtins.C(found[:1], v.coding, found) for v, found in levels.items()}
-    variables = {id(lookup): variable for variable, lookup in lookups.items()}
-    wanted = [patsy.Term([lookups[variable] for variable in term]) for term in terms]
-    try:
-        (info,) = patsy.design_matrix_builders([wanted], lambda: [row], patsy.EvalEnvironment([]))
-    except (patsy.PatsyError, ValueError, TypeError, AssertionError) as error:
-        coded = ", ".join(v.code for v in levels if v.coding is not None)
-        raise ValueError(f"Cannot apply the coding in {coded}: {error}") from None
-    blocks, names = [], iter(info.column_names)
-    for term, subterms in info.term_codings.items():
-        for subterm in subterms:
-            matrices = {}
-            for lookup in subterm.factors:
-                variable = variables[id(lookup)]
-                if variable in widths:
-                    matrices[variable.name] = np.eye(widths[variable])
-                    continue
-                matrix = matrices[variable.name] = subterm.contrast_matrices[lookup].matrix
-                if matrix.shape[1] < len(matrix) - 1:
-                    raise ValueError(
-                        f"The coding in {variable.code!r} has too few columns to tell all levels "
-                        "apart. Leave it out, and test that contrast as a hypothesis."
-                    )
-            own = list(itertools.islice(names, subterm.num_columns))
-            blocks.append(CodedBlock(wanted.index(term), own, matrices))
-    return blocks
+        blocks = []
+        column_names = iter(info.column_names)
+        for term, subterms in info.term_codings.items():
+            for subterm in subterms:
+                matrices = {}
+                for lookup in subterm.factors:
+                    variable = variable_by_id[id(lookup)]
+                    if variable in self._widths:
+                        matrix = np.eye(self._widths[variable])
+                    else:
+                        matrix = subterm.contrast_matrices[lookup].matrix
+                        _require_complete_coding(variable, matrix)
+                    matrices[variable.name] = matrix
+                names = list(itertools.islice(column_names, subterm.num_columns))
+                blocks.append(CodedBlock(patsy_terms.index(term), names, matrices))
+        return blocks
+
+    def _design_info(self, patsy_terms: list[patsy.Term]) -> patsy.DesignInfo:
+        """Describe the design from one dummy observation, so that the data are not read again."""
+        dummy: dict[str, Any] = {}
+        for variable, width in self._widths.items():
+            dummy[variable.code] = np.zeros((1, width))
+        for variable, levels in self._levels.items():
+            dummy[variable.code] = patsy.builtins.C(levels[:1], variable.coding, levels)
+        environment = patsy.EvalEnvironment([])
+        try:
+            (info,) = patsy.design_matrix_builders([patsy_terms], lambda: [dummy], environment)
+        except (patsy.PatsyError, ValueError, TypeError, AssertionError) as error:
+            coded = ", ".join(v.code for v in self._levels if v.coding is not None)
+            raise ValueError(f"Cannot apply the coding in {coded}: {error}") from None
+        return info
+
+
+def _require_complete_coding(factor: Variable, matrix: Array) -> None:
+    n_levels, n_columns = matrix.shape
+    if n_columns < n_levels - 1:
+        raise ValueError(
+            f"The coding in {factor.code!r} has too few columns to tell all levels "
+            "apart. Leave it out, and test that contrast as a hypothesis."
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,51 +10,105 @@ from typing import Any
 
 import numpy as np
 
-from ...._checks import Array, listing
-from ....data._covariance import rounding_noise
+from ...._checks import Array, expected
+from ....contrasts._contrasts import check_size
+from ....data._labels import joined_labels
 from .coding import Coding
-from .compressed import StandIns
+from .compressed import CompressedData
 
-_EXACT = 1e-11  # unit columns nearer than this to dependence are dependent, and the fit sees it
-_RESOLVED = 100  # times its rounding error that a covariate's own spread must be
+# Weights that fall short of their full sum by more than this fraction have lost an empty cell.
+EMPTY_CELL_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class DesignTerm:
-    """One column for each observed cell of its factors and each product of its covariates."""
+    """A term, with a column for each observed cell of its factors and product of its covariates.
+
+    Attributes
+    ----------
+    name : str
+    spellings : list of set of str
+        For each variable, the ways to write it, such as "g" and "C(g)".
+    factors, covariates : tuple of str
+    codes : dict
+        By variable: the level, or the spline column, that each of the term's columns belongs to.
+    columns : ndarray
+        The positions of its columns in `Design.matrix`, where covariates are centred.
+    indicator_columns : ndarray
+        For each column, the position in `Design.matrix` of the indicator of its cell.
+    centres : ndarray
+        For each column, what was subtracted from its covariate.
+    """
 
     name: str
-    spellings: list[set[str]]  # by variable: the ways to write it
+    spellings: list[set[str]]
     factors: tuple[str, ...]
     covariates: tuple[str, ...]
-    codes: dict[str, Array]  # by variable: the level, or the spline column, of each column
-    columns: Array  # in `Design.root`, where covariates are centred
-    indicators: Array  # for each column: that of its cell,
-    centres: Array  # and what was subtracted from its covariate
+    codes: dict[str, Array]
+    columns: Array
+    indicator_columns: Array
+    centres: Array
 
     @property
     def variables(self) -> set[str]:
         """The names of its factors and covariates."""
         return {*self.factors, *self.covariates}
 
+    @property
+    def is_intercept(self) -> bool:
+        """Whether it has no variables."""
+        return not self.factors and not self.covariates
+
+    def can_stay_centred(self, others: Sequence[DesignTerm]) -> bool:
+        """Tell whether `others` span its cells' indicators, so that centring changes no fit."""
+        factors = set(self.factors)
+        return any(not other.covariates and factors <= set(other.factors) for other in others)
+
 
 @dataclass(frozen=True)
 class Design:
-    """Columns with the data's sums of products: a constant, the terms, then the responses."""
+    """The terms and the responses of a linear model, with the data in compressed form.
 
-    root: Array
-    terms: list[DesignTerm]  # as written
-    levels: dict[str, list[Any]]  # of each factor
-    widths: dict[str, int]  # of each covariate
+    Attributes
+    ----------
+    matrix : ndarray
+        A few rows with the data's sums of squares and products. Its columns are the constant, the
+        terms, and the centred responses.
+    terms : list of DesignTerm
+        In the order of the formula.
+    levels : dict
+        The levels of each factor.
+    widths : dict
+        The number of columns of each covariate.
+    responses : list of str
+    centres : ndarray
+        What was subtracted from each response.
+    nobs, n_dropped : int
+    coding : Coding
+        The coefficients that statsmodels would report.
+    references : dict
+        The level that the formula codes as each factor's baseline.
+    data : CompressedData
+        The moments by cell, from which `matrix` was made.
+    cell_codes : dict
+        By factor, its level in each cell of `data`.
+    repeated_measures : list of str or None
+        With ``within=``, the measured columns of which the responses are contrasts.
+    """
+
+    matrix: Array
+    terms: list[DesignTerm]
+    levels: dict[str, list[Any]]
+    widths: dict[str, int]
     responses: list[str]
-    centres: Array  # subtracted from the responses
+    centres: Array
     nobs: int
     n_dropped: int
     coding: Coding
-    references: dict[str, Any]  # the level that the formula codes as each factor's baseline
-    source: StandIns
-    codes: dict[str, Array]  # by factor: its level in each cell of `source`
-    measured: list[str] | None  # the columns of which the responses are contrasts, if they are
+    references: dict[str, Any]
+    data: CompressedData
+    cell_codes: dict[str, Array]
+    repeated_measures: list[str] | None
 
     @property
     def exog_names(self) -> list[str]:
@@ -61,9 +116,24 @@ class Design:
         return [name for block in self.coding.blocks for name in block.names]
 
     @property
+    def constant(self) -> Array:
+        """The column of `matrix` that represents a column of ones."""
+        return self.matrix[:, 0]
+
+    @property
     def endog(self) -> Array:
-        """The centred responses."""
-        return self.root[:, -len(self.responses) :]
+        """The columns of `matrix` that represent the centred responses."""
+        return self.matrix[:, -len(self.responses) :]
+
+    @property
+    def is_one_way(self) -> bool:
+        """Whether there is one factor and nothing else, and `matrix` has a row for each level."""
+        n_cells = len(self.data.moments.counts)
+        return (
+            len(self.levels) == 1
+            and not self.widths
+            and len(self.matrix) == n_cells + len(self.responses)
+        )
 
     def labels(self, name: str) -> list[Any]:
         """Return a factor's levels, or the names of a covariate's columns."""
@@ -72,93 +142,115 @@ class Design:
         width = self.widths[name]
         return [name] if width == 1 else [f"{name}[{i}]" for i in range(width)]
 
-    def sizes(self, *names: str) -> Array:
-        """Count the rows at each combination of the levels of these factors."""
-        shape = [len(self.levels[name]) for name in names]
-        cells = np.ravel_multi_index([self.codes[name] for name in names], shape)
-        return np.bincount(cells, self.source.moments.counts, math.prod(shape))
+    def find_factors(self, given: Any, argument: str) -> list[str]:
+        """Return the factors named in a list, or in text such as "a:b", with or without C().
 
-    @property
-    def is_one_way(self) -> bool:
-        """Whether there is one factor and nothing else, so that `root` has a row for each level."""
-        counts = self.source.moments.counts
-        return (
-            len(self.levels) == 1
-            and not self.widths
-            and len(self.root) == len(counts) + self.source.p
-        )
-
-    def _stays_centred(self, term: DesignTerm, beside: Sequence[DesignTerm]) -> bool:
-        return any(
-            not other.covariates and set(term.factors) <= set(other.factors) for other in beside
-        )
-
-    def mean_weights(self, wanted: dict[str, Array]) -> Array:
-        """Return the marginal means at these levels, as weights on the columns of the model's span.
-
-        Other factors are averaged over equally, and each covariate's column is at its mean. A
-        mean that needs an empty cell is NaN.
+        `argument` is what an error message calls `given`.
         """
-        count, parts = len(next(iter(wanted.values()))), []
+        factor_by_spelling = {}
         for term in self.terms:
-            weights = np.ones((count, len(term.columns)))
+            for name, spellings in itertools.product(term.factors, term.spellings):
+                if name in spellings:
+                    factor_by_spelling |= dict.fromkeys(map(_without_spaces, spellings), name)
+
+        words = []
+        for item in given if isinstance(given, (list, tuple)) else [given]:
+            text = str(item)
+            words += [text] if text in self.levels else text.split(":")
+        for word in words:
+            if _without_spaces(word) not in factor_by_spelling:
+                raise ValueError(
+                    f"{argument} must name factors, not {word!r}. {expected(word, self.levels)}"
+                )
+        return [factor_by_spelling[_without_spaces(word)] for word in words]
+
+    def crossed_levels(self, factors: list[str]) -> tuple[list[Any], dict[str, Array]]:
+        """List every combination of the levels of `factors`, the first varying slowest.
+
+        Returns the label of each combination and, by factor, its level in each.
+        """
+        levels = [self.levels[name] for name in factors]
+        shape = [len(own) for own in levels]
+        check_size(math.prod(shape), len(self.matrix))
+        codes = np.indices(shape).reshape(len(factors), -1)
+        labels = levels[0] if len(factors) == 1 else joined_labels(itertools.product(*levels))
+        return list(labels), dict(zip(factors, codes, strict=True))
+
+    def combination_of_cells(self, factors: Sequence[str]) -> Array:
+        """Return, for each cell of the data, its position among `crossed_levels`."""
+        shape = [len(self.levels[name]) for name in factors]
+        return np.ravel_multi_index([self.cell_codes[name] for name in factors], shape)
+
+    def sizes(self, *factors: str) -> Array:
+        """Count the observations at each combination of the levels of these factors."""
+        n_combinations = math.prod(len(self.levels[name]) for name in factors)
+        combination = self.combination_of_cells(factors)
+        return np.bincount(combination, self.data.moments.counts, n_combinations)
+
+    def mean_weights(self, codes: dict[str, Array]) -> Array:
+        """Return marginal means as weights on the columns of ``model_columns(terms)``.
+
+        `codes` gives, by factor, its level in each mean. Other factors are averaged over equally,
+        and each covariate's column is at its mean. A mean that needs an empty cell is NaN.
+        """
+        n_means = len(next(iter(codes.values())))
+        blocks = []
+        for term in self.terms:
+            weights = np.ones((n_means, len(term.columns)))
             for name in term.factors:
-                if name in wanted:
-                    weights = weights * (wanted[name][:, None] == term.codes[name])
+                if name in codes:
+                    weights = weights * (codes[name][:, None] == term.codes[name])
                 else:
                     weights = weights / len(self.levels[name])
-            slopes = math.prod(self.widths[name] for name in term.covariates)
-            weights[weights.sum(axis=1) < slopes * (1 - 1e-9)] = np.nan
+            columns_per_cell = math.prod(self.widths[name] for name in term.covariates)
+            needs_empty_cell = weights.sum(axis=1) < columns_per_cell * (1 - EMPTY_CELL_TOLERANCE)
+            weights[needs_empty_cell] = np.nan
             if term.covariates:
-                weights = weights * (0 if self._stays_centred(term, self.terms) else term.centres)
-            parts.append(weights)
-        return np.hstack(parts)
+                covariate_means = 0 if term.can_stay_centred(self.terms) else term.centres
+                weights = weights * covariate_means
+            blocks.append(weights)
+        return np.hstack(blocks)
 
-    def block(self, term: DesignTerm, beside: Sequence[DesignTerm] = ()) -> Array:
-        """Return a term's columns, left centred if the terms `beside` it make that harmless."""
-        columns = self.root[:, term.columns]
-        if not term.covariates or self._stays_centred(term, beside):
+    def term_columns(self, term: DesignTerm, others: Sequence[DesignTerm] = ()) -> Array:
+        """Return a term's columns, left centred if that changes no fit that includes `others`."""
+        columns = self.matrix[:, term.columns]
+        if not term.covariates or term.can_stay_centred(others):
             return columns
-        return columns + self.root[:, term.indicators] * term.centres
+        return columns + self.matrix[:, term.indicator_columns] * term.centres
 
-    def span(self, terms: Sequence[DesignTerm]) -> Array:
-        """Return columns that span the model made of `terms`."""
-        return np.hstack([self.root[:, :0], *(self.block(term, terms) for term in terms)])
+    def model_columns(self, terms: Sequence[DesignTerm]) -> Array:
+        """Return columns that span the model made of `terms`, of which there may be none."""
+        no_columns = self.matrix[:, :0]
+        return np.hstack([no_columns, *(self.term_columns(term, terms) for term in terms)])
 
     def exog(self) -> Array:
         """Return the columns named in `exog_names`."""
         columns = []
         for block in self.coding.blocks:
             term = self.terms[block.term]
+            # The row-wise Kronecker product of the variables' contrast matrices.
             weights = np.ones((len(term.columns), 1))
             for name, matrix in block.matrices.items():
                 product = matrix[term.codes[name]][:, :, None] * weights[:, None, :]
                 weights = product.reshape(len(weights), -1)
-            columns.append(self.block(term) @ weights)
+            columns.append(self.term_columns(term) @ weights)
         return np.hstack(columns)
 
 
-def require_resolved(root: Array, terms: Sequence[DesignTerm]) -> None:
-    """Refuse a covariate that only rounding error, far from its origin, sets apart from the rest.
+def find_term(text: str, terms: Sequence[DesignTerm]) -> int | None:
+    """Return the position of the term that `text` names, in any order, with or without C()."""
+    words = [_without_spaces(word) for word in text.split(":")]
+    for position, term in enumerate(terms):
+        if text == term.name:
+            return position
+        is_named = [
+            any(_without_spaces(spelling) in words for spelling in spellings)
+            for spellings in term.spellings
+        ]
+        if len(words) == len(is_named) and all(is_named):
+            return position
+    return None
 
-    The fit would take that error for information, and spend a degree of freedom on it.
-    """
-    if not any(term.covariates for term in terms):
-        return
-    norms = np.linalg.norm(root, axis=0)
-    noise, owners = np.zeros(len(norms)), {0: ""}
-    for term in terms:
-        noise[term.columns] = rounding_noise(term.centres, norms[term.indicators] ** 2)
-        owners |= dict.fromkeys(term.columns.tolist(), term.name)
-    used = [column for column in owners if norms[column] > 0]
-    blur = _RESOLVED * noise[used] / norms[used]
-    if blur.max() <= _EXACT:
-        return
-    _, values, vectors = np.linalg.svd(root[:, used] / norms[used], full_matrices=False)
-    for value, shares in zip(values[::-1], np.abs(vectors[::-1]) * blur, strict=True):
-        if _EXACT < value <= np.linalg.norm(shares):
-            names = dict.fromkeys(owners[used[i]] for i in np.flatnonzero(shares > value / 100))
-            raise ValueError(
-                f"Up to rounding error, the terms {listing(names)} are constant or collinear with "
-                "others. Leave one out, or subtract a typical value from each covariate."
-            )
+
+def _without_spaces(text: str) -> str:
+    return "".join(text.split())

@@ -17,9 +17,9 @@ from ....data._moments import triangular_factor
 from ....distributions._univariate.classical import ScaledF
 from ....report import Summary, Table
 from ....results._reporting import Reportable
-from ..linear.compressed import Piece
+from ..linear.compressed import ColumnBlock
 from ..linear.design import Design
-from ..linear.space import FittedSpace, split
+from ..linear.space import FittedSpace, span_and_complement
 from ..steps import StepAlphas, Steps
 
 
@@ -28,20 +28,22 @@ def slope_steps(
 ) -> Steps:
     """Test at each later step that the earlier responses have one slope in all these cells."""
     design, p = space.design, len(space.design.responses)
-    cells = [find_cells(np.array([design.codes[name] for name in names]))[0] for names in groupings]
-    more = [Piece(cell, np.array([j])) for j in range(p - 1) for cell in cells]
-    start, each = design.root.shape[1] - p, sum(piece.size for piece in more) // (p - 1)
+    cells = [
+        find_cells(np.array([design.cell_codes[name] for name in names]))[0] for names in groupings
+    ]
+    more = [ColumnBlock(cell, np.array([j])) for j in range(p - 1) for cell in cells]
+    start, each = design.matrix.shape[1] - p, sum(piece.n_columns for piece in more) // (p - 1)
     if start + each * (p - 1) > MAX_DESIGN_COLUMNS:
         raise ValueError(
             f"Separate slopes would take {start + each * (p - 1):,} columns; the limit is "
             f"{MAX_DESIGN_COLUMNS:,}. Name one smaller factor with term=."
         )
-    root = design.source.root(more)
-    model = dataclasses.replace(design, root=root).span(design.terms)
+    root = design.data.matrix(more)
+    model = dataclasses.replace(design, matrix=root).model_columns(design.terms)
     lacks_constant = all(term.covariates for term in design.terms)
     left, df = np.empty((2, p - 1))
     for j in range(1, p):
-        inside, outside = split(np.hstack([model, root[:, start : start + each * j]]))
+        inside, outside = span_and_complement(np.hstack([model, root[:, start : start + each * j]]))
         values = root[:, j - p] + design.centres[j] * root[:, 0] * lacks_constant
         left[j - 1], df[j - 1] = ((outside.T @ values) ** 2).sum(), design.nobs - inside.shape[1]
     gained = space.df_resid - np.arange(1, p) - df
@@ -50,7 +52,7 @@ def slope_steps(
             "The cells have too few rows for slopes of their own. Name one factor with term=, or "
             "use fewer responses."
         )
-    statistic = np.maximum(np.diagonal(space.error_root)[1:] ** 2 / left - 1, 0) * df / gained
+    statistic = np.maximum(np.diagonal(space.error_factor)[1:] ** 2 / left - 1, 0) * df / gained
     law, labels = ScaledF(gained, df), label_index(design.responses[1:], "response")
     cuts = np.full(p - 1, np.nan), law.isf(alphas.each)
     return Steps(labels, statistic, gained, df, law.sf(statistic), *cuts)
@@ -72,7 +74,7 @@ class BoxTest(Reportable):
     def __init__(self, design: Design, alpha: float) -> None:
         roots, df = _cell_residuals(design)
         p, k, total = roots.shape[-1], len(df), df.sum()
-        self._left_out, self.alpha = len(design.source.moments.counts) - k, alpha
+        self._left_out, self.alpha = len(design.data.moments.counts) - k, alpha
         pooled = triangular_factor(roots.reshape(-1, p))
 
         def log_det(root: Array, m: Any) -> Any:
@@ -128,10 +130,10 @@ class BoxTest(Reportable):
 
 def _cell_residuals(design: Design) -> tuple[Array, Array]:
     """Return a root of each large enough cell's residuals on its own covariates, with their df."""
-    moments, p = design.source.moments, len(design.responses)
+    moments, p = design.data.moments, len(design.responses)
     roots, dfs = [], []
     for root, count in zip(moments.cholesky, moments.counts, strict=True):
-        inside, outside = split(root[:, p:])
+        inside, outside = span_and_complement(root[:, p:])
         own, df = triangular_factor(outside.T @ root[:, :p]), count - 1.0 - inside.shape[1]
         if df >= p and (np.diagonal(own) > 1e-7 * np.linalg.norm(root[:, :p], axis=0)).all():
             roots.append(own)

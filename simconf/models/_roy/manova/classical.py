@@ -14,8 +14,7 @@ from ...._checks import Array, expected
 from ....distributions import LargestRoot
 from ....report import Summary, Table
 from ....results._reporting import Reportable
-from ..linear.design import DesignTerm
-from .hypotheses import find_term
+from ..linear.design import DesignTerm, find_term
 
 
 def four_criteria(roots: Array, p: int, t: int, df: int) -> pd.DataFrame:
@@ -44,9 +43,9 @@ def four_criteria(roots: Array, p: int, t: int, df: int) -> pd.DataFrame:
     return pd.DataFrame(columns | {"Pr > F": special.fdtrc(dfn, dfd, f)}, index=list(rows))
 
 
-def criteria(z: Array, error_root: Array, df: int, names: list[str]) -> dict[str, Any]:
+def criteria(z: Array, error_factor: Array, df: int, names: list[str]) -> dict[str, Any]:
     """Return the entry of one hypothesis, whose sums of products are z'z."""
-    (t, p), white = z.shape, linalg.solve_triangular(error_root, z.T, trans="T")
+    (t, p), white = z.shape, linalg.solve_triangular(error_factor, z.T, trans="T")
     roots, is_known = (
         np.linalg.svd(white, compute_uv=False) ** 2,
         min(p, t) <= LargestRoot.max_roots,
@@ -54,7 +53,7 @@ def criteria(z: Array, error_root: Array, df: int, names: list[str]) -> dict[str
     return {
         "stat": four_criteria(roots, p, t, df),
         "H": pd.DataFrame(z.T @ z, names, names),
-        "E": pd.DataFrame(error_root.T @ error_root, names, names),
+        "E": pd.DataFrame(error_factor.T @ error_factor, names, names),
         "roy_pvalue": LargestRoot(p, t, df).sf(roots.max()) if is_known else math.nan,
     }
 

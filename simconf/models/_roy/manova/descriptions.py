@@ -10,23 +10,20 @@ from ...._checks import Array, listing, warn
 from ....data._labels import label_index
 from ..linear.space import FittedSpace
 from ..steps import StepAlphas, Steps
-from .simple import crossed_levels
 from .steps import whiten
 
 
 def means_table(space: FittedSpace, factors: list[str]) -> pd.DataFrame:
     """Return the observed means, and the marginal ones with earlier responses at their means."""
-    design, moments = space.design, space.design.source.moments
-    labels, wanted = crossed_levels(design, factors)
+    design, moments = space.design, space.design.data.moments
+    labels, wanted = design.crossed_levels(factors)
     shape, p = [len(design.levels[name]) for name in factors], len(design.responses)
-    cell = np.ravel_multi_index([design.codes[name] for name in factors], shape)
+    cell = np.ravel_multi_index([design.cell_codes[name] for name in factors], shape)
     sums, counts = np.zeros((len(labels), p)), np.bincount(cell, moments.counts, len(labels))
-    np.add.at(
-        sums, cell, moments.counts[:, None] * moments.deviations(design.source.centres)[:, :p]
-    )
+    np.add.at(sums, cell, moments.counts[:, None] * moments.deviations(design.data.centres)[:, :p])
     observed = sums / np.where(counts > 0, counts, np.nan)[:, None]
-    marginal = space.estimate(space.means(wanted)) - design.centres
-    adjusted = whiten(space, marginal) * np.diagonal(space.error_root)
+    marginal = space.estimate(space.marginal_means(wanted)) - design.centres
+    adjusted = whiten(space, marginal) * np.diagonal(space.error_factor)
     if (lost := np.isnan(adjusted[:, 0]) & (counts > 0)).any():
         warn(f"No adjusted mean for {listing(label_index(labels)[lost])}: it needs an empty cell.")
     index = pd.MultiIndex.from_product(

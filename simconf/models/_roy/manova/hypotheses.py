@@ -21,7 +21,7 @@ from ....data._cells import find_cells
 from ....data._labels import joined_labels, label_index, label_text
 from ....estimates._linear_algebra import row_norms, row_rank
 from ..linear.design import DesignTerm
-from ..linear.space import FittedSpace, match_weights
+from ..linear.space import FittedSpace, estimable_functions
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class WholeModel(Hypothesis):
 
     def __init__(self, space: FittedSpace, parts: Sequence[TermHypothesis]) -> None:
         intercept = [term for term in space.design.terms if not term.variables]
-        super().__init__("all terms", space.beyond(intercept))
+        super().__init__("all terms", space.complement(intercept))
         self._parts = parts
 
     def _default(self) -> Effects:
@@ -114,12 +114,12 @@ class TermHypothesis(Hypothesis):
     """A term of the formula. Its effects are weights on its own levels or cells."""
 
     def __init__(self, space: FittedSpace, term: DesignTerm, typ: int) -> None:
-        basis, self._columns = space.hypothesis(term, typ)
+        basis, self._columns = space.term_hypothesis(term, typ)
         super().__init__(term.name, basis)
         self._space, self._design, self._term = space, space.design, term
         self.has_levels = bool(term.factors)
         self.factors = [] if term.covariates else list(term.factors)  # if its effects are means
-        self._above = space.containing(term) if typ == 3 else []
+        self._above = space.containing_terms(term) if typ == 3 else []
 
     @functools.cached_property
     def _cells(self) -> list[Any]:
@@ -142,7 +142,7 @@ class TermHypothesis(Hypothesis):
         """
         found: dict[int, str] = {}
         for above in sorted(self._above, key=lambda term: -len(term.factors)):
-            columns = self._design.block(above, self._design.terms)
+            columns = self._design.term_columns(above, self._design.terms)
             weights = functions @ self._space.coordinates(columns)
             codes = np.array([above.codes[name] for name in self._term.codes], dtype=int)
             own = find_cells(codes.reshape(-1, weights.shape[1]))[0]
@@ -198,7 +198,7 @@ class TermHypothesis(Hypothesis):
         return joined_labels(itertools.product(*texts)), weights
 
     def _match(self, labels: list[Any], weights: Array) -> Effects:
-        return Effects(labels, self._space.match(self.basis, self._columns, weights))
+        return Effects(labels, self._space.term_functions(self.basis, self._columns, weights))
 
     @functools.cached_property
     def _own_rows(self) -> Effects:
@@ -259,17 +259,6 @@ def _echelon(rows: Array) -> Array:
     return np.where(np.abs(rows) < 1e-10, 0.0, rows)[done[::-1]]
 
 
-def find_term(text: str, terms: Sequence[DesignTerm]) -> int | None:
-    """Return the position of the term that `text` names, in any order, with or without C()."""
-    words = ["".join(word.split()) for word in text.split(":")]
-    for i, term in enumerate(terms):
-        spellings = [{"".join(s.split()) for s in ways} for ways in term.spellings]
-        same = len(words) == len(spellings) and all(ways & set(words) for ways in spellings)
-        if text == term.name or same:
-            return i
-    return None
-
-
 def matrix_hypothesis(space: FittedSpace, spec: Any) -> Hypothesis:
     """Read the user's hypothesis about the coefficients that statsmodels would report."""
     design = space.design
@@ -286,7 +275,7 @@ def matrix_hypothesis(space: FittedSpace, spec: Any) -> Hypothesis:
     if rows.family is not None:
         raise ValueError(f"{spec!r} is a family of contrasts: pass it as contrasts=, with term=.")
     exog = space.coordinates(design.exog())
-    functions = match_weights(np.eye(space.rank), exog, rows.matrix)
+    functions = estimable_functions(np.eye(space.rank), exog, rows.matrix)
     lost = np.isnan(functions).any(axis=1)
     if lost.any():
         raise ValueError(

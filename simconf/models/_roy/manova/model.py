@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...._checks import check_choice
 from ....typing import ContrastsLike, Frame, HypothesisType, Missing, Observations, Subset
 from ..linear.reduction import design_from_arrays, design_from_formula
-from ..linear.space import fitted_space
+from ..linear.space import fit_design
 from .results import StepDownMANOVAResults
 
 
@@ -57,7 +57,7 @@ class StepDownMANOVA:
         within: ContrastsLike | None = None,
         missing: Missing = "drop",
     ) -> None:
-        self._space = fitted_space(design_from_arrays(endog, exog, missing, within))
+        self._space = fit_design(design_from_arrays(endog, exog, missing, within))
 
     def __repr__(self) -> str:
         terms = [term.name for term in self._space.design.terms if term.variables]

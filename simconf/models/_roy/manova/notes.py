@@ -25,10 +25,10 @@ def design_notes(space: FittedSpace, typ: int) -> list[str]:
             "The model has no intercept, so a hypothesis may include that the means are zero, not "
             "only that they are equal."
         )
-    if design.measured is not None:
+    if design.repeated_measures is not None:
         notes.append(
-            f"The responses are contrasts of {listing(design.measured)}. The intercept is the "
-            "within-subject effect, and each other term is its interaction with that."
+            f"The responses are contrasts of {listing(design.repeated_measures)}. The intercept "
+            "is the within-subject effect, and each other term is its interaction with that."
         )
     if typ in _TYPES and sum(bool(term.variables) for term in design.terms) > 1:
         notes.append(_TYPES[typ])

@@ -14,6 +14,7 @@ from ....distributions._univariate.classical import scheffe
 from ....families._wald import WaldFamily
 from ....report import Summary, Table
 from ....typing import Columns, ContrastsLike, Control, Subsets, Values
+from ..linear.design import find_term
 from ..norm_bounds import NORM_COLUMNS, choose_subsets, norm_bound
 from ..results import StepResults
 from ..steps import StepAlphas, StepDownTest, step_alphas, step_promise
@@ -21,10 +22,10 @@ from .assumptions import BoxTest, slope_steps
 from .classical import MultivariateTests, criteria
 from .descriptions import effect_sizes, means_table
 from .full_report import full_report
-from .hypotheses import Hypothesis, TermHypothesis, WholeModel, find_term, matrix_hypothesis
+from .hypotheses import Hypothesis, TermHypothesis, WholeModel, matrix_hypothesis
 from .notes import ADJUSTED, PLAIN, design_notes
 from .plots import plot_effects, plot_tests
-from .simple import SimpleEffects, SimpleEffectsTest, find_factors
+from .simple import SimpleEffects, SimpleEffectsTest
 from .steps import StepEffects, departures, plain_family, step_df, step_statistics, univariate_f
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ class StepDownMANOVAResults(StepResults):
         return self._known[position]
 
     def _main_terms(self) -> list[TermHypothesis]:
-        is_within = self._design.measured is not None  # the intercept is then of interest
+        is_within = self._design.repeated_measures is not None  # the intercept is then of interest
         positions = [i for i, term in enumerate(self._design.terms) if term.variables or is_within]
         return [self._term(i) for i in positions or [0]]
 
@@ -373,7 +374,7 @@ class StepDownMANOVAResults(StepResults):
         chosen = [h for h in (every if term is None else [self._hypothesis(term)]) if h.rank]
         names, df = self._design.responses, space.df_resid
         results = {
-            h.name: criteria(departures(space, h), space.error_root, df, names) for h in chosen
+            h.name: criteria(departures(space, h), space.error_factor, df, names) for h in chosen
         }
         is_rough = df <= len(names) + 3 and any(min(h.rank, len(names)) > 1 for h in chosen)
         return MultivariateTests(
@@ -430,12 +431,12 @@ class StepDownMANOVAResults(StepResults):
         if not self._design.levels:
             raise ValueError("means() needs a factor in the model. Write C(column) for codes.")
         given = list(self._design.levels) if term is None else term
-        return means_table(self._space, find_factors(self._design, given, "term"))
+        return means_table(self._space, self._design.find_factors(given, "term"))
 
     @property
     def resid_corr(self) -> pd.DataFrame:
         """The pooled within-cell correlations: those of the residuals."""
-        names, root = self._design.responses, self._space.error_root
+        names, root = self._design.responses, self._space.error_factor
         unit = root / np.linalg.norm(root, axis=0)
         return pd.DataFrame(unit.T @ unit, names, names)
 
@@ -463,7 +464,7 @@ class StepDownMANOVAResults(StepResults):
             raise ValueError("test_slopes() needs a factor, and at least two responses.")
         groupings = [t.factors for t in design.terms if t.factors and not t.covariates]
         if term is not None or not groupings:
-            groupings = [tuple(find_factors(design, term or list(design.levels), "term"))]
+            groupings = [tuple(design.find_factors(term or list(design.levels), "term"))]
         alphas = step_alphas(design.responses[1:], self._overall(alpha, step_alpha), step_alpha)
         info = [("Hypothesis", "common slopes"), ("No. Observations", self.nobs)]
         note = (

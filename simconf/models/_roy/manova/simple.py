@@ -9,47 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...._checks import Array, expected, listing, warn
-from ....contrasts._contrasts import check_size
+from ...._checks import expected, listing, warn
 from ....contrasts._grammar import build_contrasts
-from ....data._labels import joined_labels, label_index, label_text
+from ....data._labels import label_index, label_text
 from ....report import Summary
 from ....results._reporting import Reportable
-from ..linear.design import Design
 from ..linear.space import FittedSpace
 from ..steps import StepDownTest, step_promise
 from .hypotheses import Effects, Hypothesis, span_of
-
-
-def find_factors(design: Design, given: Any, argument: str) -> list[str]:
-    """Return the factors named in a list, or in text such as "a:b", with or without C()."""
-    spelt = {
-        "".join(spelling.split()): name
-        for term in design.terms
-        for name in term.factors
-        for ways in term.spellings
-        if name in ways
-        for spelling in ways
-    }
-    words = given if isinstance(given, (list, tuple)) else [given]
-    words = [
-        part for w in map(str, words) for part in ([w] if w in design.levels else w.split(":"))
-    ]
-    for word in words:
-        if "".join(word.split()) not in spelt:
-            raise ValueError(
-                f"{argument} must name factors, not {word!r}. {expected(word, design.levels)}"
-            )
-    return [spelt["".join(word.split())] for word in words]
-
-
-def crossed_levels(design: Design, names: list[str]) -> tuple[list[Any], dict[str, Array]]:
-    """Return the label of each combination of these factors' levels, and its level of each."""
-    levels = [design.levels[name] for name in names]
-    check_size(int(np.prod([len(found) for found in levels], dtype=float)), len(design.root))
-    codes = np.indices([len(found) for found in levels]).reshape(len(names), -1)
-    labels = levels[0] if len(names) == 1 else joined_labels(itertools.product(*levels))
-    return list(labels), dict(zip(names, codes, strict=True))
 
 
 class SimpleEffects(Hypothesis):
@@ -57,12 +24,12 @@ class SimpleEffects(Hypothesis):
 
     def __init__(self, space: FittedSpace, term: Any, by: Any) -> None:
         design = space.design
-        own, outer = find_factors(design, term, "With by=, term"), find_factors(design, by, "by=")
+        own, outer = design.find_factors(term, "With by=, term"), design.find_factors(by, "by=")
         if len(own) > 1 or len({*own, *outer}) <= len(outer):
             raise ValueError("by= needs term= to be one factor, and names other factors once each.")
         self._levels, self._reference = design.levels[own[0]], design.references[own[0]]
-        self.by, groups = ":".join(outer), crossed_levels(design, outer)[0]
-        means = space.means(crossed_levels(design, [*outer, *own])[1])
+        self.by, groups = ":".join(outer), design.crossed_levels(outer)[0]
+        means = space.marginal_means(design.crossed_levels([*outer, *own])[1])
         self._means = dict(zip(groups, means.reshape(len(groups), -1, space.rank), strict=True))
         sizes = design.sizes(*outer, *own).reshape(len(groups), -1)
         self._sizes = dict(zip(groups, sizes, strict=True))

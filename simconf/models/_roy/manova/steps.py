@@ -29,7 +29,7 @@ def step_df(space: FittedSpace) -> Array:
 
 def whiten(space: FittedSpace, estimates: Array) -> Array:
     """Remove from each response's column what the earlier ones predict, and divide by Roy's s_i."""
-    return linalg.solve_triangular(space.error_root, estimates.T, trans="T", check_finite=False).T
+    return linalg.solve_triangular(space.error_factor, estimates.T, trans="T", check_finite=False).T
 
 
 def departures(space: FittedSpace, hypothesis: Hypothesis, value: Any = None) -> Array:
@@ -73,7 +73,7 @@ def step_statistics(space: FittedSpace, z: Array, alphas: StepAlphas) -> Steps:
 
 def univariate_f(space: FittedSpace, z: Array) -> Array:
     """Return the F that each response would have in an analysis of its own."""
-    return (z**2).mean(axis=0) / (space.error_root**2).sum(axis=0) * space.df_resid
+    return (z**2).mean(axis=0) / (space.error_factor**2).sum(axis=0) * space.df_resid
 
 
 class StepEffects:
@@ -82,8 +82,8 @@ class StepEffects:
     def __init__(self, space: FittedSpace, effects: Effects) -> None:
         self._space, self._effects = space, effects
         self._whitened = whiten(space, space.estimate(effects.functions))
-        self._sigma = np.diagonal(space.error_root) / np.sqrt(step_df(space))
-        self.estimates = self._whitened * np.diagonal(space.error_root)  # effects by steps
+        self._sigma = np.diagonal(space.error_factor) / np.sqrt(step_df(space))
+        self.estimates = self._whitened * np.diagonal(space.error_factor)  # effects by steps
 
     def root(self, step: int) -> Array:
         """Return A with AA' the estimated covariance of a step's effects: C_i s_i² / df."""
@@ -113,7 +113,7 @@ def plain_family(space: FittedSpace, effects: Effects, rank: int) -> WaldFamily:
             f"adjusted=False needs at most {LargestRoot.max_roots} responses, or a hypothesis of "
             "at most that rank. Use fewer of either."
         )
-    deviations = np.linalg.norm(space.error_root, axis=0) / np.sqrt(df)
+    deviations = np.linalg.norm(space.error_factor, axis=0) / np.sqrt(df)
     std_err = np.outer(deviations, np.linalg.norm(effects.functions, axis=1)).ravel()
     law = Scaled(LargestRoot(len(responses), rank, df), df)
     return WaldFamily(
