@@ -1,4 +1,4 @@
-"""Distributions for simultaneous inference: numbers in, numbers out."""
+"""Probability distributions for simultaneous inference, with an interface like scipy's."""
 
 from ._max_t.max_t import MaxT
 from ._rectangle.multivariate_t import MultivariateT

@@ -1,4 +1,4 @@
-"""Bounded caches that instances share, and one switch to empty them."""
+"""Bounded caches of tables and quantiles, shared by all instances of the distributions."""
 
 import hashlib
 from collections.abc import Callable
@@ -23,24 +23,31 @@ def cached(maxsize: int) -> Callable[[_Function], _Function]:
 
 
 class ArrayKey:
-    """An array as a cache's key. Once it has been taken, the cache keeps only its hash."""
+    """A hashable wrapper that lets an array be the argument of a cached function.
+
+    A cache keeps its arguments alive. The function therefore calls `take` to get the array, after
+    which the key holds only the array's shape and hash, and not its possibly large contents.
+    """
 
     def __init__(self, array: Array) -> None:
-        self._arrays = [array]
-        self._key = array.shape, hashlib.blake2b(array.tobytes(), digest_size=16).digest()
+        self._array = array
+        digest = hashlib.blake2b(array.tobytes(), digest_size=16).digest()
+        self.fingerprint = (array.shape, digest)
 
     def take(self) -> Array:
-        """Return the array, and let go of it."""
-        return self._arrays.pop()
+        """Return the array and drop the reference to it. This can be called only once."""
+        array = self._array
+        del self._array
+        return array
 
     def __hash__(self) -> int:
-        return hash(self._key)
+        return hash(self.fingerprint)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ArrayKey) and self._key == other._key
+        return isinstance(other, ArrayKey) and self.fingerprint == other.fingerprint
 
 
 def clear_caches() -> None:
-    """Forget every table and quantile, so that the next call starts cold."""
+    """Empty every cache that was made with `cached`."""
     for clear in _CLEARERS:
         clear()
