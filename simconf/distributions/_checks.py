@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 Alternative = Literal["two-sided", "larger", "smaller"]
 
-NORMAL_DF = 1e12  # a t with more degrees of freedom is normal to within 2e-13
+#: With more degrees of freedom than this, a t distribution is normal to within 2e-13.
+NORMAL_DF = 1e12
 
 
 def as_floats(value: ArrayLike, name: str) -> Array:
     """Return a float copy of `value`, or raise a ValueError that names it."""
     try:
         array = np.asarray(value)
-        if value is not None and array.dtype.kind in "biufO":
+        if value is not None and array.dtype.kind in "biufO":  # boolean, integer, float or object
             return array.astype(float)
     except (TypeError, ValueError):
         pass
@@ -44,7 +45,7 @@ def check_scalar_df(df: float) -> float:
 
 
 def check_k(value: Any, minimum: int) -> int:
-    """Return a number of variables, which like any parameter may come as an array of one."""
+    """Return the number of variables `k` as an int. A whole float or a 0-d array is accepted."""
     number = as_floats(value, "k")
     if number.ndim or not float(number).is_integer() or float(number) < minimum:
         raise ValueError(f"k must be an integer of at least {minimum}, got {value!r}")
@@ -60,7 +61,7 @@ def broadcast(**arrays: Array) -> list[Array]:
         raise ValueError(f"the arguments must broadcast together, but {shapes}") from None
 
 
-def show(values: float | Array) -> str:
+def format_parameter(values: float | Array) -> str:
     """Format a parameter for a repr, shortening long arrays."""
     return np.array2string(
         np.asarray(values, dtype=float),

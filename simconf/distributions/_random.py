@@ -1,4 +1,4 @@
-"""Random draws, as scipy's `rvs` takes their arguments."""
+"""Helpers for `rvs`: its arguments, which follow scipy's, and draws of the t denominator."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ Seed = int | Generator | None
 Size = int | tuple[int, ...] | None
 
 
-def generator(random_state: Seed) -> Generator:
-    """Return the source of draws. Unlike scipy's, None leaves numpy's global state alone."""
+def check_random_state(random_state: Seed) -> Generator:
+    """Return a random number generator. Unlike in scipy, None does not use NumPy's global one."""
     if isinstance(random_state, np.random.RandomState):
         return random_state
     try:
@@ -24,16 +24,19 @@ def generator(random_state: Seed) -> Generator:
         ) from None
 
 
-def shape_of(size: Size) -> tuple[int, ...]:
-    """Return `size` as a shape."""
+def size_to_shape(size: Size) -> tuple[int, ...]:
+    """Return the shape of the array of draws that `size` asks for."""
+    if size is None:
+        return ()
     try:
-        return () if size is None else np.broadcast_shapes(size)
+        return np.broadcast_shapes(size)
     except (TypeError, ValueError):
         raise ValueError(f"size must be a non-negative integer or a shape, got {size!r}") from None
 
 
 def draw_scales(rng: Generator, df: Array | float, count: int) -> Array:
-    """Draw s = sqrt(chi2(df) / df), which is 1 for infinite df."""
-    finite = np.minimum(df, NORMAL_DF)
-    drawn = np.sqrt(rng.chisquare(finite, count) / finite)
-    return np.where(finite < NORMAL_DF, np.maximum(drawn, 1e-300), 1.0)
+    """Draw `count` values of s = sqrt(chi2(df) / df), which is 1 for infinite `df`."""
+    finite_df = np.minimum(df, NORMAL_DF)
+    scales = np.sqrt(rng.chisquare(finite_df, count) / finite_df)
+    scales = np.maximum(scales, 1e-300)  # callers divide by it, and a small df can draw zero
+    return np.where(finite_df < NORMAL_DF, scales, 1.0)

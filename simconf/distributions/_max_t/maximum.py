@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from .._checks import Array
-from .._numerics.piecewise import gauss_nodes, tabulate
+from .._numerics.piecewise import tabulate
+from .._numerics.quadrature import gauss_nodes
 from .._rectangle.density import log_density
 from .._univariate.base import Mask
 from .._univariate.scale_mixture import ScaleMixture

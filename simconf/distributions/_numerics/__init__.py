@@ -1,1 +1,1 @@
-"""Numerical tools that the distributions share: tables, root finding and quasi-random points."""
+"""Numerical tools: interpolation, quadrature, root finding, matrix factors and Sobol points."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from .._checks import NORMAL_DF, Array
-from .._univariate.gamma import log_peak
+from .._univariate.gamma_beta import peak_log_density
 
 _STEP = 0.2  # tuned: in standard deviations at the mode of log s, for a relative error of 1e-12
 _NODES = np.arange(-45, 9, _STEP)  # derived: the integrand falls by e**-40 or more over these
@@ -35,5 +35,5 @@ def log_density(x: Array, corr: Array, df: float, delta: Array | None) -> Array:
     exponent = (
         size * u - a * (np.expm1(2 * u) - 2 * u) + s * (cross[:, None] - square[:, None] * s / 2)
     )
-    constant += log_peak(a) + np.log(2 * _STEP) - shift @ shift / 2
+    constant += peak_log_density(a) + np.log(2 * _STEP) - shift @ shift / 2
     return constant + np.log(width) + special.logsumexp(exponent, axis=1)

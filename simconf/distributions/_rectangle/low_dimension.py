@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from .._checks import Array
-from .._numerics.piecewise import gauss_rule
-from .._univariate.student import radius_sf, t_cdf
+from .._numerics.quadrature import gauss_rule
+from .._univariate.student import bivariate_radius_sf, t_cdf
 
 #: Bound on the absolute error of a rectangle, by dimension.
 ERROR = (0.0, 1e-14, 1e-12, 1e-9)
@@ -74,7 +74,7 @@ def _bivariate(h: Array, k: Array, rho: float, df: float) -> Array:
 def _wedge(h: Array, slope: Array, df: float) -> Array:
     """Return Owen's T function for a spherical t: P(X > |h|, 0 < Y < slope X), signed.
 
-    It is the integral of radius_sf(h² (1 + x²)) / (2 pi (1 + x²)) up to the slope. Whatever h and
+    It is the integral up to the slope of P(radius² > h² (1 + x²)) / (2 pi (1 + x²)). Whatever h and
     df are, that varies on the scale of 1 + x, so the same growing panels serve every point.
     """
     length, square = np.abs(slope), h * h
@@ -87,7 +87,7 @@ def _wedge(h: Array, slope: Array, df: float) -> Array:
         secant += start
         secant *= secant
         secant += 1
-        values = radius_sf(secant * square[active], df)
+        values = bivariate_radius_sf(secant * square[active], df)
         values /= secant
         total[active] += width * (_WEIGHTS @ values)
         active = active[(length[active] > stop) & (stop * values[-1] > 1e-15 * total[active])]
@@ -126,7 +126,7 @@ def _trivariate(h: Array, corr: Array, df: float) -> Array:
         residual = (h[k] - h[i]) * (ij + jk - ik) + (h[k] - h[j]) * (ij + ik - jk)
         residual = residual - minus * (h[k] * ij - h[i] * jk - h[j] * ik)
         limit = residual / np.sqrt(path_det * minus * plus * (1 + square / df))
-        values = radius_sf(square, df) * (rest * np.sqrt(minus / plus))
+        values = bivariate_radius_sf(square, df) * (rest * np.sqrt(minus / plus))
         matter = values > 1e-30
         values[matter] *= t_cdf(limit[matter], df)
         total = total - step / (2 * np.pi) * values.sum(axis=0)

@@ -9,9 +9,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, as_floats, broadcast, check_scalar_df, require, show
+from .._checks import Array, as_floats, broadcast, check_scalar_df, format_parameter, require
 from .._numerics.correlation_factor import check_correlation
-from .._random import Seed, Size, draw_scales, generator, shape_of
+from .._random import Seed, Size, check_random_state, draw_scales, size_to_shape
 from .._warnings import AccuracyWarning
 from . import low_dimension
 from .density import log_density
@@ -130,7 +130,7 @@ class MultivariateT:
         ndarray
             The draws, with the coordinates along a last axis.
         """
-        shape, rng = shape_of(size), generator(random_state)
+        shape, rng = size_to_shape(size), check_random_state(random_state)
         count, (width, rank) = math.prod(shape), self._root.shape
         normal = rng.standard_normal((count, rank)) @ self._root.T + self._delta
         return (normal / draw_scales(rng, self._df, count)[:, None]).reshape(*shape, width)
@@ -201,7 +201,7 @@ class MultivariateT:
         return self._integrate(upper, lower, method, tol)
 
     def __repr__(self) -> str:
-        delta = f", delta={show(self._delta)}" if self._delta.any() else ""
+        delta = f", delta={format_parameter(self._delta)}" if self._delta.any() else ""
         return f"MultivariateT(<{len(self._corr)} variables>, df={self._df:g}{delta})"
 
     def _integrate(

@@ -9,8 +9,8 @@ from scipy import special
 
 from .._checks import NORMAL_DF, Array
 from .._max_t.exact.one_factor import factor_step, find_loadings
-from .._numerics.piecewise import gauss_nodes, subdivide
-from .._univariate.gamma import contour, log_peak
+from .._numerics.quadrature import gauss_nodes, subdivide
+from .._univariate.gamma_beta import log_gamma_at_scores, peak_log_density
 
 _NIL = 1e-15  # a choice: the probability, or the change in one, that is left out at either end
 _SCORES = np.array([-8, -5, -2.5, 0, 2.5, 5, 8.5])  # derived: of log s, out to _NIL
@@ -32,7 +32,7 @@ def average_over_scale(
 
     def panels(left: Array, right: Array, order: int) -> Array:
         u, weights = gauss_nodes(left, right, order)
-        density = 2 * np.exp(log_peak(a) - a * (np.expm1(2 * u) - 2 * u))
+        density = 2 * np.exp(peak_log_density(a) - a * (np.expm1(2 * u) - 2 * u))
         return ((normal(np.exp(u).ravel()).reshape(u.shape) - start) * density * weights).sum(
             axis=1
         )
@@ -52,7 +52,7 @@ def average_over_scale(
 def _edges(limits: Array, delta: Array, df: float) -> Array:
     """Return panels in log s that follow its law, and end wherever the integrand turns sharply."""
     shape = max(df / 2, 1)
-    own = np.log(shape / (df / 2)) / 2 + contour(_SCORES / np.sqrt(shape)) / 2
+    own = np.log(shape / (df / 2)) / 2 + log_gamma_at_scores(_SCORES, shape) / 2
     finite = np.isfinite(limits)
     slopes, shifts = limits[finite], np.broadcast_to(delta, limits.shape)[finite]
     still = np.log(_NIL / np.abs(slopes).max(initial=_NIL))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._cache import cached
 from .._checks import Array, as_floats, broadcast, require
 from .._numerics.root_finding import find_roots
-from .._random import Generator, Seed, Size, generator, shape_of
+from .._random import Generator, Seed, Size, check_random_state, size_to_shape
 from .._warnings import AccuracyWarning
 
 Mask = NDArray[np.bool_]
@@ -204,10 +204,10 @@ class FullDistribution(Distribution):
         -------
         float or ndarray
         """
-        place, *rows = self._broadcast(np.zeros(shape_of(size)), "size")
-        if size is not None and place.shape != shape_of(size):
+        place, *rows = self._broadcast(np.zeros(size_to_shape(size)), "size")
+        if size is not None and place.shape != size_to_shape(size):
             raise ValueError(f"size must end with the shape of df, but {size!r} does not")
-        drawn = self._draw(generator(random_state), place.size, *map(np.ravel, rows))
+        drawn = self._draw(check_random_state(random_state), place.size, *map(np.ravel, rows))
         return drawn.reshape(place.shape) if place.ndim else float(drawn[0])
 
 

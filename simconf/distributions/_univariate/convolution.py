@@ -13,9 +13,10 @@ import numpy as np
 
 from .._cache import cached
 from .._checks import Array
-from .._numerics.piecewise import gauss_nodes, subdivide, tabulate
+from .._numerics.piecewise import tabulate
+from .._numerics.quadrature import gauss_nodes, subdivide
 from .base import Mask
-from .gamma import contour, log_peak
+from .gamma_beta import log_gamma_at_scores, peak_log_density
 
 _ORDER = 10
 _FLOOR = -46.0  # tables stop at this log density, and continue as power laws
@@ -155,7 +156,11 @@ def f_law(dfn: float, dfd: float) -> LogLaw:
     # 1 / F is also an F: work with the one whose numerator has fewer degrees of freedom.
     sign = 1 if dfn <= dfd else -1
     a, b = min(dfn, dfd) / 2, max(dfn, dfd) / 2
-    peak = log_peak(a) if b > 1e30 else log_peak(a) + (log_peak(b) - log_peak(a + b))
+    peak = (
+        peak_log_density(a)
+        if b > 1e30
+        else peak_log_density(a) + (peak_log_density(b) - peak_log_density(a + b))
+    )
 
     def log_density(y: Array) -> Array:
         y = sign * y
@@ -166,7 +171,7 @@ def f_law(dfn: float, dfd: float) -> LogLaw:
 
     # Quantiles of the numerator over opposite ones of the denominator enclose the table.
     scores = np.array([-10.5, -7, -4, -2, 0, 2, 4, 7, 10.5])
-    edges = contour(scores / math.sqrt(a)) - contour(-scores / math.sqrt(b))
+    edges = log_gamma_at_scores(scores, a) - log_gamma_at_scores(-scores, b)
     return LogLaw(log_density, np.sort(sign * edges))
 
 

@@ -15,7 +15,8 @@ from scipy import special
 
 from .._cache import cached
 from .._checks import NORMAL_DF, Array
-from .._numerics.piecewise import gauss_nodes, tabulate
+from .._numerics.piecewise import tabulate
+from .._numerics.quadrature import gauss_nodes
 from .base import Distribution, Mask
 
 # Panels about each point where an integrand bends: fine nearby, then growing as a power law allows.

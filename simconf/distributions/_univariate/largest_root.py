@@ -16,7 +16,7 @@ from scipy import special
 
 from .._cache import cached
 from .._checks import Array, check_k
-from .._numerics.piecewise import gauss_nodes, gauss_rule
+from .._numerics.quadrature import gauss_nodes, gauss_rule
 from .._random import Generator
 from .base import FullDistribution, Mask
 

@@ -13,8 +13,7 @@ from scipy import special
 
 from .._checks import Array
 from .._numerics.root_finding import find_roots
-from .gamma import log_peak
-from .gamma_beta import beta_quantile_logit, safe_log
+from .gamma_beta import beta_quantile_logit, peak_log_density, safe_log
 from .unbiased_tests import ChiSquare
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
@@ -46,7 +45,7 @@ def _only_slopes_miss(level: Array, df: Array, size: Array) -> Array:
     half = np.maximum(upper - lower, 0) / 2
     v = lower + np.multiply.outer(_NODES + 1, half)
     beyond = special.chdtrc(size, -np.expm1(log_w) * df * np.exp(v - log_w))
-    return half * (_WEIGHTS @ (beyond * np.exp(log_peak(shape) - law.drop(v))))
+    return half * (_WEIGHTS @ (beyond * np.exp(peak_log_density(shape) - law.drop(v))))
 
 
 def individual_level(joint: Array, df: Array, size: Array) -> Array:

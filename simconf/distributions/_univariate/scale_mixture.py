@@ -10,9 +10,10 @@ from scipy.interpolate import CubicHermiteSpline
 
 from .._cache import cached
 from .._checks import NORMAL_DF, Array
-from .._numerics.piecewise import gauss_nodes, tabulate
+from .._numerics.piecewise import tabulate
+from .._numerics.quadrature import gauss_nodes
 from .base import Mask
-from .gamma import contour, log_peak, lower_gamma
+from .gamma_beta import gamma_cdf_from_log, log_gamma_at_scores, peak_log_density
 
 # Panels end where W has these log odds, and where log s has these normal scores.
 _LOG_ODDS = np.array([-36, -25, -16, -10, -6, -3, -1, 1, 3, 6, 11, 18, 28, 42.0])
@@ -37,8 +38,8 @@ def _scale(df: Array | float) -> _Scale:
     # With a < 1 the density bends where a s**2 is near 1, well to the right of its mode.
     shape = np.maximum(a, 1)
     centre = np.log(shape / a) / 2
-    edges = centre + contour(_SCORES / np.sqrt(shape)) / 2
-    return _Scale(a, np.log(a), log_peak(a) + math.log(2), centre, edges)
+    edges = centre + log_gamma_at_scores(_SCORES, shape) / 2
+    return _Scale(a, np.log(a), peak_log_density(a) + math.log(2), centre, edges)
 
 
 _one_scale = cached(256)(_scale)
@@ -141,7 +142,7 @@ class ScaleMixture:
     def _small_tail(self, y: Array, above: Mask, s: _Scale) -> Array:
         u, density, weights = self._rule(y, above, s)
         tail = special.expit(self.log_odds(y + u) * np.where(above, -1.0, 1.0))
-        rest = above * lower_gamma(s.a, s.log_a + 2 * (self._breaks[0] - y))
+        rest = above * gamma_cdf_from_log(s.a, s.log_a + 2 * (self._breaks[0] - y))
         return np.minimum((density * tail * weights).sum(axis=1) + rest[:, 0], 1)
 
     def _rule(self, y: Array, above: Mask, s: _Scale) -> tuple[Array, Array, Array]:

@@ -1,4 +1,8 @@
-"""Univariate pieces of the t distribution, valid for infinite degrees of freedom too."""
+"""Tail probabilities of Student's t and of spherical t vectors, for finite or infinite df.
+
+A spherical t vector is a vector of independent standard normals over one sqrt(chi2(df) / df).
+Its *radius* is its Euclidean length.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +13,13 @@ from scipy import special
 
 from .._checks import NORMAL_DF, Array
 
-_FINE_DF = 1e9  # past this, df / (df + square) loses more digits than the normal limit does
-Df = Any  # one number, or an array with one for each point
+#: Degrees of freedom: one number, or an array with one for each point.
+Df = Any
+
+# Past this, forming df / (df + square) loses more digits than taking the normal limit does.
+_CHI_SQUARE_DF = 1e9
+_MAX_SQUARABLE = 1e150
+_MAX_NUMERATOR = 40  # the normal tail has underflowed by here
 
 
 def t_cdf(x: Array, df: Df) -> Array:
@@ -19,10 +28,12 @@ def t_cdf(x: Array, df: Df) -> Array:
         return special.stdtr(np.minimum(df, NORMAL_DF), x)
     if df == 1:  # stdtr loses digits near zero here
         return np.arctan2(1, -x) / np.pi
-    return special.ndtr(x) if df > NORMAL_DF else special.stdtr(df, x)
+    if df > NORMAL_DF:
+        return special.ndtr(x)
+    return special.stdtr(df, x)
 
 
-def radius_sf(square: Array, df: float) -> Array:
+def bivariate_radius_sf(square: Array, df: float) -> Array:
     """Return P(T1² + T2² > square) for a spherical bivariate t."""
     if df > NORMAL_DF:
         return np.exp(-0.5 * square)
@@ -35,26 +46,41 @@ def projected_radius_sf(x: Array, cosine: Array, rank: int, df: Df) -> Array:
     """Return P(cosine * radius > x) for the radius of a spherical t in `rank` dimensions."""
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         square = np.where(cosine == 0, np.inf, (x / cosine) ** 2)
-    if np.all(df > _FINE_DF):
-        beyond = special.chdtrc(rank, square)
+    if np.all(df > _CHI_SQUARE_DF):
+        radius_sf = special.chdtrc(rank, square)
     else:
-        df = np.minimum(df, _FINE_DF)
-        beyond = special.betainc(df / 2, rank / 2, df / (df + square))
-    return np.where(x >= 0, beyond * (cosine > 0), 1 - beyond * (cosine < 0))
+        df = np.minimum(df, _CHI_SQUARE_DF)
+        radius_sf = special.betainc(df / 2, rank / 2, df / (df + square))
+    # A positive x is exceeded only if the cosine is positive. A negative x is always exceeded,
+    # unless the cosine is negative.
+    return np.where(x >= 0, radius_sf * (cosine > 0), 1 - radius_sf * (cosine < 0))
 
 
 def max_tail_bounds(x: Array, size: Array | int, df: Df, two_sided: bool) -> tuple[Array, Array]:
-    """Return the unadjusted tail probability and Šidák's (if one-sided, Bonferroni's) bound."""
-    # stdtr squares its argument, so continue by the power law of the tail.
-    single = t_cdf(-np.minimum(x, 1e150), df) * (1e150 / np.maximum(x, 1e150)) ** df
+    """Bound the probability that the largest of `size` t statistics exceeds x.
+
+    The bounds hold whatever the correlations are. If `two_sided`, the statistics are absolute.
+
+    Returns
+    -------
+    lower : ndarray
+        The tail probability of a single statistic.
+    upper : ndarray
+        Šidák's bound if `two_sided`, and otherwise Bonferroni's.
+    """
+    # stdtr squares its argument, so a very far tail is continued as a power of x.
+    decay = (_MAX_SQUARABLE / np.maximum(x, _MAX_SQUARABLE)) ** df
+    single = t_cdf(-np.minimum(x, _MAX_SQUARABLE), df) * decay
     if not two_sided:
         return single, np.minimum(size * single, 1)
     single = np.minimum(2 * single, 1)
     with np.errstate(divide="ignore"):
-        return single, np.maximum(-np.expm1(size * np.log1p(-single)), single)
+        sidak = -np.expm1(size * np.log1p(-single))
+    return single, np.maximum(sidak, single)
 
 
 def typical_numerator(x: Array, df: Df) -> Array:
     """Return the typical size of the normal numerator, given that a t statistic exceeds x."""
     x = np.clip(x, 0, 1e100)
-    return np.minimum(x * np.sqrt((1 + 1 / df) / (1 + x * x / df)), 40)
+    typical_scale = np.sqrt((1 + 1 / df) / (1 + x * x / df))
+    return np.minimum(x * typical_scale, _MAX_NUMERATOR)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._cache import cached
-from .._checks import Array, check_df, check_k, show
+from .._checks import Array, check_df, check_k, format_parameter
 from .._random import Generator, draw_scales
 from .base import FullDistribution, Mask
 from .scale_mixture import ScaleMixture
@@ -33,7 +33,7 @@ class _Studentized(FullDistribution):
         return self._df.copy() if self._df.ndim else float(self._df)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(k={self._k}, df={show(self._df)})"
+        return f"{type(self).__name__}(k={self._k}, df={format_parameter(self._df)})"
 
     @abstractmethod
     def _mixture(self) -> ScaleMixture:

@@ -15,7 +15,7 @@ from scipy import special
 
 from .._cache import cached
 from .._checks import NORMAL_DF, Array, as_floats, check_df, require
-from .._numerics.piecewise import gauss_nodes, subdivide
+from .._numerics.quadrature import gauss_nodes, subdivide
 from .._numerics.root_finding import find_roots
 from .._random import Generator, draw_scales
 from .base import Mask

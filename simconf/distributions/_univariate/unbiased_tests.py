@@ -15,7 +15,7 @@ from scipy import special
 
 from .._checks import Array
 from .._numerics.root_finding import find_roots
-from .gamma_beta import beta_below, gamma_below, safe_log
+from .gamma_beta import beta_cdf_from_logit, gamma_lower_tail, safe_log
 
 _DEEPEST = 800.0  # past this drop both tails underflow
 _SHALLOW = 1e-7  # within this of the peak the ends are symmetric to rounding error
@@ -101,7 +101,7 @@ class ChiSquare(TwoSided):
 
     def probability_outside(self, ends: Array) -> Array:
         shape = self.curvature
-        return gamma_below(shape, ends[0]) + special.gammaincc(shape, shape * np.exp(ends[1]))
+        return gamma_lower_tail(shape, ends[0]) + special.gammaincc(shape, shape * np.exp(ends[1]))
 
 
 class VarianceRatio(TwoSided):
@@ -130,4 +130,6 @@ class VarianceRatio(TwoSided):
 
     def probability_outside(self, ends: Array) -> Array:
         a, b, odds = self.dfn / 2, self.dfd / 2, np.log(self.dfn / self.dfd)
-        return beta_below(a, b, odds + ends[0]) + beta_below(b, a, -odds - ends[1])
+        return beta_cdf_from_logit(a, b, odds + ends[0]) + beta_cdf_from_logit(
+            b, a, -odds - ends[1]
+        )

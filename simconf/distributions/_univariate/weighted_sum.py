@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, broadcast, show
+from .._checks import Array, broadcast, format_parameter
 from .base import FullDistribution
 from .convolution import UNTABULATED
 
@@ -51,7 +51,7 @@ class WeightedSum(FullDistribution):
 
     def __repr__(self) -> str:
         pairs = zip(self._names, self._terms, strict=True)
-        return f"{type(self).__name__}({', '.join(f'{n}={show(v)}' for n, v in pairs)})"
+        return f"{type(self).__name__}({', '.join(f'{n}={format_parameter(v)}' for n, v in pairs)})"
 
     @abstractmethod
     def _error(self) -> float:

@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from ..._checks import Array
-from ..._numerics.piecewise import gauss_nodes, gauss_rule
+from ..._numerics.quadrature import gauss_nodes, gauss_rule
 from ..._univariate.base import Mask
 from ..._univariate.student import Df
 from ..._univariate.studentized import StudentizedRange

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._checks import Array
-from ..._numerics.piecewise import gauss_nodes
+from ..._numerics.quadrature import gauss_nodes
 from ..maximum import DensityRatio
 
 _LEAST_NOISE = 1e-5  # a variable equal to the factor is given this much noise of its own
