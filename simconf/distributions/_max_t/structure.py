@@ -16,10 +16,10 @@ from .._numerics.correlation_factor import (
     principal_axes,
     unit_rows,
 )
-from .exact.all_pairs import RangeLaw, find_pairs, is_ordered, ordered_share
-from .exact.blocks import find_blocks, product_share
-from .exact.low_rank import low_rank_share
-from .exact.one_factor import find_loadings, one_factor_share
+from .exact.all_pairs import AllPairsMax, find_pairs, is_ordered, ordered_pairs_density_ratio
+from .exact.blocks import blocks_density_ratio, find_blocks
+from .exact.low_rank import low_rank_density_ratio
+from .exact.one_factor import find_loadings, one_factor_density_ratio
 from .maximum import DensityRatio, MaxDistribution, TabulatedMax, independent_share
 from .sampled.general import SampledLaw
 
@@ -69,7 +69,7 @@ def _product_law(rows: Array, df: float, two_sided: bool) -> MaxDistribution | N
             return None
         laws[key] = law
         counts[key] += 1
-    share = product_share(list(laws.values()), list(counts.values()))
+    share = blocks_density_ratio(list(laws.values()), list(counts.values()))
     product = TabulatedMax("blocks", len(rows), df, two_sided, share)
     return product if product.converged else None
 
@@ -88,7 +88,7 @@ def _exact_law(rows: Array, df: float, two_sided: bool) -> MaxDistribution | Non
         return MaxDistribution("independent", 1, df, two_sided)
     if (loadings := find_loadings(rows)) is not None:
         if loadings.any():
-            return checked("one-factor", one_factor_share(loadings, two_sided))
+            return checked("one-factor", one_factor_density_ratio(loadings, two_sided))
         return checked("independent", independent_share(len(rows), two_sided))
     rows = distinct_rows(principal_axes(rows), two_sided)
     rank = rows.shape[1]
@@ -96,10 +96,10 @@ def _exact_law(rows: Array, df: float, two_sided: bool) -> MaxDistribution | Non
         return MaxDistribution("independent", 1, df, two_sided or len(rows) == 2)
     if (pairs := find_pairs(rows)) is not None:
         if two_sided:
-            return RangeLaw(rank + 1, df)
+            return AllPairsMax(rank + 1, df)
         if is_ordered(pairs):
-            return checked("all-pairs", ordered_share(rank + 1))
+            return checked("all-pairs", ordered_pairs_density_ratio(rank + 1))
     try:
-        return checked("low-rank", low_rank_share(rows, two_sided)) if rank <= 3 else None
+        return checked("low-rank", low_rank_density_ratio(rows, two_sided)) if rank <= 3 else None
     except QhullError:
         return None

@@ -17,7 +17,7 @@ _ORDER = 10
 _REACH = 14.0  # past this, two comparisons are never large together
 
 
-class RangeLaw(MaxDistribution):
+class AllPairsMax(MaxDistribution):
     """The two-sided law, which is that of the studentized range over sqrt(2)."""
 
     def __init__(self, groups: int, df: float) -> None:
@@ -67,7 +67,7 @@ def is_ordered(pairs: Array) -> bool:
     return bool((np.sort(pairs.sum(axis=1)) == np.arange(1 - len(pairs), len(pairs), 2)).all())
 
 
-def ordered_share(groups: int) -> DensityRatio:
+def ordered_pairs_density_ratio(groups: int) -> DensityRatio:
     """Return G for the largest rise, (Y[j] - Y[i]) / sqrt(2) over i < j, among normals Y.
 
     The means are taken in turn. `least` is the density of the least so far, jointly with no rise

@@ -26,7 +26,7 @@ def find_blocks(rows: Array) -> list[Array]:
     return blocks
 
 
-def product_share(laws: Sequence[MaxDistribution], counts: Sequence[int]) -> DensityRatio:
+def blocks_density_ratio(laws: Sequence[MaxDistribution], counts: Sequence[int]) -> DensityRatio:
     """Return G for so many copies of each exact law: one block is at z, and the others below."""
 
     def share(z: Array) -> Array:

@@ -16,7 +16,7 @@ from ..._numerics.correlation_factor import generic_vector, unit_rows
 from ..maximum import DensityRatio
 
 
-def low_rank_share(rows: Array, two_sided: bool) -> DensityRatio:
+def low_rank_density_ratio(rows: Array, two_sided: bool) -> DensityRatio:
     """Return G for distinct unit rows with two or three columns."""
     size = len(rows)
     points = np.pad(rows, ((0, 0), (0, 3 - rows.shape[1])))

@@ -46,7 +46,7 @@ def factor_step(loading: Array, noise: Array, size: int) -> float:
     return 0.8 * (noise / np.sqrt(1 + 3.5 * np.log(size) * loading**2)).min()
 
 
-def one_factor_share(loadings: Array, two_sided: bool) -> DensityRatio:
+def one_factor_density_ratio(loadings: Array, two_sided: bool) -> DensityRatio:
     """Return G by integrating over the factor w, given which the variables are independent."""
     limit = np.sqrt(1 - _LEAST_NOISE**2)
     loadings = np.clip(np.abs(loadings) if two_sided else loadings, -limit, limit)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 from ...._cache import ArrayKey, cached
 from ...._checks import Array
 from ...._numerics.correlation_factor import check_cov_factor, unit_rows
-from ...exact.all_pairs import RangeLaw
+from ...exact.all_pairs import AllPairsMax
 from ...max_t import MaxT
 from ...maximum import MaxDistribution
 from ...structure import shared_law
@@ -71,7 +71,7 @@ class PairMaxT(MaxT):
         return shared_law(self._root, self._df, True)
 
 
-_range_law = cached(32)(RangeLaw)
+_range_law = cached(32)(AllPairsMax)
 
 
 @cached(32)
