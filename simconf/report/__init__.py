@@ -1,12 +1,12 @@
 """Summaries, letter displays and plots, made from plain frames and arrays."""
 
-from ._axes import panels
-from ._curves import band_plot, curve_plot
-from ._ellipse import Ellipse, ellipse_plot
-from ._forest import forest_plot
-from ._letter_plot import letter_plot
 from ._letters import compact_letters, letter_display
-from ._steps import step_plot
+from ._plots.axes import panels
+from ._plots.curves import band_plot, curve_plot
+from ._plots.ellipse import Ellipse, ellipse_plot
+from ._plots.forest import forest_plot
+from ._plots.letters import letter_plot
+from ._plots.steps import step_plot
 from ._summary import Summary
 from ._table import Table
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._axes import LITERAL, axes, finish, floats, legend, limits, style, wrapped
+from .axes import LITERAL, axes, finish, floats, legend, limits, style, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._strings import plain, wrap
+from .._strings import plain, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

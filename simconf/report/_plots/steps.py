@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._axes import finish, floats, legend, limits
-from ._rows import REJECTED, RETAINED, log_axis, rejections, remark, row_axes
+from .axes import finish, floats, legend, limits
+from .row_axes import REJECTED, RETAINED, log_axis, rejections, remark, row_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

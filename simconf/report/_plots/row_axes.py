@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._axes import BLUE, GREY, LITERAL, RED, axes, wrapped
+from .axes import BLUE, GREY, LITERAL, RED, axes, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

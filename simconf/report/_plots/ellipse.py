@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._axes import GREY, LITERAL, axes, finish, legend, style, wrapped
+from .axes import GREY, LITERAL, axes, finish, legend, style, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

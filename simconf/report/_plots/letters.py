@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._axes import BLUE, GREY, LITERAL, finish, floats, limits, side_by_side, wrapped
+from .axes import BLUE, GREY, LITERAL, finish, floats, limits, side_by_side, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
