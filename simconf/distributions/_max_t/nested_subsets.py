@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .._numerics import sobol
+from .._numerics.adaptive_sampling import next_count
 from .._numerics.correlation_factor import principal_axes
 from .._univariate.student import max_tail_bounds, projected_radius_sf, typical_numerator
 from . import tolerances
@@ -113,7 +114,7 @@ class _Nest:
                 ratio = own.mean(axis=0) / total
                 tails = np.clip(ratio * steps.single, 0, 1)
                 error = sobol.error_bound((own - ratio * whole) / total) * steps.single
-                error += sobol.unseen(stop) * tails
+                error += sobol.unseen_probability(stop) * tails
                 fixed = ratio * steps.slack
             else:
                 tails = np.clip(own.mean(axis=0) / stop, 0, 1)
@@ -125,7 +126,7 @@ class _Nest:
             excess = (error / aim / room * (tails > tolerances.DEPTH)).max()
             if excess <= 1 or stop >= _LAST:
                 return moves, stop * sobol.REPLICATES, np.hypot(error, fixed) / aim
-            start, stop = stop, min(sobol.next_count(stop, excess), _LAST)
+            start, stop = stop, min(next_count(stop, excess), _LAST)
 
     def _moves(self, start: int, stop: int) -> _Moves:
         """Return the angle, weight, row and replicate of each change in a running maximum.

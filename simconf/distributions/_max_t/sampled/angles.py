@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Array
-from ..._numerics.sobol import split_histogram
+from .histogram import linear_binning
 
 # Derived in form and tuned in size: sharing a weight between two nodes errs by step² / 12 times
 # the tail's second derivative, which is 8e-7 z⁴ or less where the angle is near its mode.
@@ -32,7 +32,7 @@ class Angles:
         self, angle: NDArray[np.floating], weight: Array | None, group: np.ndarray, groups: int
     ) -> Array:
         """Split each weight between the nodes on either side, in one histogram a group."""
-        return split_histogram(angle * (1 / self.step), weight, group, (groups, self.nodes.size))
+        return linear_binning(angle * (1 / self.step), weight, group, (groups, self.nodes.size))
 
 
 def spacing_error(tail: Array | float, level: Array) -> Array:

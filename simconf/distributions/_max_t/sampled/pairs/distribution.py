@@ -8,6 +8,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ...._checks import Array
 from ...._numerics import sobol
+from ...._numerics.adaptive_sampling import next_count
 from ...._univariate.base import Mask
 from ...._univariate.scale_mixture import ScaleMixture
 from ...._univariate.student import Df, max_tail_bounds
@@ -90,7 +91,7 @@ class PairLaw(MaxDistribution):
             variances = (parts[..., worst] if worst < count else parts @ weights[:, 0]).var(axis=1)
             best = samples[(variances / spent).argmax()]
             is_last = spent.sum() > _MAX_WORK / 2  # and so by a small step
-            best.extend(sobol.next_count(best.count, 1 if is_last else excess.max() / _MARGIN))
+            best.extend(next_count(best.count, 1 if is_last else excess.max() / _MARGIN))
             odds, parts = self._blend(body, tail)
         self.shortfall = tolerances.shortfall(excess.max(), self.size, self.df)
         return odds
@@ -117,8 +118,8 @@ class PairLaw(MaxDistribution):
         spacing = (_SPACING + (1 - share) * _STEEPNESS * fall**3) * self._tails * below
         # The replicates cannot show what none of them saw: a ray that ends late, in the upper
         # tail, or a direction with no large pair, in the lower.
-        unseen = self._tails * share * sobol.unseen(tail.count)
-        unseen += np.minimum(below, sobol.unseen(body.count)) * (below < _RARE)
+        unseen = self._tails * share * sobol.unseen_probability(tail.count)
+        unseen += np.minimum(below, sobol.unseen_probability(body.count)) * (below < _RARE)
         self._errors = np.vstack([parts.sum(axis=0), unseen, spacing])
         return blend, parts
 

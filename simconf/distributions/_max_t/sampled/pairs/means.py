@@ -7,8 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from ...._checks import Array
-from ...._numerics.sobol import REPLICATE, REPLICATES, Singles, split_histogram
+from ...._numerics.sobol import REPLICATE, REPLICATES, Singles
 from ...maximum import LARGEST_Z
+from ..histogram import linear_binning
 from .control_variate import Additive
 
 _CELL = 0.125  # tuned: the lattice's step, in standard deviations of the radius' logarithm
@@ -63,7 +64,7 @@ class Lattice:
         """Count sizes, which have a row for each replicate."""
         place = (np.log(np.maximum(size, 1e-30)) - np.float32(self._first)) / np.float32(self.step)
         place = np.clip(place, 0, self._bins - 1)
-        return split_histogram(place, None, REPLICATE, (REPLICATES, self._bins))
+        return linear_binning(place, None, REPLICATE, (REPLICATES, self._bins))
 
     def below(self, sums: Array, rank: int, blurs: int, nodes: slice) -> Array:
         """Sum P(radius * size <= z) over histograms, which lie along the last axis, at `nodes`.
