@@ -9,7 +9,10 @@ import numpy as np
 
 from .._checks import Array, finite_array
 from ..data._labels import joined_labels, label_index
-from ..estimates._estimates import RESOLUTION, Estimates, Gap, check_names
+from ..estimates._covariance import DenseCovariance
+from ..estimates._grid import Grid
+from ..estimates._null_space import NullSpace
+from ..estimates._vector import RESOLUTION, EstimateVector, check_coefficient_names
 from ._diagnostics.covariance import checked_root, supplied_root
 from ._diagnostics.verdict import Evidence, judge
 
@@ -26,10 +29,10 @@ def judged_coefficients(
     cov: Any,
     df: float,
     faults: Sequence[str] = (),
-    gaps: tuple[Gap, ...] = (),
-) -> Estimates:
+    gaps: tuple[NullSpace, ...] = (),
+) -> EstimateVector:
     """Make estimates of the first of `params`, with `cov` in place of the fit's own if given."""
-    check_names(names)
+    check_coefficient_names(names)
     p, noise = len(names), 0.0
     values = finite_array(np.asarray(params)[:p], "The fit's params")
     if cov is None:
@@ -37,8 +40,9 @@ def judged_coefficients(
     else:
         root = supplied_root(cov, names, len(params))
     resolution = max(RESOLUTION, 1e4 * noise)
-    made = Estimates._of(label_index(names), values, root, df, False, _resolution=resolution)
-    return judge(made._with(_gaps=gaps), Evidence(faults=tuple(faults)))
+    grid = Grid(label_index(names))
+    made = EstimateVector(grid, values, DenseCovariance(root), df, resolution=resolution)
+    return judge(made.replace(null_spaces=gaps), Evidence(faults=tuple(faults)))
 
 
 def runs_off(design: Array, cov: Array, score: Array) -> bool:

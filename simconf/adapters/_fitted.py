@@ -10,15 +10,15 @@ from typing import Any
 
 from .._checks import Array
 from ..data._expressions import parse_expression
-from ..estimates._estimates import Estimates
 from ..estimates._transforms import LOG_BASES
+from ..estimates._vector import EstimateVector
 
 
 @dataclass(frozen=True)
 class FittedModel:
     """What is kept of a fit: no data, and nothing that fails to pickle."""
 
-    estimates: Estimates
+    estimates: EstimateVector
     name: str | None = None  # of the model's class; None for bare estimates
     cov_type: str | None = "supplied"
     formula: str | None = None
@@ -39,17 +39,18 @@ class FittedModel:
     @property
     def names(self) -> list[Any]:
         """The names of the coefficients."""
-        return self.estimates._labels.tolist()
+        return self.estimates.labels.tolist()
 
     @property
     def params(self) -> Array:
         """The coefficients; one solution among many, if some cannot be estimated."""
-        return self.estimates._coefficients.copy()
+        return self.estimates.coefficients.copy()
 
     @property
     def cov(self) -> Array:
         """The covariance matrix of `params`."""
-        return self.estimates._root @ self.estimates._root.T
+        factor = self.estimates.covariance.factor()
+        return factor @ factor.T
 
     @property
     def has_offset(self) -> bool:

@@ -11,7 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._checks import check_choice, check_positive
-from ..estimates._estimates import Estimates
+from ..estimates._covariance import DenseCovariance
+from ..estimates._estimates import Estimates, read_estimates, unwrap, wrap
+from ..estimates._vector import EstimateVector
 from ..typing import Df, Fit, Values
 from ._coefficients import coefficient_names
 from ._diagnostics.covariance import supplied_root
@@ -110,7 +112,7 @@ def as_estimates(
     >>> sc.as_estimates(smf.ols("breaks ~ wool", sc.datasets.load_warpbreaks()).fit())
     Estimates('Intercept', 'wool[T.B]'; df=52, exact)
     """
-    return read_fit(fit, cov, df, cluster)[0].estimates
+    return wrap(read_fit(fit, cov, df, cluster)[0].estimates)
 
 
 def read_fit(
@@ -126,9 +128,11 @@ def read_fit(
                     f"The adapter for {kind.__name__} must return Estimates, not "
                     f"{type(made).__name__}."
                 )
-            return FittedModel(_replaced(made, cov, df), type(fit).__name__, cov_type=None), None
+            return FittedModel(
+                _replaced(unwrap(made), cov, df), type(fit).__name__, cov_type=None
+            ), None
     if isinstance(fit, Estimates):
-        return FittedModel(_replaced(fit, cov, df)), None
+        return FittedModel(_replaced(unwrap(fit), cov, df)), None
     packages = [kind.__module__.split(".")[0] for kind in type(fit).__mro__]
     for package in filter(_PACKAGES.__contains__, packages):
         if package != "linearmodels" or hasattr(fit, "params"):
@@ -175,18 +179,18 @@ def _checked_df(fit: Any, cov: Any, df: Any, cluster: Any) -> Any:
     return df
 
 
-def _replaced(estimates: Estimates, cov: Any, df: float | None) -> Estimates:
-    if estimates._df_rule and df is not None:
-        estimates = estimates._with(_df_rule=None)
+def _replaced(estimates: EstimateVector, cov: Any, df: float | None) -> EstimateVector:
+    if estimates.df_rule and df is not None:
+        estimates = estimates.replace(df_rule=None)
     if cov is not None:
-        if estimates._df_rule:
+        if estimates.df_rule:
             raise ValueError("These estimates' df belong to their own covariance. Pass df= too.")
-        root = supplied_root(cov, estimates._labels.tolist())
-        estimates = estimates._with(_root=root, exact=False)
-    return estimates if df in (None, estimates.df) else estimates._with(df=df, exact=False)
+        root = supplied_root(cov, estimates.labels.tolist())
+        estimates = estimates.replace(covariance=DenseCovariance(root), exact=False)
+    return estimates if df in (None, estimates.df) else estimates.replace(df=df, exact=False)
 
 
-def _bare(params: Any, cov: Any, df: float | None) -> Estimates:
+def _bare(params: Any, cov: Any, df: float | None) -> EstimateVector:
     is_table = isinstance(params, pd.DataFrame)
     if isinstance(params, str) or not np.iterable(params) or (is_table and cov is None):
         hint = " Call its fit() first." if hasattr(params, "fit") else ""
@@ -200,7 +204,7 @@ def _bare(params: Any, cov: Any, df: float | None) -> Estimates:
         params, cov = _stacked(params, cov)
     elif isinstance(params, np.ndarray) and params.ndim == 2 and len(cov) == params.size:
         params = params.ravel("F")
-    return Estimates(params, cov, df or math.inf)
+    return read_estimates(params, cov, df or math.inf)
 
 
 def _stacked(table: pd.DataFrame, cov: Any) -> tuple[pd.Series, Any]:

@@ -73,7 +73,9 @@ def _influence(fit: Any, model: FittedModel, cluster: Any) -> tuple[pd.Index, Ar
     if not len(support.columns):
         raise ValueError("None of its coefficients can be estimated. Leave it out.")
     if cluster is not None:
-        return read_clusters(fit.model, cluster, support.rows)[1], model.estimates._root.T
+        return read_clusters(fit.model, cluster, support.rows)[
+            1
+        ], model.estimates.covariance.factor().T
     found = influence(fit, support, model.params, model.cov)
     if found is None:
         raise ValueError(
@@ -90,5 +92,5 @@ def _influence(fit: Any, model: FittedModel, cluster: Any) -> tuple[pd.Index, Ar
     # On the scale of the standard errors, so that a row that nothing moves can be told.
     size = np.linalg.norm(found)
     return row_index(fit.model), found * (
-        np.linalg.norm(model.estimates._root) / size if size else 0
+        np.linalg.norm(model.estimates.covariance.factor()) / size if size else 0
     )

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import copy
+import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,100 +17,163 @@ from ..estimates._linear_algebra import sums_to_zero
 
 @dataclass(frozen=True)
 class Contrasts:
-    """Linear functions of a model's parameters, one a row.
+    """Linear functions of a model's parameters.
 
     Attributes
     ----------
     labels : Index
-        The name of each row.
+        The name of each contrast.
     matrix : ndarray
-        The weights, rows by parameters.
+        The weights, with a row for each contrast and a column for each parameter.
     null : ndarray
-        The value that constraint text gave each row; otherwise zero.
+        The null value that constraint text gave each contrast; otherwise zero.
     family : str or None
-        The name of the family, if the rows were asked for by name.
+        The name of the family, if the contrasts were asked for by name.
     """
 
     labels: pd.Index
     matrix: Array
     null: Array
     family: str | None = None
-    _stated: Any = field(default=False, repr=False)  # by row: whether its text has "="
-    _sides: Sequence[tuple[str, str]] | None = field(default=None, repr=False)  # of differences
-    _notes: tuple[str, ...] = field(default=(), repr=False)
-    _groups: Array | None = field(default=None, repr=False)  # by row: its level of `by`
-
-    _paired = 0  # how many parameters there are, if the rows are known to be all their pairs
 
     def __len__(self) -> int:
         return len(self.null)
 
-    def _relabelled(self, labels: pd.Index) -> Contrasts:
-        other = copy.copy(self)
-        vars(other)["labels"] = labels
-        return other
-
     @property
     def sums_to_zero(self) -> Array:
-        """Which rows are contrasts in the strict sense."""
-        return np.full(len(self), True) if self._paired else sums_to_zero(self.matrix)
+        """Which are contrasts in the strict sense, with weights that sum to zero."""
+        return sums_to_zero(self.matrix)
 
     @property
     def is_pair(self) -> Array:
-        """Which rows are a multiple of the difference of two parameters."""
+        """Which are a multiple of the difference of two parameters."""
         return self.sums_to_zero & (np.count_nonzero(self.matrix, axis=1) == 2)
 
-    @property
-    def _is_selection(self) -> bool:
-        """Whether each row is one parameter by itself."""
-        if self._paired:
-            return False
-        single = (np.count_nonzero(self.matrix, axis=1) == 1) & (self.matrix.sum(axis=1) == 1)
-        return self.family != "best" and bool(single.all())
-
-    @property
-    def _has_null(self) -> Array:
-        """Which rows bring a null value of their own."""
-        return self._stated | (self.null != 0)
-
-    def _keys(self) -> list[tuple[bytes, float | None]]:
-        """Identify each row by its weights, and by any null value that its text states."""
-        rows = zip(self.matrix + 0.0, self.null, self._has_null, strict=True)
-        return [(row.tobytes(), null if stated else None) for row, null, stated in rows]
-
     def require(self, allowed: Array, reason: str) -> None:
-        """Refuse the rows that are not `allowed`, by name, giving `reason`."""
+        """Refuse the contrasts that are not `allowed`, by name, giving `reason`."""
         if not allowed.all():
             raise ValueError(
                 f"No interval is guaranteed for {listing(self.labels[~allowed])}: {reason}"
             )
 
 
-class AllPairs(Contrasts):
-    """Each parameter less each earlier one. The matrix is written out only if it is needed."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ContrastSet(Contrasts):
+    """`Contrasts` as the package holds them, with what is known of how they were made.
 
-    @classmethod
-    def of(cls, labels: pd.Index, sides: Sequence[tuple[str, str]], size: int) -> AllPairs:
-        """Make the pairs of `size` parameters."""
-        made, null = cls.__new__(cls), np.zeros(len(labels))
-        vars(made).update(labels=labels, null=null, family="pairwise", _sides=sides, _paired=size)
-        return made
+    Attributes
+    ----------
+    is_equation : bool or ndarray
+        Whether each contrast was written as text with "=".
+    sides : sequence of (str, str), optional
+        For differences, the labels of each one's first and second term.
+    notes : tuple of str
+        How the weights were chosen, for the footer.
+    groups : ndarray, optional
+        The number of the group of the grid within which each contrast is made.
+    """
+
+    is_equation: Any = False
+    sides: Sequence[tuple[str, str]] | None = None
+    notes: tuple[str, ...] = ()
+    groups: Array | None = None
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of columns of `matrix`."""
+        return self.matrix.shape[1]
+
+    @property
+    def is_selection(self) -> bool:
+        """Whether each contrast is just one parameter."""
+        has_one_term = np.count_nonzero(self.matrix, axis=1) == 1
+        has_unit_weight = self.matrix.sum(axis=1) == 1
+        return self.family != "best" and bool((has_one_term & has_unit_weight).all())
+
+    @property
+    def states_null(self) -> Array:
+        """Which contrasts bring a null value of their own."""
+        return self.is_equation | (self.null != 0)
+
+    def with_matrix(self, matrix: Array) -> ContrastSet:
+        """Return contrasts with the same labels and null values, but other weights."""
+        return dataclasses.replace(self, matrix=matrix)
+
+    def identities(self) -> list[Hashable]:
+        """Return a key for each contrast: its weights, and any null value that it states."""
+        nulls = self.null.astype(object)
+        nulls[~self.states_null] = None
+        return list(zip(self._terms(), nulls, strict=True))
+
+    def _terms(self) -> list[tuple[tuple[int, float], ...]]:
+        """Return the position and the weight of each term of each contrast."""
+        terms = []
+        for weights in self.matrix:
+            positions = np.flatnonzero(weights)
+            terms.append(tuple(zip(positions.tolist(), weights[positions].tolist(), strict=True)))
+        return terms
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AllPairs(ContrastSet):
+    """Each of `n_levels` parameters less each earlier one.
+
+    The matrix grows with the cube of the levels, so it is written out only if it is asked for.
+    """
+
+    matrix: Array = field(init=False, compare=False)
+    n_levels: int
+
+    def __getattr__(self, name: str) -> Array:
+        # A field cannot be a property, but Python comes here for one that was never set.
+        if name != "matrix":
+            raise AttributeError(f"Contrasts have no attribute {name!r}.")
+        return self._matrix
 
     @functools.cached_property
-    def matrix(self) -> Array:  # type: ignore[override]
-        check_size(len(self), self._paired)
-        (earlier, later), rows = np.triu_indices(self._paired, 1), np.arange(len(self))
-        matrix = np.zeros((len(self), self._paired))
-        matrix[rows, later], matrix[rows, earlier] = 1, -1
+    def _matrix(self) -> Array:
+        check_size(len(self), self.n_levels)
+        earlier, later = np.triu_indices(self.n_levels, 1)
+        matrix = np.zeros((len(self), self.n_levels))
+        matrix[np.arange(len(self)), later] = 1
+        matrix[np.arange(len(self)), earlier] = -1
         return matrix
 
+    @property
+    def n_parameters(self) -> int:
+        return self.n_levels
 
-def check_size(rows: int, columns: int) -> None:
+    @property
+    def sums_to_zero(self) -> Array:
+        return np.full(len(self), True)
+
+    @property
+    def is_selection(self) -> bool:
+        return False
+
+    def with_matrix(self, matrix: Array) -> ContrastSet:
+        return ContrastSet(self.labels, matrix, self.null, self.family, sides=self.sides)
+
+    def _terms(self) -> list[tuple[tuple[int, float], ...]]:
+        earlier, later = np.triu_indices(self.n_levels, 1)
+        pairs = zip(earlier.tolist(), later.tolist(), strict=True)
+        return [((first, -1.0), (second, 1.0)) for first, second in pairs]
+
+
+def as_contrast_set(contrasts: Contrasts) -> ContrastSet:
+    """Return `contrasts`, converted if they were made by the public constructor."""
+    if isinstance(contrasts, ContrastSet):
+        return contrasts
+    return ContrastSet(contrasts.labels, contrasts.matrix, contrasts.null, contrasts.family)
+
+
+def check_size(n_contrasts: int, n_levels: int) -> None:
     """Refuse a family too large to be meant, before anything is allocated for it."""
-    if rows > MAX_COMPARISONS or rows * columns > MAX_ENTRIES / 4:
+    if n_contrasts > MAX_COMPARISONS or n_contrasts * n_levels > MAX_ENTRIES / 4:
+        limit = min(MAX_COMPARISONS, MAX_ENTRIES // 4 // n_levels)
         raise ValueError(
-            f"The family has {rows:,} comparisons among {columns:,} levels; the limit is "
-            f"{min(MAX_COMPARISONS, MAX_ENTRIES // 4 // columns):,}. Choose a smaller one, such as "
-            "contrasts='control', or check that the factor is not an ID column. All pairs of up "
-            f"to {MAX_PAIRED} levels can be had from simultaneous() by max-t, with one df."
+            f"The family has {n_contrasts:,} comparisons among {n_levels:,} levels; the limit is "
+            f"{limit:,}. Choose a smaller one, such as contrasts='control', or check that the "
+            f"factor is not an ID column. All pairs of up to {MAX_PAIRED} levels can be had from "
+            "simultaneous() by max-t, with one df."
         )

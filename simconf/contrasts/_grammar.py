@@ -12,10 +12,11 @@ from .._checks import Array, finite_array, listing, spelling_hint, warn
 from ..data._frames import as_pandas
 from ..data._labels import LevelFinder, label_index, label_text
 from ._constraints import parse_constraints
-from ._contrasts import Contrasts, check_size
-from ._named import FAMILIES, LATER_FAMILIES, WITH_CONTROL, family_name, named_rows
+from ._contrasts import Contrasts, ContrastSet, as_contrast_set, check_size
+from ._labels import describe
+from ._named import FAMILIES, WITH_CONTROL, family_name, named_contrasts
 
-_NAMED_ROWS = (pd.Series, Mapping)
+_WEIGHTS_BY_NAME = (pd.Series, Mapping)
 
 
 def build_contrasts(
@@ -24,48 +25,31 @@ def build_contrasts(
     control: Any = None,
     reference: Any = None,
     sizes: Array | None = None,
-) -> Contrasts:
-    """Read a family name, constraint text, a matrix, a DataFrame or a mapping of weights.
+) -> ContrastSet:
+    """Read a family's name, constraint text, a matrix, a DataFrame or a mapping of weights.
 
     `reference` is the baseline of the formula's coding, which plays no part but in a warning.
-    `sizes` are those of the levels, if they are known.
+    `sizes` are the numbers of observations at the levels, if they are known.
     """
     name = family_name(spec, levels)
     check_control(name, control, levels, reference)
     if isinstance(spec, Contrasts):
-        return spec
+        return as_contrast_set(spec)
     if name == "best":
         raise ValueError(
             "contrasts='best' chooses its comparisons from the data, so it cannot be used here. "
             "Use 'pairwise'; or, to plan a two-stage selection, family='best'."
         )
     if name is not None:
-        return named_rows(name, levels, control, sizes)
+        return named_contrasts(name, levels, control, sizes)
     if isinstance(spec, str):
         return _from_text([spec], levels)
-    if isinstance(spec, (list, tuple)) and spec and all(isinstance(item, str) for item in spec):
-        return _from_text(spec, levels)
-    spec = as_pandas(spec)
-    if isinstance(spec, (pd.DataFrame, *_NAMED_ROWS)):
-        labels, matrix = _from_named(spec, levels)
-    elif isinstance(spec, (list, tuple)) and any(isinstance(row, _NAMED_ROWS) for row in spec):
-        check_size(len(spec), len(levels))
-        parts = [build_contrasts(row, levels) for row in spec]
-        return Contrasts(
-            label_index(label for part in parts for label in part.labels),
-            np.vstack([part.matrix for part in parts]),
-            np.concatenate([part.null for part in parts]),
-            _stated=np.concatenate([np.broadcast_to(part._stated, len(part)) for part in parts]),
-        )
-    else:
-        matrix = _from_array(spec, levels)
-        labels = label_index(describe(row, levels) for row in matrix)
-    if not len(matrix):
-        raise ValueError("contrasts is empty; give at least one row.")
-    empty = ~matrix.any(axis=1)
-    if empty.any():
-        raise ValueError(f"Every weight is zero in the contrasts {listing(labels[empty])}.")
-    return Contrasts(labels, matrix, np.zeros(len(matrix)))
+    if isinstance(spec, (list, tuple)):
+        if spec and all(isinstance(item, str) for item in spec):
+            return _from_text(spec, levels)
+        if any(isinstance(item, _WEIGHTS_BY_NAME) for item in spec):
+            return _from_mixed_list(spec, levels)
+    return _from_weights(as_pandas(spec), levels)
 
 
 def check_control(name: str | None, control: Any, levels: Sequence[Any], reference: Any) -> None:
@@ -82,34 +66,71 @@ def check_control(name: str | None, control: Any, levels: Sequence[Any], referen
         )
 
 
-def describe(weights: Array, levels: Sequence[Any]) -> str:
-    """Spell out a row of weights, the positive ones first: "c - 0.5*a - 0.5*b"."""
-    parts = []
-    for i in sorted(np.flatnonzero(weights).tolist(), key=lambda i: weights[i] < 0):
-        size = f"{abs(weights[i]):.4g}*".removeprefix("1*")
-        parts.append(f"{'-' if weights[i] < 0 else '+'} {size}{label_text(levels[i])}")
-    return " ".join(parts).removeprefix("+ ") or "0"
-
-
-def _from_text(texts: Sequence[str], levels: Sequence[Any]) -> Contrasts:
+def _from_text(texts: Sequence[str], levels: Sequence[Any]) -> ContrastSet:
     check_size(sum(text.count(",") + 1 for text in texts), len(levels))
     names = [label_text(level) for level in levels]
     try:
-        rows = [row for text in texts for row in parse_constraints(text, names)]
+        constraints = [each for text in texts for each in parse_constraints(text, names)]
     except ValueError as error:
-        if len(texts) == 1 and texts[0].replace("-", "_").isidentifier():
-            hint = spelling_hint("contrasts", texts[0])
-            raise ValueError(
-                f"{error} The named families are {listing([*FAMILIES, *LATER_FAMILIES], 12)}.{hint}"
-            ) from None
-        raise
-    labels, weights, values, stated = zip(*rows, strict=True)
-    return Contrasts(
-        label_index(labels), np.array(weights), np.array(values), _stated=np.array(stated)
+        is_one_word = len(texts) == 1 and texts[0].replace("-", "_").isidentifier()
+        if not is_one_word:
+            raise
+        hint = spelling_hint("contrasts", texts[0])
+        raise ValueError(f"{error} The named families are {listing(FAMILIES, 12)}.{hint}") from None
+    return ContrastSet(
+        label_index(each.label for each in constraints),
+        np.array([each.weights for each in constraints]),
+        np.array([each.value for each in constraints]),
+        is_equation=np.array([each.is_equation for each in constraints]),
     )
 
 
-def _from_array(spec: Any, levels: Sequence[Any]) -> Array:
+def _from_mixed_list(items: Sequence[Any], levels: Sequence[Any]) -> ContrastSet:
+    """Read each item in its own form, and put the results end to end."""
+    check_size(len(items), len(levels))
+    parts = [build_contrasts(item, levels) for item in items]
+    return ContrastSet(
+        label_index(label for part in parts for label in part.labels),
+        np.vstack([part.matrix for part in parts]),
+        np.concatenate([part.null for part in parts]),
+        is_equation=np.concatenate([part.states_null for part in parts]),
+    )
+
+
+def _from_weights(spec: Any, levels: Sequence[Any]) -> ContrastSet:
+    """Read numbers, by position or by name. Levels that are not named get a weight of zero."""
+    if isinstance(spec, pd.DataFrame):
+        labels = spec.index.copy()
+        matrix = _frame_weights(spec, levels)
+    elif _is_one_contrast(spec):
+        matrix = _contrast_weights(spec, "given", LevelFinder(levels), levels)[None]
+        name = getattr(spec, "name", None)
+        labels = label_index([describe(matrix[0], levels) if name is None else name])
+    elif isinstance(spec, Mapping):
+        check_size(len(spec), len(levels))
+        finder = LevelFinder(levels)
+        labels = label_index(spec)
+        matrix = np.array([_contrast_weights(spec[key], key, finder, levels) for key in spec])
+    else:
+        matrix = _array_weights(spec, levels)
+        labels = label_index(describe(weights, levels) for weights in matrix)
+
+    if not len(matrix):
+        raise ValueError("contrasts is empty; give at least one row.")
+    is_zero = ~matrix.any(axis=1)
+    if is_zero.any():
+        raise ValueError(f"Every weight is zero in the contrasts {listing(labels[is_zero])}.")
+    return ContrastSet(labels, matrix, np.zeros(len(matrix)))
+
+
+def _is_one_contrast(spec: Any) -> bool:
+    """Tell {level: weight} from {label: {level: weight}}."""
+    if isinstance(spec, Mapping):
+        return bool(spec) and not any(np.iterable(value) for value in spec.values())
+    return isinstance(spec, pd.Series)
+
+
+def _array_weights(spec: Any, levels: Sequence[Any]) -> Array:
     matrix = np.atleast_2d(finite_array(spec, "contrasts"))
     if matrix.ndim != 2 or matrix.shape[1] != len(levels):
         raise ValueError(
@@ -120,33 +141,25 @@ def _from_array(spec: Any, levels: Sequence[Any]) -> Array:
     return matrix
 
 
-def _from_named(spec: Any, levels: Sequence[Any]) -> tuple[pd.Index, Array]:
-    """Levels that a row does not name get weight zero."""
-    finder = LevelFinder(levels)
-    if isinstance(spec, pd.DataFrame):
-        check_size(len(spec), len(levels))
-        matrix = np.zeros((len(spec), len(levels)))
-        matrix[:, finder.find_all(spec.columns, "contrasts")] = finite_array(spec, "contrasts")
-        return spec.index.copy(), matrix
+def _frame_weights(frame: pd.DataFrame, levels: Sequence[Any]) -> Array:
+    check_size(len(frame), len(levels))
+    weights = finite_array(frame, "contrasts")
+    matrix = np.zeros((len(frame), len(levels)))
+    matrix[:, LevelFinder(levels).find_all(frame.columns, "contrasts")] = weights
+    return matrix
 
-    def row(weights: Any, label: Any) -> Array:
-        where = f"the contrast {label!r}"
-        if isinstance(weights, _NAMED_ROWS):
-            pairs = dict(weights.items())
-            values = finite_array(list(pairs.values()), where)
-            if values.ndim == 1:
-                result = np.zeros(len(levels))
-                result[finder.find_all(weights.keys(), where)] = values
-                return result
-        else:
-            one = build_contrasts(weights, levels)
-            if len(one) == 1 and not one.null.any():
-                return one.matrix[0]
-        raise ValueError(f"{where} must be one row of weights, as in {{'a': 1, 'b': -1}}.")
 
-    if isinstance(spec, pd.Series) or (spec and not any(map(np.iterable, spec.values()))):
-        weights = row(spec, "given")
-        name = getattr(spec, "name", None)
-        return label_index([describe(weights, levels) if name is None else name]), weights[None]
-    check_size(len(spec), len(levels))
-    return label_index(spec), np.array([row(weights, label) for label, weights in spec.items()])
+def _contrast_weights(spec: Any, label: Any, finder: LevelFinder, levels: Sequence[Any]) -> Array:
+    """Read what a mapping gives under one label, which must be just one contrast."""
+    where = f"the contrast {label!r}"
+    if isinstance(spec, _WEIGHTS_BY_NAME):
+        given = finite_array(list(dict(spec.items()).values()), where)
+        if given.ndim == 1:
+            weights = np.zeros(len(levels))
+            weights[finder.find_all(spec.keys(), where)] = given
+            return weights
+    else:
+        contrasts = build_contrasts(spec, levels)
+        if len(contrasts) == 1 and not contrasts.null.any():
+            return contrasts.matrix[0]
+    raise ValueError(f"{where} must be one row of weights, as in {{'a': 1, 'b': -1}}.")

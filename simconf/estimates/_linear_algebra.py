@@ -1,16 +1,10 @@
-"""Linear algebra on covariance matrices that does not depend on the parameters' units."""
+"""Linear algebra on weights and covariance factors that does not depend on the units."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .._checks import Array
-from ..data._covariance import factor_covariance
-
-
-def spread_of(matrix: Array, cov: Array) -> Array:
-    """Return A with AA' = matrix @ cov @ matrix'. A 1-D `cov` holds independent variances."""
-    return matrix * np.sqrt(cov) if cov.ndim == 1 else matrix @ factor_covariance(cov)
 
 
 def row_norms(matrix: Array) -> Array:
@@ -18,28 +12,30 @@ def row_norms(matrix: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
 
 
-def row_rank(root: Array) -> int:
-    """Return the dimension of the span of rows, none of them zero, whatever their lengths."""
-    values = np.linalg.svd(root / row_norms(root)[:, None], compute_uv=False)
-    return int((values > 1e-10 * values[0]).sum())
+def row_rank(matrix: Array) -> int:
+    """Return the rank of a matrix with no row of zeros, whatever the lengths of its rows."""
+    unit_rows = matrix / row_norms(matrix)[:, None]
+    singular_values = np.linalg.svd(unit_rows, compute_uv=False)
+    return int((singular_values > 1e-10 * singular_values[0]).sum())
 
 
-def wald_statistic(root: Array, estimate: Array, null: Array) -> float | None:
-    """Return the largest squared standardised departure from `null` over the span of the rows.
+def wald_statistic(cov_factor: Array, estimate: Array, null: Array) -> float | None:
+    """Return (estimate - null)' V⁻ (estimate - null), where V = L L' may be singular.
 
-    None means that no value of the parameters gives all the rows their null values.
+    This is the squared length of the shortest u with L u = estimate - null. None means that the
+    null values contradict the linear relations among the estimates, so that they cannot all hold.
     """
-    norms = row_norms(root)
-    rows, targets = (
-        root / norms[:, None],
-        np.column_stack([estimate - null, null]) / norms[:, None],
-    )
-    solution = np.linalg.lstsq(rows, targets, rcond=1e-10)[0]
-    if np.linalg.norm(rows @ solution[:, 1] - targets[:, 1]) > 1e-6 * np.linalg.norm(targets[:, 1]):
+    std_err = row_norms(cov_factor)[:, None]
+    unit_rows = cov_factor / std_err
+    targets = np.column_stack([estimate - null, null]) / std_err
+    departure, null_solution = np.linalg.lstsq(unit_rows, targets, rcond=1e-10)[0].T
+
+    misfit = np.linalg.norm(unit_rows @ null_solution - targets[:, 1])
+    if misfit > 1e-6 * np.linalg.norm(targets[:, 1]):
         return None
-    return float(solution[:, 0] @ solution[:, 0])
+    return float(departure @ departure)
 
 
 def sums_to_zero(matrix: Array) -> Array:
-    """Tell which rows are contrasts in the strict sense."""
+    """Flag the rows of weights that are contrasts in the strict sense."""
     return np.abs(matrix.sum(axis=1)) <= 1e-10 * np.abs(matrix).sum(axis=1)

@@ -1,24 +1,32 @@
-"""The scale on which a family is shown. Tests and limits are made before it is applied."""
+"""The scale on which results are shown. Tests and limits are made before it is applied."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._checks import Array
-from ..contrasts._contrasts import Contrasts
-from ..data._labels import joined_labels, label_index, label_text
+from ._monotone import Logarithm, Monotone
+
+LOG_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
 
 
 class Transform:
-    """Show estimates as they are."""
+    """Shows estimates as they are. Subclasses show them on another scale."""
 
-    axis_label, log_axis = "Estimate", False
-    has_usual_null = True  # which is zero, or one for ratios, and so goes without saying
+    #: Whether a difference "b - a" is shown as the ratio "b / a".
+    shows_ratios = False
+    #: Whether plots need a logarithmic axis.
+    log_axis = False
+    #: Whether the default null value, zero or a ratio of one, goes without saying.
+    has_usual_null = True
+
+    @property
+    def axis_label(self) -> str:
+        """What a plot calls the values shown."""
+        return "Ratio" if self.shows_ratios else "Estimate"
 
     def show(self, values: Array) -> Array:
         """Put values on the scale that the user sees."""
@@ -29,60 +37,77 @@ class Transform:
         return np.ones(len(values))
 
     def read(self, shown: Array) -> Array:
-        """Undo `show`, for null values."""
+        """Turn null values on the user's scale into departures from the default null value."""
         return shown
 
-    def labels(self, rows: Contrasts, levels: Sequence[Any]) -> pd.Index:
-        """Label the rows as they are shown."""
-        return rows.labels
-
-    def of_rows(self, matrix: Array) -> Transform:
-        """Return the transform for these combinations of the estimates."""
+    def of_combinations(self, matrix: Array) -> Transform:
+        """Return the transform for the linear functions `matrix @ estimates`."""
         return self
 
 
-class Ratios(Transform):
-    """Show ratios, which a family has made itself and tests against one."""
+class _Ratios(Transform):
+    """Shows ratios that were estimated as such, as Fieller's are, and are tested against one."""
 
-    axis_label = "Ratio"
+    shows_ratios = True
 
     def read(self, shown: Array) -> Array:
         return shown - 1
 
-    def labels(self, rows: Contrasts, levels: Sequence[Any]) -> pd.Index:
-        """Turn each "b - a" into "b / a", and leave any other label as it was given."""
-        if rows._sides is not None:
-            return label_index(joined_labels(rows._sides, " / "))
-        texts = [label_text(level) for level in levels]
-        ends = zip(rows.matrix.argmax(1), rows.matrix.argmin(1), strict=True)
-        pairs = [(texts[b], texts[a]) for b, a in ends]
-        labels = [
-            " / ".join(pair) if label == " - ".join(pair) else label
-            for label, pair in zip(rows.labels, pairs, strict=True)
-        ]
-        return label_index(labels, rows.labels.name)
+
+IDENTITY = Transform()
+RATIOS = _Ratios()
 
 
-class Exponential(Ratios):
-    """Show differences of logarithms as ratios."""
+class BackTransform(Transform):
+    """Goes from the scale of a fit to that of its response, by undoing `steps` in turn."""
 
-    log_axis = True
+    has_usual_null = False
 
-    def __init__(self, base: float = math.e) -> None:
-        self.log_base = math.log(base)
+    def __init__(self, steps: Sequence[Monotone]) -> None:
+        self.steps = tuple(steps)
 
     def show(self, values: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return np.exp(values * self.log_base)
+        with np.errstate(all="ignore"):
+            for step in self.steps:
+                values = step.inverse(values)
+        return values
 
     def slope(self, values: Array) -> Array:
-        return self.show(values) * self.log_base
+        slope = np.ones(len(values))
+        with np.errstate(all="ignore"):
+            for step in self.steps:  # the chain rule
+                slope = slope * step.inverse_deriv(values)
+                values = step.inverse(values)
+        return slope
+
+    def read(self, shown: Array) -> Array:
+        values = shown
+        with np.errstate(all="ignore"):
+            for step in reversed(self.steps):
+                values = step(values)
+        # A link may clip what it is given, so check that the way back leads to the start.
+        comes_back = np.isclose(self.show(values), shown, rtol=1e-7, atol=1e-300)
+        is_valid = np.isfinite(values) & comes_back
+        if not is_valid.all():
+            raise ValueError(
+                f"The null value {shown[~is_valid][0]:g} is outside the range of the response's "
+                "scale. Give one that a mean could have."
+            )
+        return values
+
+
+class Exponential(BackTransform):
+    """Undoes one logarithm, which turns differences into ratios."""
+
+    shows_ratios = True
+    log_axis = True
+    has_usual_null = True
+
+    def __init__(self, base: float = math.e) -> None:
+        super().__init__([Logarithm(base)])
+        self.log_base = math.log(base)
 
     def read(self, shown: Array) -> Array:
         if not (shown > 0).all():
             raise ValueError("value is a ratio here and must be positive; no effect is value=1.")
-        return np.log(shown) / self.log_base
-
-
-LOG_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
-IDENTITY = Transform()
+        return super().read(shown)

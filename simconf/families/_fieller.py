@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
-from ..contrasts._contrasts import Contrasts
-from ..estimates._estimates import Estimates
+from ..contrasts._contrasts import ContrastSet
 from ..estimates._linear_algebra import row_norms
+from ..estimates._vector import EstimateVector
 from ..methods._pivot import Pivot
 from ._wald import WaldFamily
 
@@ -26,7 +26,7 @@ _UNBOUNDED = (
 )
 
 
-def sides_of(rows: Contrasts) -> tuple[Array, Array]:
+def sides_of(rows: ContrastSet) -> tuple[Array, Array]:
     """Return the weights of each numerator, and of each denominator."""
     if rows.family == "grand_mean":
         top = (rows.matrix > 0).astype(float)
@@ -50,25 +50,25 @@ class FiellerFamily(WaldFamily):
     @classmethod
     def of_ratios(
         cls,
-        estimates: Estimates,
-        rows: Contrasts,
-        pivot_of: Callable[[Contrasts], Pivot],
+        estimates: EstimateVector,
+        rows: ContrastSet,
+        pivot_of: Callable[[ContrastSet], Pivot],
         alternative: str,
     ) -> FiellerFamily:
         """Make the family. `pivot_of` names the law of the rows that stand for the ratios."""
         weights = sides_of(rows)
-        top, bottom = (estimates._combine(side) for side in weights)
-        over, under = top._values(), bottom._values()
+        top, bottom = (estimates.combine(side) for side in weights)
+        over, under = top.values(), bottom.values()
         rows.require(under != 0, "its denominator is estimated as zero. Use differences.")
         known = ~np.isnan(over + under)
         ratio, scale = np.where(known, over / under, 1), np.where(known, under, 1)
         matrix = (weights[0] - ratio[:, None] * weights[1]) / scale[:, None]
         # A ratio that cannot be estimated is given a row that leans on the same gap.
         matrix[~known] = np.where(np.isnan(over)[:, None], *weights)[~known]
-        linear = dataclasses.replace(rows, matrix=matrix, _notes=(*rows._notes, _UNBOUNDED))
+        linear = dataclasses.replace(rows.with_matrix(matrix), notes=(*rows.notes, _UNBOUNDED))
         family = vars(WaldFamily.of(estimates, linear, pivot_of(linear), alternative))
         family |= {"estimate": over / under, "null": np.ones(len(rows))}
-        return cls(**family, bottom=under, bottom_root=bottom._spread())
+        return cls(**family, bottom=under, bottom_root=bottom.cov_factor())
 
     @functools.cached_property
     def _terms(self) -> tuple[Array, Array, Array]:
@@ -106,7 +106,7 @@ class FiellerFamily(WaldFamily):
         upper = np.where(np.isnan(room) | (self.alternative == "larger"), far, centre + half)
         return lower, upper
 
-    def hypotheses(self, estimates: Estimates, rows: Contrasts) -> Array:
+    def hypotheses(self, estimates: EstimateVector, rows: ContrastSet) -> Array:
         top, bottom = sides_of(rows)
         return top - self.null[:, None] * bottom
 

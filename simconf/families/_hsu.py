@@ -12,9 +12,9 @@ from typing import NoReturn
 import numpy as np
 
 from .._checks import Array, listing
-from ..contrasts._contrasts import Contrasts, check_size
+from ..contrasts._contrasts import ContrastSet, check_size
 from ..data._labels import label_index, label_text
-from ..estimates._estimates import Estimates
+from ..estimates._vector import EstimateVector
 from ..methods._pivot import Pivot, weakest
 from ..methods._separate import Separate
 from ._wald import WaldFamily
@@ -47,15 +47,15 @@ class BestFamily(WaldFamily):
     @classmethod
     def among(
         cls,
-        estimates: Estimates,
-        rows: Contrasts,
+        estimates: EstimateVector,
+        rows: ContrastSet,
         pivot: Pivot,
         alternative: str,
         contests: Sequence[Sequence[Candidate]],
         shares: int = 1,
     ) -> BestFamily:
         """Make the family. Each estimate is of a level less its strongest rival."""
-        values = estimates._with(_gaps=())._values()[rows.matrix.argmax(axis=1)]
+        values = estimates.replace(null_spaces=()).values()[rows.matrix.argmax(axis=1)]
         merits, matrix = values * (-1 if alternative == "smaller" else 1), rows.matrix.copy()
         for each in chain(*contests):
             matrix[each.row] -= rows.matrix[each.rivals[merits[each.rivals].argmax()]]
@@ -74,14 +74,14 @@ class BestFamily(WaldFamily):
     @classmethod
     def from_comparisons(
         cls,
-        estimates: Estimates,
-        rows: Contrasts,
+        estimates: EstimateVector,
+        rows: ContrastSet,
         alternative: str,
-        compare: Callable[[Contrasts], WaldFamily],
+        compare: Callable[[ContrastSet], WaldFamily],
         separate: bool = False,
     ) -> BestFamily:
         """Make the family from any procedure, which `compare` applies to each level's rivals."""
-        groups = np.zeros(len(rows), dtype=int) if rows._groups is None else rows._groups
+        groups = np.zeros(len(rows), dtype=int) if rows.groups is None else rows.groups
         check_size(int(np.bincount(groups) @ np.bincount(groups)) // 2, rows.matrix.shape[1])
         contests, pivots = [], []
         for group in np.unique(groups):
@@ -90,7 +90,7 @@ class BestFamily(WaldFamily):
                 rivals = entered[entered != row]
                 labels = label_index(_against(rows.labels[rivals], rows.labels[row]))
                 matrix = rows.matrix[rivals] - rows.matrix[row]
-                family = compare(Contrasts(labels, matrix, np.zeros(len(rivals)), RIVALS))
+                family = compare(ContrastSet(labels, matrix, np.zeros(len(rivals)), RIVALS))
                 contest.append(Candidate(row, rivals, family.pivot, family.unit))
                 pivots.append(family.pivot)
             contests += [contest] if contest else []
@@ -232,11 +232,11 @@ def _against(rivals: Sequence[object], own: object) -> list[str]:
     return [f"({label_text(rival)}) - ({label_text(own)})" for rival in rivals]
 
 
-def _comparable(estimates: Estimates, rows: Contrasts, places: Array) -> Array:
+def _comparable(estimates: EstimateVector, rows: ContrastSet, places: Array) -> Array:
     """Return the largest set of levels whose differences all have intervals; if two or more."""
-    found, left, best = estimates._combine(rows.matrix[places]), np.arange(len(places)), places[:0]
+    found, left, best = estimates.combine(rows.matrix[places]), np.arange(len(places)), places[:0]
     while len(left) > max(len(best), 1):
-        gaps = found._combine(np.eye(len(places))[left] - np.eye(len(places))[left[0]])
-        linked = gaps._spread().any(axis=1) | (left == left[0])
+        gaps = found.combine(np.eye(len(places))[left] - np.eye(len(places))[left[0]])
+        linked = gaps.cov_factor().any(axis=1) | (left == left[0])
         best, left = max(best, places[left[linked]], key=len), left[~linked]
     return best if len(best) > 1 else places[:0]

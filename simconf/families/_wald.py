@@ -9,20 +9,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array, listing, warn
-from ..contrasts._contrasts import Contrasts
+from ..contrasts._contrasts import ContrastSet
+from ..contrasts._estimation import ContrastEstimates, estimate_contrasts
 from ..data._labels import label_text
 from ..distributions._univariate.classical import tail_error
-from ..estimates._differences import estimates_of
-from ..estimates._estimates import LOST, Estimates
-from ..estimates._linear_algebra import row_norms, row_rank, spread_of, wald_statistic
+from ..estimates._covariance import DenseCovariance, as_covariance
+from ..estimates._linear_algebra import row_norms, row_rank, wald_statistic
+from ..estimates._vector import NO_STD_ERR_REASON, EstimateVector
 from ..methods._pivot import Pivot, weakest
 from ._family import Family
 
 
-def _on_its_grounds(pivot: Pivot, estimates: Estimates, notes: list[str], usable: Array) -> Pivot:
+def _on_its_grounds(
+    pivot: Pivot, estimates: EstimateVector, notes: list[str], usable: Array
+) -> Pivot:
     """Lower a pivot's promise to what the estimates allow, and warn if that leaves none."""
-    if estimates._doubts:  # of which the result warned when it was made
-        doubts = [*estimates._doubts, *[pivot.doubt] * (pivot._scope == "row")]
+    if estimates.warnings:  # of which the result warned when it was made
+        doubts = [*estimates.warnings, *[pivot.doubt] * (pivot._scope == "row")]
         pivot = dataclasses.replace(pivot, guarantee="none", doubt=" ".join(doubts))
     elif pivot.guarantee == "none" and pivot._scope != "row":  # unless the caller asked for none
         warn(f"No guarantee. {pivot.doubt}")
@@ -42,38 +45,38 @@ class WaldFamily(Family):
 
     pivot: Pivot
     alternative: str = "two-sided"
-    source: Estimates | None = None  # of the rows
+    source: ContrastEstimates | None = None  # of the rows
     metric_root: Array | None = None  # of the pivot's metric, if it has one
 
     @classmethod
     def of(
-        cls, estimates: Estimates, rows: Contrasts, pivot: Pivot, alternative: str
+        cls, estimates: EstimateVector, rows: ContrastSet, pivot: Pivot, alternative: str
     ) -> WaldFamily:
         """Make the family of `rows`, which are functions of `estimates`."""
-        found = estimates_of(rows, estimates)
-        std_err, remarks, notes = found._std_err(), np.full(len(rows), "", dtype=object), []
-        causes = [(gap.remark, gap.reason, leaning) for gap, leaning in found._unknown()]
-        causes += [("no std_err", LOST, std_err == 0)] * bool(found._resolution)
+        found = estimate_contrasts(rows, estimates)
+        std_err, remarks, notes = found.std_err(), np.full(len(rows), "", dtype=object), []
+        causes = [(gap.remark, gap.reason, leaning) for gap, leaning in found.not_estimable()]
+        causes += [("no std_err", NO_STD_ERR_REASON, std_err == 0)] * bool(found.resolution)
         for remark, reason, concerned in causes:
             if (new := concerned & (remarks == "")).any():
                 remarks[new] = remark
                 notes.append(reason.format(listing(map(label_text, rows.labels[new]))))
-                if reason is LOST and (std_err.any() or estimates._doubts):
+                if reason is NO_STD_ERR_REASON and (std_err.any() or estimates.warnings):
                     warn(notes[-1])
         pivot = _on_its_grounds(pivot, estimates, notes, std_err > 0)
         return cls(
             rows.labels,
-            found._values(),
+            found.values(),
             std_err,
             rows.null,
-            dataclasses.replace(pivot, notes=[*pivot.notes, *rows._notes]),
+            dataclasses.replace(pivot, notes=[*pivot.notes, *rows.notes]),
             alternative,
             found,
-            None if pivot.metric is None else spread_of(rows.matrix, pivot.metric),
-            transform=found._transform,
+            None if pivot.metric is None else as_covariance(pivot.metric).factor_of(rows.matrix),
+            transform=found.transform,
             remarks=remarks if notes else None,
-            df=None if found._df_rule is None else found._row_df(),
-            stated=rows._has_null,
+            df=None if found.df_rule is None else found.degrees_of_freedom(),
+            stated=rows.states_null,
         )
 
     @property
@@ -83,14 +86,14 @@ class WaldFamily(Family):
     @functools.cached_property
     def root(self) -> Array | None:
         """A root of the rows' covariance matrix."""
-        return None if self.source is None else self.source._spread()
+        return None if self.source is None else self.source.cov_factor()
 
     @functools.cached_property
     def joint_root(self) -> Array | None:
         """One with other correlations than `root`, if they are known better."""
-        if self.source is None or self.source._influence is None:
+        if self.source is None or self.source.influence is None:
             return None
-        return self.source._joint_spread()
+        return self.source.joint_cov_factor()
 
     @functools.cached_property
     def unit(self) -> Array:
@@ -147,19 +150,20 @@ class WaldFamily(Family):
     def require_steps(self) -> None:
         """Refuse a step-down test, if the family has none whatever its law."""
 
-    def hypotheses(self, estimates: Estimates, rows: Contrasts) -> Array:
+    def hypotheses(self, estimates: EstimateVector, rows: ContrastSet) -> Array:
         """Return a vector for each row: if some hypotheses are true, so is any in their span."""
-        found = estimates._combine(rows.matrix)
+        found = estimates.combine(rows.matrix)
         # The root also shows what the model implies; but if singular, what is not so.
-        root = estimates._root.reshape(len(estimates._root), -1)
+        root = estimates.covariance.factor()
         varies = root.any(axis=1)
-        is_whole = not estimates._coefficients[~varies].any() and (
-            estimates._root.ndim == 2 and row_rank(root[varies]) == varies.sum()
+        is_whole = not estimates.coefficients[~varies].any() and (
+            isinstance(estimates.covariance, DenseCovariance)
+            and row_rank(root[varies]) == varies.sum()
         )
-        weights = found._spread() if is_whole else rows.matrix
+        weights = found.cov_factor() if is_whole else rows.matrix
         lengths = row_norms(weights)
         lengths[lengths == 0] = 1
-        null = (self.null - found._offset) / lengths
+        null = (self.null - found.offset) / lengths
         return np.column_stack([weights / lengths[:, None], null / (np.abs(null).max() or 1)])
 
     def joint(self) -> tuple[float, float, str]:

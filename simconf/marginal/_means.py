@@ -12,8 +12,9 @@ import pandas as pd
 from .._checks import Array, listing
 from ..adapters._statsmodels.formula import FitDesign
 from ..data._labels import joined_labels, label_index, label_text
-from ..estimates._estimates import Estimates, Gap
 from ..estimates._grid import Grid
+from ..estimates._null_space import NullSpace
+from ..estimates._vector import EstimateVector
 from ._averaging import average, derivative
 from ._nesting import averaging_order, find_nests
 from ._predictions import read_offset
@@ -29,7 +30,7 @@ _HOW = {
 
 
 def marginal_means(
-    estimates: Estimates,
+    estimates: EstimateVector,
     design: FitDesign,
     factor: Any,
     by: Any,
@@ -37,7 +38,7 @@ def marginal_means(
     weights: Any = "equal",
     offset: Any = None,
     slope: Any = None,
-) -> tuple[Estimates, Estimates | None]:
+) -> tuple[EstimateVector, EstimateVector | None]:
     """Average the design over all but `factor` and `by`, with covariates at their means.
 
     Return the means, and their slopes in the covariate `slope` if there is one.
@@ -61,7 +62,7 @@ def marginal_means(
             settings[name] = np.arange(len(levels)) if levels else np.array([design.mean(name)])
     weights = read_weights(weights, design, settings, kept)
     # Factors that are nested, and both in the model, always leave its design short of rank.
-    is_short = any(gap.remark == "not estimable" for gap in estimates._gaps)
+    is_short = any(gap.remark == "not estimable" for gap in estimates.null_spaces)
     nests = find_nests(design) if is_short else []
     order = averaging_order(
         design, nests, [*kept, slope], () if isinstance(weights, str) else weights
@@ -74,23 +75,23 @@ def marginal_means(
         _layout(support, factors, groups, values, slope),
         notes=[note, *_nesting_note(nests, order)],
         reference=_reference(design, factors, support, values, means),
-        blocks=design.blocks({name: settings[name][cell] for name, cell in support.cells.items()}),
+        strata=design.blocks({name: settings[name][cell] for name, cell in support.cells.items()}),
         sizes=cell_sizes(design, settings, support),
     )
-    empty = Gap.of_rows(
-        "no weight", _NO_WEIGHT, np.bincount(support.owners, support.weights, len(support)) == 0
+    empty = NullSpace.marking(
+        np.bincount(support.owners, support.weights, len(support)) == 0, "no weight", _NO_WEIGHT
     )
 
-    def combined(matrix: Array, grid: Grid, shift: Any = 0.0) -> Estimates:
-        made = estimates._combine(matrix, grid, shift)
-        return made._with(_gaps=(*empty, *made._gaps))
+    def combined(matrix: Array, grid: Grid, shift: Any = 0.0) -> EstimateVector:
+        made = estimates.predict(matrix, grid, shift)
+        return made.replace(null_spaces=(*empty, *made.null_spaces))
 
     table = pd.DataFrame(index=range(len(support))) if not kept else grid.table
     found = combined(means, grid, 0.0 if offset is None else read_offset(offset, table))
     if slope is None:
         return found, None
     slopes = average(design, settings, support, derivative(design, slope))
-    return found, combined(slopes, dataclasses.replace(grid, kind="slopes", blocks=None))
+    return found, combined(slopes, dataclasses.replace(grid, kind="slopes", strata=None))
 
 
 def _require_covariate(design: FitDesign, name: Any) -> None:

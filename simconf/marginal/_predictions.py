@@ -11,16 +11,18 @@ import pandas as pd
 from .._checks import Array, finite_array, listing
 from ..adapters._statsmodels.formula import FitDesign
 from ..data._frames import column_names, select
-from ..estimates._estimates import Estimates
 from ..estimates._grid import Grid
+from ..estimates._vector import EstimateVector
 from ._settings import read_settings
 
 MAX_PREDICTIONS = 5_000
 
 
-def predictions(estimates: Estimates, design: FitDesign, newdata: Any, offset: Any) -> Estimates:
+def predictions(
+    estimates: EstimateVector, design: FitDesign, newdata: Any, offset: Any
+) -> EstimateVector:
     """Code the rows of a new frame as the fit coded its own."""
-    names = estimates._labels.tolist()
+    names = estimates.labels.tolist()
     if isinstance(newdata, pd.DataFrame):
         frame = newdata
     elif design.has_formula or isinstance(newdata, Mapping) or hasattr(newdata, "columns"):
@@ -44,8 +46,8 @@ def predictions(estimates: Estimates, design: FitDesign, newdata: Any, offset: A
     else:
         matrix = finite_array(_new_columns(frame, names)[list(names)], "newdata")
         blocks = None
-    grid = Grid(frame.index.copy(), "predictions", table=frame.copy(), blocks=blocks)
-    return estimates._combine(matrix, grid, 0.0 if offset is None else read_offset(offset, frame))
+    grid = Grid(frame.index.copy(), "predictions", table=frame.copy(), strata=blocks)
+    return estimates.predict(matrix, grid, 0.0 if offset is None else read_offset(offset, frame))
 
 
 def _new_columns(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:

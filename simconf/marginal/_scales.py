@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..adapters._statsmodels.response import Response
-from ..estimates._back_transform import BackTransform, Line, Logarithm
-from ..estimates._estimates import Estimates
 from ..estimates._linear_algebra import row_norms
-from ..estimates._transforms import Exponential, Ratios
+from ..estimates._monotone import Affine, Logarithm
+from ..estimates._transforms import RATIOS, BackTransform, Exponential
+from ..estimates._vector import EstimateVector
 
 _BACK = "Means and their limits are transformed back to {}, after any averaging."
 _MEDIANS = " They estimate its medians, if the errors are symmetric, and not its arithmetic means."
@@ -23,28 +23,28 @@ _LOG_DELTA = "Ratios are made from the logarithms of those means, by the delta m
 class Scale:
     """Estimates of the same rows, for each kind of question."""
 
-    means: Estimates
-    contrasts: Estimates
+    means: EstimateVector
+    contrasts: EstimateVector
     # With Fieller's ratios: the logarithms, for rows that are not one mean over another.
-    logs: Estimates | None = None
+    logs: EstimateVector | None = None
     response: str | None = None  # what the means are of, if they were transformed back
     notes: tuple[str, ...] = ()
     offset: Any = 0.0  # of the linear predictor
 
 
 def response_scale(
-    means: Estimates, slopes: Estimates | None, response: Response, ratio: bool
+    means: EstimateVector, slopes: EstimateVector | None, response: Response, ratio: bool
 ) -> Scale:
     """Put means, or their slopes, on the scale of the response."""
     back, name = BackTransform(response.steps), response.name
     if not response.steps:
         return _as_they_are(means if slopes is None else slopes, ratio, name, ())
-    values, medians = means._values(), _MEDIANS * response.is_transformed
+    values, medians = means.values(), _MEDIANS * response.is_transformed
     if slopes is not None:
-        rates, step = slopes._values(), 1e-3 * np.maximum(row_norms(means._spread()), 1e-9)
+        rates, step = slopes.values(), 1e-3 * np.maximum(row_norms(means.cov_factor()), 1e-9)
         bend = (back.slope(values + step) - back.slope(values - step)) / (2 * step)
         rise = back.slope(values)
-        found = slopes._linearised(rise * rates, [(bend * rates, means), (rise, slopes)])
+        found = slopes.delta_method(rise * rates, [(bend * rates, means), (rise, slopes)])
         note = (
             f"Slopes are those of the means after they are transformed back to {name}, by the "
             "delta method."
@@ -53,31 +53,33 @@ def response_scale(
     shown = _rising(means, response)
     note = _BACK.format(name) + medians
     if ratio and len(back.steps) == 1 and isinstance(step_ := back.steps[0], Logarithm):
-        logs = means._with(_transform=Exponential(step_.base))
+        logs = means.replace(transform=Exponential(step_.base))
         return Scale(shown, logs, None, name, (f"{note} Their contrasts are ratios.",))
-    found = means._linearised(back.show(values), [(back.slope(values), means)])
+    found = means.delta_method(back.show(values), [(back.slope(values), means)])
     if ratio:
         return Scale(shown, _logarithms(found), None, name, (f"{note} {_LOG_DELTA}",))
     return Scale(shown, found, None, name, (f"{note} {_DELTA}",))
 
 
-def _as_they_are(estimates: Estimates, ratio: bool, name: str, notes: tuple[str, ...]) -> Scale:
+def _as_they_are(
+    estimates: EstimateVector, ratio: bool, name: str, notes: tuple[str, ...]
+) -> Scale:
     if not ratio:
         return Scale(estimates, estimates, None, name, notes)
-    ratios = estimates._with(_transform=Ratios())
+    ratios = estimates.replace(transform=RATIOS)
     return Scale(estimates, ratios, _logarithms(estimates), name, notes)
 
 
-def _rising(means: Estimates, response: Response) -> Estimates:
+def _rising(means: EstimateVector, response: Response) -> EstimateVector:
     """Attach the way back. If that falls, turn the estimates round, so that "larger" stays so."""
     if response.is_rising:
-        return means._with(_transform=BackTransform(response.steps))
-    back = BackTransform([Line(-1), *response.steps])
-    return means._with(_weights=-means._weight_matrix(), _offset=-means._offset, _transform=back)
+        return means.replace(transform=BackTransform(response.steps))
+    back = BackTransform([Affine(-1), *response.steps])
+    return means.replace(weights=-means.weight_matrix(), offset=-means.offset, transform=back)
 
 
-def _logarithms(estimates: Estimates) -> Estimates:
-    values = estimates._values()
+def _logarithms(estimates: EstimateVector) -> EstimateVector:
+    values = estimates.values()
     with np.errstate(all="ignore"):
-        logs = estimates._linearised(np.log(values), [(1 / values, estimates)])
-    return logs._with(_transform=Exponential())
+        logs = estimates.delta_method(np.log(values), [(1 / values, estimates)])
+    return logs.replace(transform=Exponential())

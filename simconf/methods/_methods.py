@@ -5,50 +5,52 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
+from ..contrasts._estimation import ContrastEstimates
+from ..contrasts._pairwise import PairwiseDifferences
 from ..distributions import MaxT
 from ..distributions._max_t.sampled.pairs.max_t import PairMaxT
 from ..distributions._max_t.unequal_df import RowMaxT
 from ..distributions._univariate.classical import Bonferroni, Sidak, StudentT, scheffe
 from ..distributions._univariate.classical import ReferenceDistribution as Law
 from ..distributions._univariate.classical import TwoSided as Tails
-from ..estimates._differences import Differences
-from ..estimates._estimates import Estimates
 from ..estimates._linear_algebra import row_norms, row_rank
 from ..typing import Alternative
 from ._pivot import Pivot
 from ._separate import Unadjusted
 
 
-def _usable_root(rows: Estimates) -> Array:
-    root = rows._joint_spread()
+def _usable_root(rows: ContrastEstimates) -> Array:
+    root = rows.joint_cov_factor()
     return root[root.any(axis=1)]
 
 
-def _count(rows: Estimates) -> int:
-    return int(np.count_nonzero(rows._std_err()))
+def _count(rows: ContrastEstimates) -> int:
+    return int(np.count_nonzero(rows.std_err()))
 
 
 def _these(count: int) -> str:
     return {0: "no rows", 1: "this one row"}.get(count, f"these {count:,} rows")
 
 
-def _single(rows: Estimates, alternative: Alternative) -> Law:
-    law = StudentT(rows._row_df())
+def _single(rows: ContrastEstimates, alternative: Alternative) -> Law:
+    law = StudentT(rows.degrees_of_freedom())
     return Tails(law) if alternative == "two-sided" else law
 
 
-def max_t(rows: Estimates, alternative: Alternative, first: Estimates | None = None) -> Pivot:
+def max_t(
+    rows: ContrastEstimates, alternative: Alternative, first: ContrastEstimates | None = None
+) -> Pivot:
     """Return John's pivot, from the rows' own correlations."""
     law: Law
-    rows = rows._unscaled()
+    rows = rows.unscaled()
     if (
-        isinstance(rows, Differences)
+        isinstance(rows, PairwiseDifferences)
         and alternative == "two-sided"
-        and (means := rows.compared()) is not None
+        and (means := rows.cov_factor_of_means()) is not None
     ):
         law = PairMaxT(means, rows.df)
         return Pivot(law, _these(law._size), rows.guarantee)
-    spread = rows._joint_spread()
+    spread = rows.joint_cov_factor()
     root = spread[spread.any(axis=1)]
     if len(root) > MaxT.max_size:
         raise ValueError(
@@ -57,15 +59,17 @@ def max_t(rows: Estimates, alternative: Alternative, first: Estimates | None = N
             "contrasts='control'."
         )
     if not len(root):
-        law = StudentT(rows._row_df())
-    elif rows._df_rule is None:
+        law = StudentT(rows.degrees_of_freedom())
+    elif rows.df_rule is None:
         law = MaxT.from_factor(root, rows.df, alternative)
     else:
-        law = RowMaxT(spread, rows._row_df(), alternative)
+        law = RowMaxT(spread, rows.degrees_of_freedom(), alternative)
     return Pivot(law, _these(len(root)), rows.guarantee)
 
 
-def _scheffe(rows: Estimates, alternative: Alternative, first: Estimates | None = None) -> Pivot:
+def _scheffe(
+    rows: ContrastEstimates, alternative: Alternative, first: ContrastEstimates | None = None
+) -> Pivot:
     root = _usable_root(rows)
     if not len(root):
         return max_t(rows, alternative)
@@ -75,22 +79,26 @@ def _scheffe(rows: Estimates, alternative: Alternative, first: Estimates | None 
     if len(earlier) and row_rank(np.vstack([earlier, root])) == row_rank(earlier):
         rank, what = row_rank(earlier), "the rows of the original call"
     what = f"all linear combinations of {what} (rank {rank})"
-    return Pivot(scheffe(rank, rows._row_df()), what, rows.guarantee, squared=True)
+    return Pivot(scheffe(rank, rows.degrees_of_freedom()), what, rows.guarantee, squared=True)
 
 
-def _bound(rows: Estimates, law: Law, count: int) -> Pivot:
+def _bound(rows: ContrastEstimates, law: Law, count: int) -> Pivot:
     if rows.exact:
         return Pivot(law, _these(count), "conservative")
     note = "In large samples this method is conservative."
     return Pivot(law, _these(count), rows.guarantee, notes=[note])
 
 
-def _bonferroni(rows: Estimates, alternative: Alternative, first: Estimates | None = None) -> Pivot:
+def _bonferroni(
+    rows: ContrastEstimates, alternative: Alternative, first: ContrastEstimates | None = None
+) -> Pivot:
     count = _count(rows)
     return _bound(rows, Bonferroni(_single(rows, alternative), max(count, 1)), count)
 
 
-def _sidak(rows: Estimates, alternative: Alternative, first: Estimates | None = None) -> Pivot:
+def _sidak(
+    rows: ContrastEstimates, alternative: Alternative, first: ContrastEstimates | None = None
+) -> Pivot:
     if alternative != "two-sided" and _has_negative_correlation(_usable_root(rows)):
         raise ValueError(
             "One-sided method='sidak' is not guaranteed when estimates are negatively correlated, "
@@ -105,7 +113,9 @@ def _has_negative_correlation(root: Array) -> bool:
     return any((units[i : i + 256] @ units.T).min() < -1e-9 for i in range(0, len(units), 256))
 
 
-def _none(rows: Estimates, alternative: Alternative, first: Estimates | None = None) -> Pivot:
+def _none(
+    rows: ContrastEstimates, alternative: Alternative, first: ContrastEstimates | None = None
+) -> Pivot:
     count = _count(rows)
     doubt = (
         "These intervals and p-values are NOT adjusted for multiplicity. Each stands alone, and "

@@ -12,11 +12,13 @@ import pandas as pd
 from scipy import linalg
 
 from .._checks import Array, listing
-from ..contrasts._contrasts import Contrasts
+from ..contrasts._contrasts import ContrastSet
 from ..data._align import align_matrix, align_vector
 from ..data._covariance import factor_covariance
 from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
-from ..estimates._estimates import Estimates
+from ..estimates._covariance import DenseCovariance
+from ..estimates._grid import Grid
+from ..estimates._vector import EstimateVector
 from ..methods._methods import max_t
 from ..methods._pivot import Pivot
 from ..results._reporting import groups_header
@@ -229,7 +231,9 @@ class CorrelatedMeansResults(Results):
         labels, root = pd.Index(groups.responses), math.sqrt(self.scale / groups.nobs) * root
         super().__init__(
             model,
-            Estimates._of(labels, groups.means[0].copy(), root, df, True),
+            EstimateVector(
+                Grid(labels), groups.means[0].copy(), DenseCovariance(root), df, exact=True
+            ),
             nobs=groups.nobs,
             df_resid=df,
             alternative=alternative,
@@ -237,9 +241,9 @@ class CorrelatedMeansResults(Results):
             n_dropped=groups.n_dropped,
         )
 
-    def pivot(self, contrasts: Contrasts) -> Pivot:
+    def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name the multivariate t, with the rows' own correlations."""
-        return max_t(self._estimates._combine(contrasts.matrix), self._side(contrasts))
+        return max_t(self._estimates.combine(contrasts.matrix), self._side(contrasts))
 
     def pred_int(
         self,

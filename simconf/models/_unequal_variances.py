@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import ALTERNATIVES, Array, check_choice, listing, warn
-from ..contrasts._contrasts import Contrasts
+from ..contrasts._contrasts import ContrastSet
 from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
 from ..distributions import FSum, MaxModulus, StudentizedRange
 from ..distributions._univariate.classical import (
@@ -21,8 +21,10 @@ from ..distributions._univariate.classical import (
     TwoSided,
     matched_f,
 )
-from ..estimates._estimates import Estimates, Gap
+from ..estimates._covariance import as_covariance
 from ..estimates._grid import Grid
+from ..estimates._null_space import NullSpace
+from ..estimates._vector import EstimateVector
 from ..families._wald import WaldFamily
 from ..methods._methods import METHODS
 from ..methods._pivot import Pivot
@@ -214,14 +216,16 @@ class UnequalVarianceResults(Results):
             factors=groups.factors,
             codes=groups.codes,
         )
-        gaps = Gap.of_rows("one row", _LONE, lone)
+        gaps = NullSpace.marking(lone, "one row", _LONE)
         self._welch = functools.partial(_welch_df, self._variances, groups.counts)
-        estimates = Estimates._of(
-            groups.index, means, np.sqrt(self._variances), df, True, _grid=grid, _gaps=gaps
+        estimates = EstimateVector(
+            grid, means, as_covariance(self._variances), df, exact=True, null_spaces=gaps
         )
         super().__init__(
             model,
-            estimates._with(exact=False, _df_rule=self._welch) if method in _PLANNED else estimates,
+            estimates.replace(exact=False, df_rule=self._welch)
+            if method in _PLANNED
+            else estimates,
             nobs=groups.nobs,
             df_resid=df,
             contrasts="pairwise" if method in _WELCH else "means",
@@ -233,7 +237,7 @@ class UnequalVarianceResults(Results):
     @property
     def means(self) -> pd.Series:
         """The mean of each group."""
-        return self._estimates._with(_gaps=()).params
+        return pd.Series(self._estimates.solution(), self._estimates.labels)
 
     def welch_df(
         self, contrasts: ContrastsLike | None = None, *, control: Control = None
@@ -253,13 +257,13 @@ class UnequalVarianceResults(Results):
         Series
         """
         rows = self._resolve(contrasts, control)
-        usable = self._estimates._combine(rows.matrix)._spread().any(axis=1)
+        usable = self._estimates.combine(rows.matrix).cov_factor().any(axis=1)
         return pd.Series(np.where(usable, self._welch(rows.matrix), np.nan), rows.labels, name="df")
 
-    def pivot(self, contrasts: Contrasts) -> Pivot:
+    def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name the sum of F(1, n_i - 1), or a law for a finite family on each row's own df."""
         if self.method in _PLANNED:
-            rows = self._estimates._combine(contrasts.matrix)
+            rows = self._estimates.combine(contrasts.matrix)
             pivot = METHODS[self.method](rows, self._side(contrasts))
             notes = ["Each row has Welch's degrees of freedom.", *pivot.notes, *self._few_notes()]
             return dataclasses.replace(pivot, notes=notes)

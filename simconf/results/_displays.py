@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.spatial.distance import squareform
 
 from ..data._labels import label_text
-from ..estimates._estimates import Estimates
 from ..estimates._grid import Grid
+from ..estimates._vector import EstimateVector
 from ..families._family import Family
 from ..report import forest_plot, letter_display, letter_plot
 
@@ -41,7 +41,7 @@ def plot_family(family: Family, alpha: float, ax: Axes | None, tested: bool = Tr
     )
 
 
-def letters_of_pairs(pairs: Family, estimates: Estimates, alpha: float) -> pd.Series:
+def letters_of_pairs(pairs: Family, estimates: EstimateVector, alpha: float) -> pd.Series:
     """Turn decisions on the "pairwise" family of `estimates` into letters, group by group."""
     known = ~np.isnan(pairs.estimate)
     if (untested := known & ~pairs.usable).any():
@@ -50,9 +50,9 @@ def letters_of_pairs(pairs: Family, estimates: Estimates, alpha: float) -> pd.Se
             "has none. Leave out the groups concerned."
         )
     # Levels that can be compared are in order even where none has an estimate of its own.
-    ranks, has_mean = estimates._with(_gaps=())._values(), ~np.isnan(estimates._values())
+    ranks, has_mean = estimates.replace(null_spaces=()).values(), ~np.isnan(estimates.values())
     letters, rejects, start = np.full(len(ranks), np.nan, dtype=object), pairs.rejects(alpha), 0
-    for members, span in estimates._grid.spans():
+    for members, span in estimates.grid.spans():
         k = len(members)
         own = slice(start, start := start + k * (k - 1) // 2)
         classes = squareform(known[own]) | np.eye(k, dtype=bool)
@@ -62,7 +62,7 @@ def letters_of_pairs(pairs: Family, estimates: Estimates, alpha: float) -> pd.Se
             significant = pd.DataFrame(squareform(rejects[own])[np.ix_(kept, kept)])
             order = np.argsort(ranks[span][kept], kind="stable").tolist()
             letters[span][kept] = letter_display(significant, order).tolist()
-    return pd.Series(letters.tolist(), estimates._labels, name="letters")
+    return pd.Series(letters.tolist(), estimates.labels, name="letters")
 
 
 def plot_letters(

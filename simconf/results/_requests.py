@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from ..contrasts._contrasts import Contrasts, check_size
-from ..contrasts._on_grid import crossed, rows_on_grid
-from ..estimates._estimates import Estimates
+from ..contrasts._contrasts import AllPairs, ContrastSet, check_size
+from ..contrasts._interactions import contrast_request
+from ..contrasts._on_grid import contrasts_on_grid
+from ..estimates._vector import EstimateVector
 from ..families._hsu import RIVALS, BestFamily
 from ..families._wald import WaldFamily
 from ..methods._pivot import Pivot
@@ -21,14 +22,14 @@ from ..typing import Alternative
 class FamilyMaker(ABC):
     """Estimates, with the rows and null values to use when a method is given none."""
 
-    _estimates: Estimates
+    _estimates: EstimateVector
     _alternative: Alternative
-    _rows: Contrasts
+    _rows: ContrastSet
     _value: Any
     _needs_weights = True  # whether all pairs count against the limit on a family's size
 
     @abstractmethod
-    def pivot(self, contrasts: Contrasts) -> Pivot:
+    def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name the law that makes intervals for these rows hold together.
 
         Parameters
@@ -41,42 +42,42 @@ class FamilyMaker(ABC):
         Pivot
         """
 
-    def _build(self, contrasts: Any, control: Any) -> Contrasts:
-        rows = rows_on_grid(contrasts, control, self._estimates)
-        if rows._paired and self._needs_weights:
-            check_size(len(rows), rows._paired)
+    def _build(self, contrasts: Any, control: Any) -> ContrastSet:
+        rows = contrasts_on_grid(contrasts, control, self._estimates)
+        if isinstance(rows, AllPairs) and self._needs_weights:
+            check_size(len(rows), rows.n_levels)
         return rows
 
-    def _resolve(self, contrasts: Any, control: Any, interaction: bool = False) -> Contrasts:
-        contrasts = crossed(contrasts, interaction)
+    def _resolve(self, contrasts: Any, control: Any, interaction: bool = False) -> ContrastSet:
+        contrasts = contrast_request(contrasts, interaction)
         if control is None and (contrasts is None or contrasts is self._rows):
             return self._rows
         return self._build(contrasts, control)
 
-    def _source(self, rows: Contrasts) -> Estimates:
+    def _source(self, rows: ContrastSet) -> EstimateVector:
         """Return the estimates that these rows are functions of."""
         return self._estimates
 
-    def _side(self, rows: Contrasts) -> Alternative:
+    def _side(self, rows: ContrastSet) -> Alternative:
         """Return the alternative for which these rows need a pivot."""
         is_half = rows.family == RIVALS and self._alternative == "two-sided"
         return "larger" if is_half else self._alternative
 
-    def _make_family(self, rows: Contrasts) -> WaldFamily:
+    def _make_family(self, rows: ContrastSet) -> WaldFamily:
         return WaldFamily.of(self._source(rows), rows, self.pivot(rows), self._alternative)
 
-    def _best_family(self, rows: Contrasts) -> WaldFamily:
+    def _best_family(self, rows: ContrastSet) -> WaldFamily:
         estimates = self._source(rows)
         return BestFamily.from_comparisons(estimates, rows, self._alternative, self._make_family)
 
-    def _new_family(self, rows: Contrasts) -> WaldFamily:
+    def _new_family(self, rows: ContrastSet) -> WaldFamily:
         return self._best_family(rows) if rows.family == "best" else self._make_family(rows)
 
     @functools.cached_property
     def _default_family(self) -> WaldFamily:
         return self._new_family(self._rows)
 
-    def _unshifted(self, rows: Contrasts) -> WaldFamily:
+    def _unshifted(self, rows: ContrastSet) -> WaldFamily:
         return self._default_family if rows is self._rows else self._new_family(rows)
 
     def _family(self, contrasts: Any = None, control: Any = None, value: Any = None) -> WaldFamily:
@@ -88,9 +89,9 @@ class FamilyMaker(ABC):
     def _shift(self) -> Array | None:
         return None if self._value is None else self._default_family.read_value(self._value)
 
-    def _kept_shift(self, rows: Contrasts) -> Array | None:
+    def _kept_shift(self, rows: ContrastSet) -> Array | None:
         """Give the result's own `value` to the rows that it was given for, however asked for."""
         if self._shift is None or rows is self._rows:
             return self._shift
-        shifts = dict(zip(self._rows._keys(), self._shift, strict=True))
-        return np.array([shifts.get(key, 0.0) for key in rows._keys()])
+        shifts = dict(zip(self._rows.identities(), self._shift, strict=True))
+        return np.array([shifts.get(key, 0.0) for key in rows.identities()])

@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from .._checks import ALTERNATIVES, alpha_or_default, check_alpha, check_choice, check_flag, warn
-from ..contrasts._contrasts import Contrasts
+from ..contrasts._contrasts import ContrastSet
 from ..data._align import align_matrix, align_vector
-from ..data._covariance import factor_covariance
 from ..data._labels import label_index
-from ..estimates._estimates import Estimates
+from ..estimates._covariance import as_covariance
+from ..estimates._estimates import Estimates, unwrap
+from ..estimates._grid import Grid
+from ..estimates._vector import EstimateVector
 from ..families._family import Family
 from ..families._wald import WaldFamily
 from ..methods._pivot import ADJUSTED
@@ -78,7 +80,7 @@ class Results(FamilyMaker, Reportable):
     def __init__(
         self,
         model: object,
-        estimates: pd.Series | Estimates,
+        estimates: pd.Series | Estimates | EstimateVector,
         cov: Values | None = None,
         *,
         nobs: int | None,
@@ -92,17 +94,21 @@ class Results(FamilyMaker, Reportable):
     ) -> None:
         check_choice(alternative, "alternative", ALTERNATIVES)
         self._describe(model, nobs, df_resid, alpha, n_dropped)
-        if not isinstance(estimates, Estimates):
+        if isinstance(estimates, Estimates):
+            estimates = unwrap(estimates)
+        elif not isinstance(estimates, EstimateVector):
             labels = label_index(estimates.index, estimates.index.name)
             if np.ndim(cast(Any, cov)) == 1:
-                root = np.sqrt(align_vector(cov, labels.tolist(), "cov"))
+                given = align_vector(cov, labels.tolist(), "cov")
             else:
-                root = factor_covariance(align_matrix(cov, labels.tolist(), "cov"))
+                given = align_matrix(cov, labels.tolist(), "cov")
             values = estimates.to_numpy(dtype=float, copy=True)
-            estimates = Estimates._of(labels, values, root, df_resid, exact=True)
+            estimates = EstimateVector(
+                Grid(labels), values, as_covariance(given), df_resid, exact=True
+            )
         self._estimates, self._alternative = estimates, alternative
         self._rows, self._value = self._build(contrasts, control), copy.deepcopy(value)
-        for doubt in estimates._doubts:
+        for doubt in estimates.warnings:
             warn(f"No guarantee. {doubt}")
 
     def _describe(self, model: Any, nobs: Any, df: float, alpha: float, n_dropped: int) -> None:
@@ -337,7 +343,7 @@ class Results(FamilyMaker, Reportable):
         """Return further tables and notes that depend on the rows or on alpha."""
         return [], []
 
-    def _has_natural_null(self, rows: Contrasts) -> bool:
+    def _has_natural_null(self, rows: ContrastSet) -> bool:
         """Tell whether reports should test these rows against zero without being asked to."""
         return True
 
@@ -486,7 +492,7 @@ class Results(FamilyMaker, Reportable):
         Figure
         """
         table, family = self._lettered_means(alpha)
-        grid, label = self._estimates._grid, self._means_label()
+        grid, label = self._estimates.grid, self._means_label()
         return plot_letters(table, grid, family, self._alpha_or(alpha), label, ax)
 
     def plot(

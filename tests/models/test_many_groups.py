@@ -88,3 +88,12 @@ def test_pairs_within_independent_levels_are_exact():
     within = stats.studentized_range.cdf(np.sqrt(2) * res.critical_value() * s, 3, np.inf) ** 2
     assert step * within @ stats.chi.pdf(s, 48, scale=48**-0.5) == pytest.approx(0.95, abs=1e-8)
     assert "Integration error" not in str(res.summary())
+
+
+def test_a_kept_value_does_not_need_the_weights_of_all_pairs():
+    # The control's comparisons are pairs too, so they keep the value; t is by hand.
+    means = pd.Series(np.linspace(0, 3, 330), [f"g{i:03}" for i in range(330)])
+    estimates = sc.Estimates(means, 0.5 * np.eye(330), 100, exact=True)
+    res = sc.simultaneous(estimates, "pairwise", value=0.1)
+    frame = res.summary_frame(contrasts="control")
+    np.testing.assert_allclose(frame["statistic"], means.iloc[1:] - 0.1, atol=1e-12)

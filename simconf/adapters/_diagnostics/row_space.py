@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checks import Array
 from ...data._moments import triangular_factor
-from ...estimates._estimates import Gap
+from ...estimates._null_space import NullSpace
 
 _EPS = float(np.finfo(float).eps)
 _COLLINEAR = (
@@ -47,11 +47,11 @@ class RowSpace:
                 free = free - np.outer(free @ axis, axis)
         return np.flatnonzero(kept)
 
-    def gaps(self, finite: RowSpace | None = None) -> tuple[Gap, ...]:
+    def gaps(self, finite: RowSpace | None = None) -> tuple[NullSpace, ...]:
         """Return the null vectors as `Estimates` hold them; then those of the `finite` part."""
         causes = [("not estimable", _COLLINEAR, self), ("separated", _SEPARATED, finite)]
         return tuple(
-            Gap(remark, reason, space.null, 1e-8 * np.abs(space.null), self.sizes)
+            NullSpace(remark, reason, space.null, 1e-8 * np.abs(space.null), self.sizes)
             for remark, reason, space in causes
             if space is not None and space.null.size
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..._checks import listing, warn
-from ...estimates._estimates import Estimates
+from ...estimates._vector import EstimateVector
 
 # Classes whose classical covariance is exact. A subclass may do anything, and is not among them.
 _EXACT = ("OLS", "WLS", "GLS")
@@ -53,14 +53,14 @@ class Evidence:
     faults: tuple[str, ...] = ()  # keys of _DOUBTS
 
 
-def judge(estimates: Estimates, evidence: Evidence) -> Estimates:
+def judge(estimates: EstimateVector, evidence: Evidence) -> EstimateVector:
     """Return the estimates with what may be promised of them."""
-    for rows in (rows for gap, rows in estimates._unknown() if gap.remark == "separated"):
+    for rows in (rows for gap, rows in estimates.not_estimable() if gap.remark == "separated"):
         warn(
             "Separation: the model predicts some responses perfectly, as when a group has no "
-            f"events, so there is no finite estimate of {listing(estimates._labels[rows], 4)}. "
+            f"events, so there is no finite estimate of {listing(estimates.labels[rows], 4)}. "
             "Rows that this touches are marked 'separated', with no interval; the others stand."
         )
     exact = evidence.kind in _EXACT and evidence.classical and not evidence.faults
     doubts = tuple(_DOUBTS[fault] for fault in dict.fromkeys(evidence.faults))
-    return estimates._with(exact=exact, _doubts=doubts)
+    return estimates.replace(exact=exact, warnings=doubts)

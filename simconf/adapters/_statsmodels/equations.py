@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ...estimates._estimates import Estimates
+from ...estimates._vector import EstimateVector
 from .._coefficients import coefficient_names, judged_coefficients, runs_off
 from .._diagnostics.covariance import generalised_inverse, unusable
 from .._diagnostics.row_space import RowSpace, row_space
@@ -111,7 +111,7 @@ def read_equations(fit: Any, cov: Any, df: float | None) -> FittedModel:
         exponentiated=what,
         nobs=int(fit.nobs),
         n_dropped=count_dropped(model) if kind else 0,
-        has_intercept=kind is not None or bool({"const", "intercept"} & set(estimates._labels)),
+        has_intercept=kind is not None or bool({"const", "intercept"} & set(estimates.labels)),
         notes=notes,
     )
 
@@ -134,7 +134,7 @@ def _spaces(equations: _Equations, size: int) -> tuple[RowSpace, RowSpace | None
     return row_space(np.vstack(system)), finite
 
 
-def _estimates(fit: Any, equations: _Equations, cov: Any, df: float) -> Estimates:
+def _estimates(fit: Any, equations: _Equations, cov: Any, df: float) -> EstimateVector:
     inner, model = unwrapped(fit), fit.model
     params, (space, finite) = np.ravel(inner.params, "F"), _spaces(equations, len(model.endog))
     null, faults = (finite or space).null, ["penalised"] * is_penalised(fit)
@@ -164,7 +164,7 @@ def _own_cov(fit: Any) -> Array:
         raise unusable("statsmodels did not compute one") from None
 
 
-def _series(fit: Any, cov: Any, df: float) -> Estimates:
+def _series(fit: Any, cov: Any, df: float) -> EstimateVector:
     inner = unwrapped(fit)
     every = list(fit.model.param_names if hasattr(inner, "maroots") else fit.model.exog_names)
     unwanted = {"sigma2", "var.measurement_error", *getattr(inner, "fixed_params", ())}

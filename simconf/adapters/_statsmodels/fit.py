@@ -9,7 +9,9 @@ import numpy as np
 
 from ..._checks import finite_array, warn
 from ...data._labels import label_index
-from ...estimates._estimates import RESOLUTION, Estimates, check_names
+from ...estimates._covariance import DenseCovariance
+from ...estimates._grid import Grid
+from ...estimates._vector import RESOLUTION, EstimateVector, check_coefficient_names
 from .._diagnostics.covariance import inverts_null_space, supplied_root
 from .._diagnostics.verdict import Evidence, judge
 from .._fitted import FittedModel, exponentiated
@@ -46,7 +48,7 @@ def read_statsmodels(fit: Any, cov: Any, df: float | str | None, cluster: Any) -
     model, name = fit.model, type(fit.model).__name__
     if model.exog is None:
         raise ValueError(f"The {name} fit no longer holds its data. Refit it, or {BARE}.")
-    check_names(list(model.exog_names[: model.exog.shape[1]]))
+    check_coefficient_names(list(model.exog_names[: model.exog.shape[1]]))
     support = find_support(fit)
     estimates, repeated, adjustment = _estimates(fit, support, cov, df, cluster)
     notes, cov_type = list(event_notes(model)), getattr(fit, "cov_type", None)
@@ -77,21 +79,22 @@ def read_statsmodels(fit: Any, cov: Any, df: float | str | None, cluster: Any) -
         has_intercept=model.data.const_idx is not None,
         offset=offset_of(model),
         notes=tuple(notes),
-        basis=adjustment.basis if adjustment and estimates._df_rule else None,
+        basis=adjustment.basis if adjustment and estimates.df_rule else None,
     )
 
 
 def _estimates(
     fit: Any, support: Support, cov: Any, df: float | str | None, cluster: Any
-) -> tuple[Estimates, bool, Adjustment | None]:
+) -> tuple[EstimateVector, bool, Adjustment | None]:
     """Return the judged estimates, whether the fit was repeated on its support, and any change."""
     model, space, penalised = fit.model, support.space, is_penalised(fit)
     p = model.exog.shape[1]
     names, faults = list(model.exog_names[:p]), ["penalised"] * penalised
+    grid = Grid(label_index(names))
     gaps = space.gaps(None if penalised else support.finite)  # a penalty keeps estimates finite
     if not penalised and not len(support.columns):  # nothing at all can be estimated
-        empty = Estimates._of(label_index(names), np.zeros(p), np.zeros((p, 1)), math.inf, False)
-        return judge(empty._with(_gaps=gaps), Evidence()), True, None
+        empty = EstimateVector(grid, np.zeros(p), DenseCovariance(np.zeros((p, 1))), math.inf)
+        return judge(empty.replace(null_spaces=gaps), Evidence()), True, None
     again = None if support.is_whole or penalised else refit(fit, support)
     source, columns = (fit, np.arange(p)) if again is None else (again, support.columns)
     own = np.asarray(unwrapped(source).params)[: len(columns)]
@@ -127,16 +130,14 @@ def _estimates(
         faults += ["boundary"] * is_on_boundary(source)
     is_own = cov is None and adjustment is None
     classical = is_own and is_classical(source) and own_df == source.df_resid
-    estimates = Estimates._of(
-        label_index(names),
+    estimates = EstimateVector(
+        grid,
         params,
-        root,
+        DenseCovariance(root, unscaled),
         own_df,
-        False,
-        _design_root=unscaled,
-        _gaps=gaps,
-        _resolution=max(RESOLUTION, 1e4 * noise) if adjustment is None else _FINE,
-        _df_rule=rule,
+        null_spaces=gaps,
+        resolution=max(RESOLUTION, 1e4 * noise) if adjustment is None else _FINE,
+        df_rule=rule,
     )
     evidence = Evidence(own_class(model), classical, tuple(faults))
     return judge(estimates, evidence), again is not None, adjustment

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._checks import Array, warn
-from ...estimates._estimates import Gap
+from ...estimates._null_space import NullSpace
 from .._small_sample.clusters import cr2
 from .._small_sample.mixed.adjustments import is_identified, kenward_roger, satterthwaite
 from .._small_sample.mixed.likelihood import Point
@@ -42,7 +42,7 @@ class Adjustment:
     rule: Callable[[Array], Array]
     name: str
     basis: str  # what the guarantee assumes
-    gaps: tuple[Gap, ...] = ()
+    gaps: tuple[NullSpace, ...] = ()
     converged: bool | None = None  # if that was judged afresh
     notes: tuple[str, ...] = ()
 
@@ -87,7 +87,7 @@ def clustered(fit: Any, support: Support, params: Array, cluster: Any) -> Adjust
         dataclasses.replace(found.df, inverse=spread_over(columns, found.df.inverse, p)),
         f"CR2, {len(labels):,} clusters",
         "independent clusters. Each row has Bell and McCaffrey's degrees of freedom",
-        (Gap("one cluster", _ALONE, leaks, rounding, np.zeros(p)),) * bool(leaks.size),
+        (NullSpace("one cluster", _ALONE, leaks, rounding, np.zeros(p)),) * bool(leaks.size),
     )
 
 

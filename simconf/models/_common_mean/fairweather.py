@@ -6,16 +6,17 @@ interval of their own linear function, and hold together by Bonferroni's inequal
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Array
-from ...contrasts._contrasts import Contrasts
+from ...contrasts._contrasts import ContrastSet
 from ...distributions import TSum
 from ...distributions._univariate.classical import Bonferroni, StudentT, TwoSided
-from ...estimates._estimates import Estimates
+from ...estimates._covariance import DenseCovariance
+from ...estimates._grid import Grid
+from ...estimates._vector import EstimateVector
 from ...families._wald import WaldFamily
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import Ellipsoid
@@ -55,7 +56,7 @@ class FairweatherPooling(Pooling):
         centre = matrix @ means[0] + (shares * ((means - means[0]) @ matrix.T)).sum(axis=0)
         return centre, np.vstack(roots * shares[:, None]).T, shares, 1 / pull.sum(axis=0)
 
-    def pivot(self, rows: Contrasts) -> Pivot:
+    def pivot(self, rows: ContrastSet) -> Pivot:
         roots = self.sources.roots
         gross = np.linalg.norm(roots, axis=1) @ np.abs(rows.matrix.T)
         rows.require(
@@ -75,10 +76,10 @@ class FairweatherPooling(Pooling):
             notes=[note] * (rows.family != "means"),
         )
 
-    def family(self, estimates: Estimates, rows: Contrasts, pivot: Pivot) -> WaldFamily:
+    def family(self, estimates: EstimateVector, rows: ContrastSet, pivot: Pivot) -> WaldFamily:
         centre, root = self._pool(rows.matrix)[:2]
-        own = Estimates._of(rows.labels, centre, root, self.df, True)
-        return super().family(own, dataclasses.replace(rows, matrix=np.eye(len(rows))), pivot)
+        own = EstimateVector(Grid(rows.labels), centre, DenseCovariance(root), self.df, exact=True)
+        return super().family(own, rows.with_matrix(np.eye(len(rows))), pivot)
 
     def region(self, alpha: float) -> Ellipsoid:
         if len(self.centre) > 1:

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import optimize, special
 
 from ..._checks import Array, listing, warn
-from ...contrasts._contrasts import Contrasts
+from ...contrasts._contrasts import ContrastSet
 from ...data._moments import triangular_factor
 from ...distributions import FSum
 from ...distributions._cache import cached
 from ...distributions._univariate.classical import ReferenceDistribution, hotelling, matched_f
-from ...estimates._estimates import Estimates
 from ...estimates._linear_algebra import row_norms
+from ...estimates._vector import EstimateVector
 from ...families._wald import WaldFamily
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import Ellipsoid
@@ -113,7 +113,7 @@ class PaperPooling(Pooling):
         self.root = fit.inverse @ np.hstack(fit.blocks * scales[:, None, None])
         self.df = float(sources.df.sum())
 
-    def pivot(self, rows: Contrasts) -> Pivot:
+    def pivot(self, rows: ContrastSet) -> Pivot:
         """Name the weighted sum of T², of which Q is already spent: (3.3)."""
         return Pivot(
             self.law,
@@ -124,7 +124,7 @@ class PaperPooling(Pooling):
             offset=float(self.parts.sum()),
         )
 
-    def family(self, estimates: Estimates, rows: Contrasts, pivot: Pivot) -> WaldFamily:
+    def family(self, estimates: EstimateVector, rows: ContrastSet, pivot: Pivot) -> WaldFamily:
         # The metric's own root keeps digits that its square has lost near collinearity.
         family = super().family(estimates, rows, dataclasses.replace(pivot, metric=None))
         return dataclasses.replace(family, metric_root=rows.matrix @ self._inverse)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from ..._checks import Array
-from ...contrasts._contrasts import Contrasts
+from ...contrasts._contrasts import ContrastSet
 from ...data._moments import triangular_factor
 from ...distributions._univariate.classical import hotelling
 from ...methods._pivot import Pivot
@@ -107,7 +107,7 @@ class RandomPooling(Pooling):
         self.root = _widened(fit) if p > 1 else fit.inverse
         self.weights = np.trace(fit.shares, axis1=1, axis2=2) / p
 
-    def pivot(self, rows: Contrasts) -> Pivot:
+    def pivot(self, rows: ContrastSet) -> Pivot:
         note = "The guarantee assumes that the sources' own means are a normal sample."
         family = "all linear functions of the consensus"
         return Pivot(self.law, family, "approximate", squared=True, notes=[note])

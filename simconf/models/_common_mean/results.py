@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import check_choice
-from ...contrasts._contrasts import Contrasts
+from ...contrasts._contrasts import ContrastSet
 from ...distributions._univariate.classical import StudentT, hotelling
-from ...estimates._estimates import Estimates
+from ...estimates._covariance import DenseCovariance
+from ...estimates._grid import Grid
+from ...estimates._vector import EstimateVector
 from ...families._hsu import BestFamily
 from ...families._wald import WaldFamily
 from ...methods._pivot import Pivot
@@ -56,7 +58,9 @@ class CommonMeanResults(Results):
         df = int(pooling.df) if float(pooling.df).is_integer() else pooling.df
         super().__init__(
             model,
-            Estimates._of(labels, pooling.centre.copy(), pooling.root, df, True),
+            EstimateVector(
+                Grid(labels), pooling.centre.copy(), DenseCovariance(pooling.root), df, exact=True
+            ),
             nobs=None if groups is None else groups.nobs,
             df_resid=df,
             alpha=alpha,
@@ -80,11 +84,11 @@ class CommonMeanResults(Results):
         cov, names = self._pooling.between @ self._pooling.between.T, self._sources.responses
         return float(cov[0, 0]) if len(names) == 1 else pd.DataFrame(cov, names, names)
 
-    def pivot(self, contrasts: Contrasts) -> Pivot:
+    def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name the law of the method: a sum of T², a sum of t, or Hotelling's."""
         return self._pooling.pivot(contrasts)
 
-    def _make_family(self, rows: Contrasts) -> WaldFamily:
+    def _make_family(self, rows: ContrastSet) -> WaldFamily:
         return self._pooling.family(self._estimates, rows, self.pivot(rows))
 
     def critical_value(

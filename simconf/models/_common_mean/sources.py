@@ -12,12 +12,12 @@ import pandas as pd
 from scipy import linalg
 
 from ..._checks import MAX_GROUPS, Array, check_choice, check_positive, listing
-from ...contrasts._contrasts import Contrasts
+from ...contrasts._contrasts import ContrastSet
 from ...data._align import align_items, align_vector, labels_of
 from ...data._frames import as_pandas
 from ...data._groups import Groups
 from ...data._labels import label_index, tidy_levels
-from ...estimates._estimates import Estimates
+from ...estimates._vector import EstimateVector
 from ...families._wald import WaldFamily
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import Ellipsoid
@@ -149,10 +149,10 @@ class Pooling(ABC):
     note: str
 
     @abstractmethod
-    def pivot(self, rows: Contrasts) -> Pivot:
+    def pivot(self, rows: ContrastSet) -> Pivot:
         """Name the law that makes these rows hold together."""
 
-    def family(self, estimates: Estimates, rows: Contrasts, pivot: Pivot) -> WaldFamily:
+    def family(self, estimates: EstimateVector, rows: ContrastSet, pivot: Pivot) -> WaldFamily:
         """Make the family of `rows`."""
         return WaldFamily.of(estimates, rows, pivot, "two-sided")
 

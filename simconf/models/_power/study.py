@@ -20,14 +20,16 @@ from ..._checks import (
     finite_array,
     listing,
 )
+from ...contrasts._estimation import estimate_contrasts
 from ...contrasts._grammar import build_contrasts
 from ...data._align import align_vector, labels_of
 from ...data._labels import label_index
 from ...distributions import MultivariateT
 from ...distributions._rectangle.all_significant import probability_all_significant
-from ...estimates._differences import estimates_of
-from ...estimates._estimates import Estimates
+from ...estimates._covariance import DiagonalCovariance
+from ...estimates._grid import Grid
 from ...estimates._linear_algebra import row_norms
+from ...estimates._vector import EstimateVector
 from ...methods._methods import METHODS
 from ...typing import Alternative
 
@@ -90,8 +92,13 @@ class Chances:
         if study.value is not None:
             null = null + align_vector(study.value, rows.labels.tolist(), "value")
         # The law depends on the sizes alone, and so is shared between values of sigma.
-        self._source, self._rows = Estimates._of(labels, means, sizes**-0.5, self.df, True), rows
-        effects = self._source._combine(rows.matrix)._values() - null
+        self._source, self._rows = (
+            EstimateVector(
+                Grid(labels), means, DiagonalCovariance(sizes**-0.5), self.df, exact=True
+            ),
+            rows,
+        )
+        effects = self._source.combine(rows.matrix).values() - null
         noise = _ROUNDING * (np.abs(rows.matrix) @ np.abs(means) + np.abs(null))
         sign = {"two-sided": np.sign(effects), "larger": 1, "smaller": -1}[study.alternative]
         is_true = sign * effects > noise
@@ -113,7 +120,9 @@ class Chances:
     def limit(self) -> float:
         """The critical value of the whole family."""
         study = self.study
-        pivot = METHODS[study.method](estimates_of(self._rows, self._source), study.alternative)
+        pivot = METHODS[study.method](
+            estimate_contrasts(self._rows, self._source), study.alternative
+        )
         return float(pivot.constant(study.alpha))
 
     @functools.cached_property

@@ -14,9 +14,9 @@ from ...adapters._registry import read_fit
 from ...adapters._several import is_several, naming, require_fit
 from ...adapters._statsmodels.formula import FitDesign
 from ...adapters._statsmodels.response import Response, is_plain, read_response
-from ...contrasts._on_grid import crossed
-from ...estimates._estimates import Estimates
+from ...contrasts._interactions import contrast_request
 from ...estimates._transforms import Exponential
+from ...estimates._vector import EstimateVector
 from ...marginal._means import marginal_means
 from ...marginal._predictions import predictions
 from ...marginal._scales import Scale, response_scale
@@ -186,12 +186,20 @@ def simultaneous(
         if scale == "link" or (model.relative and ratio):
             shown = _link_scale(model, estimates if slopes is None else slopes, ratio)
         else:
-            response = _response(fit, model, estimates._grid.kind != "coefficients")
+            response = _response(fit, model, estimates.grid.kind != "coefficients")
             shown = response_scale(estimates, slopes, response, ratio)
-        return model, dataclasses.replace(shown, offset=estimates._offset)
+        return model, dataclasses.replace(shown, offset=estimates.offset)
 
     marginal = {"factor": factor, "by": by, "at": at, "weights": weights, "slope": slope}
-    options = crossed(contrasts, interaction), control, value, method, alternative, alpha, separate
+    options = (
+        contrast_request(contrasts, interaction),
+        control,
+        value,
+        method,
+        alternative,
+        alpha,
+        separate,
+    )
     if not is_several(fit):
         model, shown = reduced(fit)
         return SimultaneousResults(model, shown, *options)
@@ -214,7 +222,7 @@ def _estimands(
     marginal: Mapping[str, Any],
     newdata: Any,
     offset: Any,
-) -> tuple[Estimates, Estimates | None]:
+) -> tuple[EstimateVector, EstimateVector | None]:
     """Return the coefficients, marginal means or predictions; and any slopes of those means."""
     is_marginal = marginal["factor"] is not None or marginal["slope"] is not None
     if model.offset == "ignored" and offset is not None:
@@ -238,7 +246,7 @@ def _estimands(
     return predictions(model.estimates, design(), newdata, offset), None
 
 
-def _link_scale(model: FittedModel, estimates: Estimates, ratio: bool) -> Scale:
+def _link_scale(model: FittedModel, estimates: EstimateVector, ratio: bool) -> Scale:
     if ratio and model.exponentiated is None:
         raise ValueError(
             f"ratio=True alone needs a fit on a log or logit scale, but this {model.name} fit of "
@@ -246,7 +254,7 @@ def _link_scale(model: FittedModel, estimates: Estimates, ratio: bool) -> Scale:
             "its means, or refit with np.log(y) as the response or with a log link."
         )
     if ratio:
-        estimates = estimates._with(_transform=Exponential(model.log_base))
+        estimates = estimates.replace(transform=Exponential(model.log_base))
     return Scale(estimates, estimates)
 
 

@@ -12,12 +12,12 @@ import pandas as pd
 
 from ..._checks import Array, listing
 from ...adapters._fitted import FittedModel
-from ...contrasts._contrasts import Contrasts
+from ...contrasts._contrasts import ContrastSet
+from ...contrasts._estimation import estimate_contrasts
 from ...data._frames import select
-from ...estimates._differences import estimates_of
-from ...estimates._estimates import Estimates
 from ...estimates._grid import Grid
 from ...estimates._linear_algebra import sums_to_zero
+from ...estimates._vector import EstimateVector
 from ...families._fieller import FiellerFamily, sides_of
 from ...families._hsu import RIVALS, BestFamily
 from ...families._wald import WaldFamily
@@ -69,7 +69,7 @@ class SimultaneousResults(Results):
         separate: bool,
     ) -> None:
         self.method, self._scale, self._separate = method, scale, separate
-        self._grid, is_ratio = scale.means._grid, scale.means._transform.log_axis
+        self._grid, is_ratio = scale.means.grid, scale.means.transform.log_axis
         self._exponentiated = model.exponentiated if is_ratio else None
         super().__init__(
             model,
@@ -85,37 +85,37 @@ class SimultaneousResults(Results):
         )
         _ = self._reported  # refuse a bad value or method now, not at the first use
 
-    def _is_fieller(self, rows: Contrasts) -> bool:
+    def _is_fieller(self, rows: ContrastSet) -> bool:
         is_quotient = rows.family not in ("poly", "interaction", "best", RIVALS)
-        return self._scale.logs is not None and is_quotient and not rows._is_selection
+        return self._scale.logs is not None and is_quotient and not rows.is_selection
 
-    def _source(self, rows: Contrasts) -> Estimates:
+    def _source(self, rows: ContrastSet) -> EstimateVector:
         scale = self._scale
-        if rows._is_selection:
+        if rows.is_selection:
             return scale.means
         return scale.contrasts if scale.logs is None or self._is_fieller(rows) else scale.logs
 
-    def _make_family(self, rows: Contrasts) -> WaldFamily:
+    def _make_family(self, rows: ContrastSet) -> WaldFamily:
         source = self._source(rows)
         if self._is_fieller(rows):
             pivot_of = functools.partial(self._fieller_pivot, rows)
             return FiellerFamily.of_ratios(source, rows, pivot_of, self._alternative)
-        if not source._transform.has_usual_null:  # a constant in text is on the scale shown
-            null, stated = rows.null.copy(), rows._has_null
-            transform = source._transform.of_rows(rows.matrix[stated])
+        if not source.transform.has_usual_null:  # a constant in text is on the scale shown
+            null, stated = rows.null.copy(), rows.states_null
+            transform = source.transform.of_combinations(rows.matrix[stated])
             null[stated] = transform.read(null[stated])
             rows = dataclasses.replace(rows, null=null)
         return super()._make_family(rows)
 
-    def _best_family(self, rows: Contrasts) -> WaldFamily:
+    def _best_family(self, rows: ContrastSet) -> WaldFamily:
         source, compare = self._source(rows), self._make_family
         return BestFamily.from_comparisons(source, rows, self._alternative, compare, self._separate)
 
-    def _has_natural_null(self, rows: Contrasts) -> bool:
-        is_asked = self._value is not None or rows._has_null.any()
-        return bool(is_asked or self._source(rows)._transform.has_usual_null)
+    def _has_natural_null(self, rows: ContrastSet) -> bool:
+        is_asked = self._value is not None or rows.states_null.any()
+        return bool(is_asked or self._source(rows).transform.has_usual_null)
 
-    def pivot(self, contrasts: Contrasts) -> Pivot:
+    def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name the law of `method` for those of the rows that can be estimated."""
         self._require_meaning(contrasts)
         source = self._source(contrasts)
@@ -127,14 +127,14 @@ class SimultaneousResults(Results):
             return dataclasses.replace(pivot, notes=[*pivot.notes, note])
         return pivot
 
-    def _fieller_pivot(self, rows: Contrasts, linear: Contrasts) -> Pivot:
+    def _fieller_pivot(self, rows: ContrastSet, linear: ContrastSet) -> Pivot:
         """The true ratios fix the correlations, so only a law that holds for any is sure."""
         self._require_meaning(rows)
         if self.method == "scheffe":
-            groups = None if rows._groups is None else np.repeat(rows._groups, 2)
+            groups = None if rows.groups is None else np.repeat(rows.groups, 2)
             both = np.stack(sides_of(rows), axis=1).reshape(2 * len(rows), -1)
-            span = Contrasts(pd.RangeIndex(len(both)), both, np.zeros(len(both)), _groups=groups)
-            pivot = self._pivot(self._estimates, span, None, rows._groups)
+            span = ContrastSet(pd.RangeIndex(len(both)), both, np.zeros(len(both)), groups=groups)
+            pivot = self._pivot(self._estimates, span, None, rows.groups)
             pivot = dataclasses.replace(pivot, family="all ratios of the means concerned")
         else:
             pivot = self._pivot(self._estimates, linear, None)
@@ -144,24 +144,24 @@ class SimultaneousResults(Results):
 
     def _pivot(
         self,
-        source: Estimates,
-        rows: Contrasts,
-        first: Contrasts | None,
+        source: EstimateVector,
+        rows: ContrastSet,
+        first: ContrastSet | None,
         shown: Array | None = None,
     ) -> Pivot:
         """Apply the method, to each group if they are separate. `shown` has the table's groups."""
 
-        def within(part: Contrasts, group: int | None) -> Estimates:
+        def within(part: ContrastSet, group: int | None) -> Any:
             if group is None:
-                return estimates_of(part, source)
-            return source._combine(part.matrix[part._groups == group])
+                return estimate_contrasts(part, source)
+            return source.combine(part.matrix[part.groups == group])
 
         def apply(group: int | None) -> Pivot:
             earlier = None if first is None else within(first, group)
             return METHODS[self.method](within(rows, group), self._side(rows), earlier)
 
-        if self._separate and rows._groups is not None and self.method != "none":
-            groups = rows._groups if shown is None else shown
+        if self._separate and rows.groups is not None and self.method != "none":
+            groups = rows.groups if shown is None else shown
             parts = [(np.flatnonzero(groups == group), apply(group)) for group in np.unique(groups)]
             pivot: Pivot = Separate.of(parts, getattr(self._grid.groups, "name", None))
         else:
@@ -170,7 +170,7 @@ class SimultaneousResults(Results):
             return dataclasses.replace(pivot, notes=[])
         return dataclasses.replace(pivot, notes=[assumption(self.model, source), *pivot.notes])
 
-    def _require_meaning(self, contrasts: Contrasts) -> None:
+    def _require_meaning(self, contrasts: ContrastSet) -> None:
         require_meaning(self.model, self._grid, contrasts)
 
     @property
@@ -181,7 +181,7 @@ class SimultaneousResults(Results):
         if self.model.relative and self._grid.kind != "slopes":
             raise AttributeError("PHReg has no intercept, so its marginal means have no meaning.")
         means = self._scale.means
-        return pd.Series(means._transform.show(means._values()), means._labels)
+        return pd.Series(means.transform.show(means.values()), means.labels)
 
     def _means_label(self) -> str:
         model, start = self.model, "Slope of " * (self._grid.kind == "slopes")
@@ -266,7 +266,7 @@ class SimultaneousResults(Results):
         )
 
 
-def require_meaning(model: FittedModel, grid: Grid, contrasts: Contrasts) -> None:
+def require_meaning(model: FittedModel, grid: Grid, contrasts: ContrastSet) -> None:
     """Refuse rows that the model can compute, but that say nothing."""
     kind = grid.kind
     if kind == "coefficients" and model.has_intercept and contrasts.family not in (None, "means"):
@@ -281,7 +281,7 @@ def require_meaning(model: FittedModel, grid: Grid, contrasts: Contrasts) -> Non
             f"PHReg has no intercept, so only differences of its {kind} have a meaning. Use "
             "contrasts such as 'pairwise' or 'control'.",
         )
-    if (blocks := grid.blocks) is not None:
+    if (blocks := grid.strata) is not None:
         within = (contrasts.matrix * (blocks == block) for block in np.unique(blocks))
         contrasts.require(
             np.all([sums_to_zero(part) for part in within], axis=0),

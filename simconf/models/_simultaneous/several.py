@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ import pandas as pd
 from ..._checks import listing
 from ...adapters._fitted import FittedModel
 from ...adapters._several import joint_influence, naming
-from ...contrasts._contrasts import Contrasts
+from ...contrasts._contrasts import ContrastSet
 from ...estimates._stacking import stack
 from ...marginal._scales import Scale
 from ...results._reporting import dropped_note
@@ -63,13 +62,11 @@ class SeveralResults(SimultaneousResults):
         )
         super().__init__(model, Scale(means, contrasts, logs), *options)
 
-    def _require_meaning(self, contrasts: Contrasts) -> None:
+    def _require_meaning(self, contrasts: ContrastSet) -> None:
         for fit, (name, (model, scale)) in enumerate(self._parts.items()):
             matrix = contrasts.matrix[:, self._grid.fits == fit]
             with naming(name):
-                require_meaning(
-                    model, scale.means._grid, dataclasses.replace(contrasts, matrix=matrix)
-                )
+                require_meaning(model, scale.means.grid, contrasts.with_matrix(matrix))
 
     @property
     def means(self) -> pd.Series:
@@ -82,7 +79,7 @@ class SeveralResults(SimultaneousResults):
         """Say how the fits were matched, and what holds for each."""
         owners: dict[str, list[Hashable]] = {}
         for name, (model, scale) in self._parts.items():
-            own = [*scale.means._grid.notes, *model.notes, *scale_notes(model, scale)]
+            own = [*scale.means.grid.notes, *model.notes, *scale_notes(model, scale)]
             for note in [*own, *dropped_note(model.n_dropped)]:
                 owners.setdefault(note, []).append(name)
         return self._notes + [

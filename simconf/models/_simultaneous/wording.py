@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ...adapters._fitted import FittedModel
-from ...estimates._estimates import Estimates
+from ...estimates._vector import EstimateVector
 from ...marginal._scales import Scale
 
 
 def scale_notes(model: FittedModel, scale: Scale) -> list[str]:
     """Say what the estimates are of."""
-    kind, offset, notes = scale.means._grid.kind, np.ravel(scale.offset), []
+    kind, offset, notes = scale.means.grid.kind, np.ravel(scale.offset), []
     if kind == "predictions":
         what = "the linear predictor" if scale.response is None else "the fitted curve"
         notes.append(f"Predictions are of {what}, not of new observations.")
@@ -26,7 +26,7 @@ def scale_notes(model: FittedModel, scale: Scale) -> list[str]:
         notes.append(f"The means are at an offset of {offset[0]:.6g}{exposure}.")
     if scale.response is not None:
         return [*notes, *scale.notes]
-    if scale.means._transform.log_axis and model.exponentiated:
+    if scale.means.transform.log_axis and model.exponentiated:
         levels, ratios = model.exponentiated
         what = {
             "coefficients": f"effects are {ratios}",
@@ -43,10 +43,10 @@ def scale_notes(model: FittedModel, scale: Scale) -> list[str]:
     return notes
 
 
-def assumption(model: FittedModel, estimates: Estimates) -> str:
+def assumption(model: FittedModel, estimates: EstimateVector) -> str:
     """Say what the guarantee of these estimates rests on."""
     exact, df = estimates.exact, estimates.df
-    if estimates._df_rule:
+    if estimates.df_rule:
         return f"The guarantee assumes {model.basis or 'that each row is near t on its own df'}."
     if model.link != "as given" and exact:
         basis = "a linear model with normal errors, whose covariance is known but for one scale"

@@ -20,10 +20,10 @@ from ..._checks import (
 )
 from ...contrasts._contrasts import Contrasts
 from ...contrasts._grammar import build_contrasts
-from ...contrasts._named import named_rows
+from ...contrasts._named import named_contrasts
 from ...data._align import align_items
 from ...data._labels import LevelFinder
-from ...estimates._linear_algebra import spread_of
+from ...estimates._covariance import as_covariance
 from ...estimates._transforms import IDENTITY, LOG_BASES, Exponential, Transform
 from .layout import Layout
 from .planned_families import equal_variance as equal
@@ -105,7 +105,7 @@ def make_goal(
         setting = f"a linear model's {'factor' if layout.model.of_factor else 'coefficients'}"
     aim = sided(_choose_aim(family, contrasts, setting), alternative).using(weighted=exact)
     if layout.model is not None:
-        aim = aim.using(root=spread_of(layout.model.weights, 1 / layout.unit))
+        aim = aim.using(root=as_covariance(1 / layout.unit).factor_of(layout.model.weights))
     spec, levels = contrasts if aim.rows is None else aim.rows, layout.parameters.tolist()
     if control is not None:
         if not (isinstance(spec, str) and spec == "control"):
@@ -182,7 +182,7 @@ def scale(layout: Layout, ratio: Any) -> Transform:
 def _best_rows(levels: list[Any]) -> Contrasts:
     if len(levels) < 2:
         raise ValueError(f"family='best' needs two groups or more, but has {listing(levels)}.")
-    return named_rows("best", levels)
+    return named_contrasts("best", levels)
 
 
 def _choose_aim(family: Any, contrasts: Any, setting: str) -> Aim:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array, alpha_or_default, check_choice, check_count, check_flag, warn
+from ...contrasts._labels import labelled_as_shown
 from ...report import Summary, Table, curve_plot
 from ...results._reporting import Reportable, dropped_note
 from ...typing import DecimalMark, Missing, Observations, Path
@@ -65,7 +66,8 @@ class TwoStagePlan(Reportable):
     def widths(self) -> pd.Series:
         """The full width of each row of the final `conf_int()`; twice the reach of a bound."""
         goal = self._rule.goal
-        labels = goal.transform.labels(goal.rows, self._rule.layout.parameters.tolist()).copy()
+        levels = self._rule.layout.parameters.tolist()
+        labels = labelled_as_shown(goal.rows, levels, goal.transform).labels.copy()
         return pd.Series(self._rule.widths(self._n_total), index=labels, name="width")
 
     @property

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from ...contrasts._contrasts import Contrasts
-from ...data._covariance import factor_covariance
+from ...contrasts._contrasts import ContrastSet
+from ...contrasts._labels import labelled_as_shown
 from ...data._moments import triangular_factor
-from ...estimates._estimates import Estimates
+from ...estimates._covariance import as_covariance
 from ...estimates._grid import Grid
 from ...estimates._transforms import Transform
+from ...estimates._vector import EstimateVector
 from ...families._hsu import BestFamily, Candidate
 from ...families._wald import WaldFamily
 from ...methods._pivot import Pivot
@@ -67,23 +68,20 @@ class TwoStageResults(Results):
         if not (layout.is_replicated or layout.is_multivariate):
             factors = dict(zip((f.name for f in layout.roles.factors), layout.levels, strict=True))
             grid = dataclasses.replace(grid, sizes=self._sizes, factors=factors, codes=layout.codes)
-        estimates = Estimates._of(
-            levels,
+        estimates = EstimateVector(
+            grid,
             np.array(layout.estimates(means)),
-            np.sqrt(cov) if cov.ndim == 1 else factor_covariance(cov),
+            as_covariance(cov),
             df,
-            True,
-            _grid=grid,
-            _transform=transform,
+            exact=True,
+            transform=transform,
         )
         super().__init__(
             model,
             estimates,
             nobs=int(self._sizes.sum()),
             df_resid=df,
-            contrasts=dataclasses.replace(
-                goal.rows, labels=transform.labels(goal.rows, levels.tolist())
-            ),
+            contrasts=labelled_as_shown(goal.rows, levels.tolist(), transform),
             alternative=cast(Alternative, goal.alternative),
             alpha=alpha,
             n_dropped=pilot.n_dropped + stage.n_dropped,
@@ -92,7 +90,8 @@ class TwoStageResults(Results):
     @property
     def means(self) -> pd.Series:
         """What contrasts refer to: the means (geometric, with ratios), effects or coefficients."""
-        means: Any = self._estimates._transform.show(self._estimates.params)
+        estimates = self._estimates
+        means = pd.Series(estimates.transform.show(estimates.values()), estimates.labels)
         return means if self._sizes.all() else means.where(self._sizes > 0)
 
     @property
@@ -100,7 +99,7 @@ class TwoStageResults(Results):
         """The level that ``family="best"`` selects."""
         if self._rows.family != "best":
             raise AttributeError("Only a plan with family='best' selects a group.")
-        values = self._estimates._values()
+        values = self._estimates.values()
         place = values.argmin() if self._alternative == "smaller" else values.argmax()
         return self._rule.layout.parameters.tolist()[place]
 
@@ -127,12 +126,12 @@ class TwoStageResults(Results):
         index = layout.parameters if layout.is_multivariate else layout.cells
         return pd.DataFrame(columns, index.copy())
 
-    def _build(self, contrasts: Any, control: Any) -> Contrasts:
+    def _build(self, contrasts: Any, control: Any) -> ContrastSet:
         goal = self._rule.goal
         is_own = isinstance(contrasts, str) and contrasts == "best" == goal.rows.family
         return self._rows if is_own and control is None else super()._build(contrasts, control)
 
-    def _best_family(self, rows: Contrasts) -> WaldFamily:
+    def _best_family(self, rows: ContrastSet) -> WaldFamily:
         if self._rows.family != "best":
             return super()._best_family(rows)
         pivot, places = self.pivot(rows), np.arange(len(rows))
@@ -150,7 +149,7 @@ class TwoStageResults(Results):
             pivot = Pivot(self._rule.law, "no means", unit=np.full(len(rows), np.nan))
             return WaldFamily.of(self._estimates, rows, pivot, self._alternative)
 
-    def _has_natural_null(self, rows: Contrasts) -> bool:
+    def _has_natural_null(self, rows: ContrastSet) -> bool:
         return rows.family != "means" or not self._rule.layout.subject.startswith("means")
 
     @property
@@ -158,7 +157,7 @@ class TwoStageResults(Results):
         """The runs used from both stages, by group."""
         return pd.Series(self._sizes, self._rule.layout.cells.copy(), name="n_total", copy=True)
 
-    def pivot(self, contrasts: Contrasts) -> Pivot:
+    def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name the planned family's law, and the interval that it implies for each row."""
         return self._rule.pivot(contrasts, self._sizes, self.fixed_width)
 
@@ -182,7 +181,7 @@ class TwoStageResults(Results):
             raise ValueError(
                 "conf_region() needs a plan for several responses with family='region' or 'linear'."
             )
-        means, root = self.means, triangular_factor(self._estimates._root.T)
+        means, root = self.means, triangular_factor(self._estimates.covariance.factor().T)
         return Ellipsoid(means.to_numpy(), root, rule.law.isf(self._alpha_or(alpha)), means.index)
 
     def header(self) -> list[tuple[str, Any]]:
@@ -193,7 +192,7 @@ class TwoStageResults(Results):
     def notes(self) -> list[str]:
         """Say where the variance comes from, and what scale the rows are on."""
         notes = design_notes(self._rule)
-        if self._estimates._transform.log_axis:
+        if self._estimates.transform.log_axis:
             notes.append("Means are geometric, and their contrasts are ratios. Stages are in logs.")
         return notes
 

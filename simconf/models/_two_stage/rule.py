@@ -11,7 +11,8 @@ import numpy as np
 from ..._checks import Array
 from ...contrasts._contrasts import Contrasts
 from ...distributions._univariate.classical import ReferenceDistribution
-from ...estimates._linear_algebra import row_norms, spread_of
+from ...estimates._covariance import as_covariance
+from ...estimates._linear_algebra import row_norms
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import log_ball_volume
 from .goal import Goal
@@ -141,7 +142,11 @@ class Rule:
         rows = self.goal.rows
         pivot = self.pivot(rows, sizes, True)
         metric = pivot.metric
-        unit: Any = pivot.unit if metric is None else row_norms(spread_of(rows.matrix, metric))
+        unit: Any = (
+            pivot.unit
+            if metric is None
+            else row_norms(as_covariance(metric).factor_of(rows.matrix))
+        )
         unit = unit.reshape(len(rows), -1).max(axis=1)  # the best has one for each pair
         return self.goal.transform.show(2 * pivot.constant(self.goal.alpha) * unit)
 

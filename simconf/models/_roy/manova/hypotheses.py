@@ -14,9 +14,10 @@ import pandas as pd
 
 from ...._checks import Array, expected, listing, warn
 from ....contrasts._contrasts import Contrasts, check_size
-from ....contrasts._grammar import build_contrasts, describe
+from ....contrasts._grammar import build_contrasts
+from ....contrasts._interactions import by_factor, controls_by_factor
+from ....contrasts._labels import describe
 from ....contrasts._named import family_name
-from ....contrasts._on_grid import by_factor, controls_by_factor
 from ....data._cells import find_cells
 from ....data._labels import joined_labels, label_index, label_text
 from ....estimates._linear_algebra import row_norms, row_rank

@@ -20,7 +20,8 @@ from ....distributions._univariate.classical import (
     scheffe,
 )
 from ....distributions._univariate.independent_t import coverage_loss_bound
-from ....estimates._linear_algebra import row_norms, spread_of
+from ....estimates._covariance import as_covariance
+from ....estimates._linear_algebra import row_norms
 
 _NEGLIGIBLE = 1e-3  # as a share of alpha: a loss of coverage that changes no stated digit
 
@@ -199,7 +200,7 @@ class Given(Aim):
 
     def _own_units(self, planned: Array, cov: Array) -> Array:
         if len(planned) == 1 or self.bound:
-            return row_norms(spread_of(planned, cov))
+            return row_norms(as_covariance(cov).factor_of(planned))
         # The law is that of the planned variances. By Anderson's inequality it bounds smaller ones.
         largest = (cov / self.shares)[planned.any(axis=0)].max()
         return np.sqrt(largest) * row_norms(planned * np.sqrt(self.shares))
@@ -355,7 +356,7 @@ class OfModel(Given):
         return self._max_t(planned @ self.root, df)
 
     def _own_units(self, planned: Array, cov: Array) -> Array:
-        return row_norms(spread_of(planned, cov))
+        return row_norms(as_covariance(cov).factor_of(planned))
 
 
 def of_model(like: type[Aim], **names: str) -> Aim:
