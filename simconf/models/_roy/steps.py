@@ -22,7 +22,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class StepAlphas:
-    """An overall level, and each step's share of log(1 - alpha)."""
+    """An overall level, and how it is divided among independent steps.
+
+    The steps' confidence levels multiply to 1 - alpha, which is Roy's (19). `shares` holds each
+    step's fraction of log(1 - alpha), so that one division serves at any overall level.
+    """
 
     alpha: float
     shares: Array
@@ -34,22 +38,29 @@ class StepAlphas:
 
 
 def step_alphas(steps: Sequence[Any], alpha: float | None, step_alpha: Any) -> StepAlphas:
-    """Split `alpha` equally, or combine the levels in `step_alpha`, by Roy's (19)."""
+    """Divide `alpha` equally among the labelled `steps`, or combine the levels in `step_alpha`."""
     if step_alpha is None:
-        return StepAlphas(alpha_or_default(alpha), np.full(len(steps), 1 / len(steps)))
-    alphas = [check_alpha(a, "step_alpha") for a in align_items(step_alpha, steps, "step_alpha")]
-    logs = np.log1p(-np.array(alphas))
-    overall = float(-np.expm1(logs.sum()))
+        equal_shares = np.full(len(steps), 1 / len(steps))
+        return StepAlphas(alpha_or_default(alpha), equal_shares)
+    given = align_items(step_alpha, steps, "step_alpha")
+    levels = np.array([check_alpha(level, "step_alpha") for level in given])
+    log_confidences = np.log1p(-levels)
+    overall = float(-np.expm1(log_confidences.sum()))
+    check_overall_level(alpha, overall)
+    return StepAlphas(overall, log_confidences / log_confidences.sum())
+
+
+def check_overall_level(alpha: float | None, overall: float) -> None:
+    """Refuse an `alpha` that contradicts the overall level which the steps' own levels imply."""
     if alpha is not None and not np.isclose(check_alpha(alpha), overall, rtol=1e-9, atol=0):
         raise ValueError(
             f"step_alpha makes the overall level {overall:.6g}, but alpha is {alpha:g}. "
             "Give only one of them."
         )
-    return StepAlphas(overall, logs / logs.sum())
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepStatistics:
     """Statistics that are independent under the null, with their own p-values and cut points."""
 
     labels: pd.Index
@@ -80,7 +91,7 @@ class StepDownTest(Reportable):
 
     def __init__(
         self,
-        steps: Steps,
+        steps: StepStatistics,
         alphas: StepAlphas,
         title: str,
         info: Sequence[tuple[str, Any]] = (),
@@ -142,7 +153,9 @@ class StepDownTest(Reportable):
             ("Overall p-value", self.pvalue),
             ("Rejects at", self.reject_step if self.reject else "no step"),
         ]
-        return Summary(self._title, info, [self._table()], [step_promise(self.alpha), *self._notes])
+        return Summary(
+            self._title, info, [self._table()], [step_guarantee(self.alpha), *self._notes]
+        )
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw each step's statistic against its cut points.
@@ -164,7 +177,7 @@ class StepDownTest(Reportable):
         return self.cut_points.assign(statistic=self._steps.statistic, reject=self._rejects)
 
 
-def step_promise(alpha: float) -> str:
+def step_guarantee(alpha: float) -> str:
     """State the guarantee of a step-down test."""
     return (
         "Guarantee (exact): the steps are independent under the null hypothesis, so the chance "

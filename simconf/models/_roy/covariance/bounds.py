@@ -18,7 +18,7 @@ from ....data._groups import Groups
 from ....distributions._univariate.classical import sidak_level
 from ....families._family import Family
 from ....typing import BoundsMethod
-from ..norm_bounds import NORM_COLUMNS, choose_subsets, norm_bound
+from ..norm_bounds import NORM_COLUMNS, NamedSubset, choose_subsets, norm_bound
 from ..steps import step_alphas
 from .labels import row_labels
 from .regressions import Regressions
@@ -126,7 +126,7 @@ class Bounds(ABC):
                 own[rows, rows] = root @ root.T
         return cov
 
-    def _subsets(self, subsets: Any) -> list[list[tuple[str, list[int]]]]:
+    def _subsets(self, subsets: Any) -> list[list[NamedSubset]]:
         """Return, for each response, the chosen sets that lie wholly before it."""
         responses = self.groups.responses
         if subsets is None:

@@ -15,7 +15,7 @@ from ....data._covariance import cholesky_factor
 from ....data._groups import Groups
 from ....data._moments import triangular_factor
 from ....distributions._univariate.unbiased_tests import ChiSquare, VarianceRatio
-from ..steps import StepAlphas, Steps, step_alphas
+from ..steps import StepAlphas, StepStatistics, step_alphas
 from .critical_values import chi_square_cuts, ratio_cuts, slope_constants
 from .labels import row_labels
 from .regressions import explained_squares, residual_squares, step_df
@@ -51,16 +51,16 @@ class _Layout:
         self.is_variance = np.tile(kind == 0, len(members))
         self.size = np.tile(response[kind == 1], len(members)).astype(float)
 
-    def merge(self, variances: Sequence[Any], regressions: Sequence[Any]) -> Steps:
-        """Interleave the two kinds of step, each given as the numeric fields of `Steps`."""
+    def merge(self, variances: Sequence[Any], regressions: Sequence[Any]) -> StepStatistics:
+        """Interleave the two kinds of step, each given as its numeric fields."""
         fields = np.empty((len(variances), len(self.is_variance)))
         for field, ours, theirs in zip(fields, variances, regressions, strict=True):
             field[self.is_variance], field[~self.is_variance] = ours, theirs
-        return Steps(self.labels, *fields)
+        return StepStatistics(self.labels, *fields)
 
 
 def _f_steps(explained: Array, residual: Array, size: Array, df: Array, level: Array) -> list[Any]:
-    """Return the numeric fields of `Steps` for regression F tests."""
+    """Return the numeric fields of `StepStatistics` for regression F tests."""
     if not size.size:
         return [size] * 6
     statistic = (explained / size) / (residual / df)
@@ -72,7 +72,7 @@ def _f_steps(explained: Array, residual: Array, size: Array, df: Array, level: A
 
 def given_matrix_steps(
     groups: Groups, cov: Any, alpha: float | None, step_alpha: Any
-) -> tuple[Steps, StepAlphas]:
+) -> tuple[StepStatistics, StepAlphas]:
     """Return the chi-square steps (34) of the hypothesis that every group has the matrix `cov`."""
     p, layout = len(groups.responses), _Layout(groups, groups.labels)
     alphas = _alphas(layout.labels, alpha, step_alpha)
@@ -93,7 +93,7 @@ def given_matrix_steps(
 
 def equality_steps(
     groups: Groups, alpha: float | None, step_alpha: Any
-) -> tuple[Steps, StepAlphas]:
+) -> tuple[StepStatistics, StepAlphas]:
     """Return the F steps (50) of each group against the pool of those before it.
 
     Under the null, one comparison is independent of the sum of its two matrices, which is all
@@ -125,7 +125,7 @@ def equality_steps(
 
 def independence_steps(
     groups: Groups, pooled: bool, alpha: float | None, step_alpha: Any
-) -> tuple[Steps, StepAlphas]:
+) -> tuple[StepStatistics, StepAlphas]:
     """Return the F steps of the hypothesis that no response depends on those before it."""
     p, members = len(groups.responses), groups.labels
     roots, df = groups.cholesky, groups.counts - 1.0
@@ -139,4 +139,4 @@ def independence_steps(
         for a in (explained_squares(roots), residual_squares(roots), step_df(df, p))
     )
     size = np.tile(response, len(df)).astype(float)
-    return Steps(labels, *_f_steps(explained, residual, size, left, alphas.each)), alphas
+    return StepStatistics(labels, *_f_steps(explained, residual, size, left, alphas.each)), alphas

@@ -12,7 +12,7 @@ from ....report import Summary, Table
 from ....results._reporting import groups_header
 from ....typing import BoundsMethod, Subsets, Values
 from ..results import StepResults
-from ..steps import StepAlphas, StepDownTest, Steps
+from ..steps import StepAlphas, StepDownTest, StepStatistics
 from . import notes as wording
 from .bounds import METHODS, Bounds, BoundsFamily
 from .group_bounds import OwnBounds
@@ -223,7 +223,9 @@ class StepDownCovarianceResults(StepResults):
         fitted = [f"The matrix is that of the residuals of {self._groups.formula}."]
         return [wording.NORMALITY, *fitted * bool(self._groups.n_fitted)]
 
-    def _test(self, parts: tuple[Steps, StepAlphas], what: str, own: list[str]) -> StepDownTest:
+    def _test(
+        self, parts: tuple[StepStatistics, StepAlphas], what: str, own: list[str]
+    ) -> StepDownTest:
         title = f"Step-Down Test of {what}"
         return StepDownTest(*parts, title, self.header(), [*own, *self._footer()])
 

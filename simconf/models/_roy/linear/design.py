@@ -147,7 +147,7 @@ class Design:
 
         `argument` is what an error message calls `given`.
         """
-        factor_by_spelling = {}
+        factor_by_spelling: dict[str, str] = {}
         for term in self.terms:
             for name, spellings in itertools.product(term.factors, term.spellings):
                 if name in spellings:

@@ -20,12 +20,12 @@ from ....results._reporting import Reportable
 from ..linear.compressed import ColumnBlock
 from ..linear.design import Design
 from ..linear.space import FittedSpace, span_and_complement
-from ..steps import StepAlphas, Steps
+from ..steps import StepAlphas, StepStatistics
 
 
 def slope_steps(
     space: FittedSpace, groupings: Sequence[Sequence[str]], alphas: StepAlphas
-) -> Steps:
+) -> StepStatistics:
     """Test at each later step that the earlier responses have one slope in all these cells."""
     design, p = space.design, len(space.design.responses)
     cells = [
@@ -55,7 +55,7 @@ def slope_steps(
     statistic = np.maximum(np.diagonal(space.error_factor)[1:] ** 2 / left - 1, 0) * df / gained
     law, labels = ScaledF(gained, df), label_index(design.responses[1:], "response")
     cuts = np.full(p - 1, np.nan), law.isf(alphas.each)
-    return Steps(labels, statistic, gained, df, law.sf(statistic), *cuts)
+    return StepStatistics(labels, statistic, gained, df, law.sf(statistic), *cuts)
 
 
 class BoxTest(Reportable):

@@ -8,58 +8,87 @@ from scipy import optimize, stats
 
 from ...._checks import Array, listing, warn
 from ....data._labels import label_index
+from ..linear.design import Design
 from ..linear.space import FittedSpace
-from ..steps import StepAlphas, Steps
+from ..steps import StepAlphas, StepStatistics
 from .steps import whiten
+
+_MAX_SERIES_NONCENTRALITY = 1e7  # beyond it, the series for the noncentral F is not used
 
 
 def means_table(space: FittedSpace, factors: list[str]) -> pd.DataFrame:
     """Return the observed means, and the marginal ones with earlier responses at their means."""
-    design, moments = space.design, space.design.data.moments
-    labels, wanted = design.crossed_levels(factors)
-    shape, p = [len(design.levels[name]) for name in factors], len(design.responses)
-    cell = np.ravel_multi_index([design.cell_codes[name] for name in factors], shape)
-    sums, counts = np.zeros((len(labels), p)), np.bincount(cell, moments.counts, len(labels))
-    np.add.at(sums, cell, moments.counts[:, None] * moments.deviations(design.data.centres)[:, :p])
-    observed = sums / np.where(counts > 0, counts, np.nan)[:, None]
-    marginal = space.estimate(space.marginal_means(wanted)) - design.centres
+    design = space.design
+    labels, codes = design.crossed_levels(factors)
+    counts = design.sizes(*factors)
+    observed = _centred_sums(design, factors, len(labels))
+    observed /= np.where(counts > 0, counts, np.nan)[:, None]
+
+    marginal = space.estimate(space.marginal_means(codes)) - design.centres
     adjusted = whiten(space, marginal) * np.diagonal(space.error_factor)
-    if (lost := np.isnan(adjusted[:, 0]) & (counts > 0)).any():
-        warn(f"No adjusted mean for {listing(label_index(labels)[lost])}: it needs an empty cell.")
+    not_estimable = np.isnan(adjusted[:, 0]) & (counts > 0)
+    if not_estimable.any():
+        names = listing(label_index(labels)[not_estimable])
+        warn(f"No adjusted mean for {names}: it needs an empty cell.")
+
     index = pd.MultiIndex.from_product(
         [design.responses, label_index(labels)], names=["response", ":".join(factors)]
     )
-    columns = {"mean": observed, "adjusted": adjusted}
-    return pd.DataFrame(
-        {name: (x + design.centres).T.ravel() for name, x in columns.items()}, index
-    )
+    columns = {
+        "mean": (observed + design.centres).T.ravel(),
+        "adjusted": (adjusted + design.centres).T.ravel(),
+    }
+    return pd.DataFrame(columns, index)
 
 
-def _noncentrality(f: float, dfn: float, dfd: float, below: float) -> float:
-    """Return that at which the chance of an F below `f` is `below`; zero if none is so small."""
-    if stats.f.cdf(f, dfn, dfd) <= below:
-        return 0.0
-    if (
-        f * dfn > 1e7
-    ):  # past the series' reach; the ratio to its mean is then as a scaled chi-square
-        spread = 1 / (1 / dfd + 2 / (f * dfn))
-        return float(f * dfn * stats.chi2.isf(below, spread) / spread)
-    high = 2 * f * dfn + 20
-    while stats.ncf.cdf(f, dfn, dfd, high) > below:
-        high *= 2
-    return float(optimize.brentq(lambda x: stats.ncf.cdf(f, dfn, dfd, x) - below, 1e-12, high))
+def _centred_sums(design: Design, factors: list[str], n_combinations: int) -> Array:
+    """Sum the centred responses at each combination of the levels of `factors`."""
+    moments = design.data.moments
+    n_responses = len(design.responses)
+    cell_means = moments.deviations(design.data.centres)[:, :n_responses]
+    sums = np.zeros((n_combinations, n_responses))
+    np.add.at(sums, design.combination_of_cells(factors), moments.counts[:, None] * cell_means)
+    return sums
 
 
-def effect_sizes(univariate: Array, df: float, steps: Steps, alphas: StepAlphas) -> pd.DataFrame:
-    """Return partial eta squared with Smithson's (2003) limits, each at its step's own level."""
-    columns, dfn = {}, steps.df_num
-    kinds = {
-        "univariate": (univariate, df + 0 * dfn),
+def effect_sizes(
+    univariate_f: Array, df_resid: float, steps: StepStatistics, alphas: StepAlphas
+) -> pd.DataFrame:
+    """Return partial eta squared with Smithson's (2003) limits, each at its step's own level.
+
+    The limits are those of the F statistic's noncentrality, converted to eta squared.
+    """
+    df_num = steps.df_num
+    f_tests = {
+        "univariate": (univariate_f, np.full(len(df_num), df_resid)),
         "step_down": (steps.statistic, steps.df_denom),
     }
-    for name, (f, dfd) in kinds.items():
-        columns[name] = f * dfn / (f * dfn + dfd)
-        for end, below in (("lower", 1 - alphas.each / 2), ("upper", alphas.each / 2)):
-            shift = np.array([_noncentrality(*row) for row in zip(f, dfn, dfd, below, strict=True)])
-            columns[f"{name}_{end}"] = shift / (shift + dfn + dfd + 1)
+    cdf_at_limit = {"lower": 1 - alphas.each / 2, "upper": alphas.each / 2}
+    columns = {}
+    for name, (fvalue, df_denom) in f_tests.items():
+        columns[name] = fvalue * df_num / (fvalue * df_num + df_denom)
+        for limit, cdf in cdf_at_limit.items():
+            by_step = zip(fvalue, df_num, df_denom, cdf, strict=True)
+            noncentrality = np.array([_noncentrality(*arguments) for arguments in by_step])
+            columns[f"{name}_{limit}"] = noncentrality / (noncentrality + df_num + df_denom + 1)
     return pd.DataFrame(columns, steps.labels.copy())
+
+
+def _noncentrality(fvalue: float, df_num: float, df_denom: float, cdf: float) -> float:
+    """Find the noncentrality at which P(F <= fvalue) is `cdf`; zero if it is less even there."""
+    if stats.f.cdf(fvalue, df_num, df_denom) <= cdf:
+        return 0.0
+    estimate = fvalue * df_num
+    if estimate > _MAX_SERIES_NONCENTRALITY:
+        # The noncentrality over its estimate is then nearly a chi-square over its degrees of
+        # freedom, which are chosen to match the variance.
+        df = 1 / (1 / df_denom + 2 / estimate)
+        return float(estimate * stats.chi2.isf(cdf, df) / df)
+
+    def excess(noncentrality: float) -> float:
+        return stats.ncf.cdf(fvalue, df_num, df_denom, noncentrality) - cdf
+
+    upper = 2 * estimate + 20
+    while excess(upper) > 0:
+        upper *= 2
+    return float(optimize.brentq(excess, 1e-12, upper))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...._checks import listing
+from ..linear.design import Design
 from ..linear.space import FittedSpace
 
 ADJUSTED = (
@@ -11,7 +12,7 @@ ADJUSTED = (
     "and is there for comparison only."
 )
 PLAIN = "Plain effects are not adjusted for other responses: they say whether a response differs."
-_TYPES = {
+_TYPE_NOTES = {
     1: "With typ=1, a term and its effects are not adjusted for the terms after it.",
     2: "With typ=2, a term's effects weight the cells of its interactions by their precision.",
 }
@@ -19,8 +20,9 @@ _TYPES = {
 
 def design_notes(space: FittedSpace, typ: int) -> list[str]:
     """Explain whatever about the design could mislead."""
-    design, notes = space.design, []
-    if all(term.variables for term in design.terms):
+    design = space.design
+    notes = []
+    if not any(term.is_intercept for term in design.terms):
         notes.append(
             "The model has no intercept, so a hypothesis may include that the means are zero, not "
             "only that they are equal."
@@ -30,16 +32,12 @@ def design_notes(space: FittedSpace, typ: int) -> list[str]:
             f"The responses are contrasts of {listing(design.repeated_measures)}. The intercept "
             "is the within-subject effect, and each other term is its interaction with that."
         )
-    if typ in _TYPES and sum(bool(term.variables) for term in design.terms) > 1:
-        notes.append(_TYPES[typ])
+    n_terms = sum(not term.is_intercept for term in design.terms)
+    if typ in _TYPE_NOTES and n_terms > 1:
+        notes.append(_TYPE_NOTES[typ])
     if design.widths:
-        plain = next((name for name in design.widths if "(" not in name), None)
-        notes.append(
-            f"Treated as numeric covariates, not as groups: {listing(design.widths)}."
-            + (f" For group codes, write C({plain})." if plain else "")
-        )
-    slopes = {name for term in design.terms if len(term.variables) > 1 for name in term.covariates}
-    uncentred = sorted(name for name in slopes if not name.startswith(("center(", "standardize(")))
+        notes.append(_covariate_note(list(design.widths)))
+    uncentred = _uncentred_in_interactions(design)
     if uncentred and typ == 3:
         notes.append(
             f"A term that interacts with {listing(uncentred)} is tested where that is zero, as in "
@@ -51,3 +49,19 @@ def design_notes(space: FittedSpace, typ: int) -> list[str]:
             "coefficients); each hypothesis keeps to what can be estimated."
         )
     return notes
+
+
+def _covariate_note(covariates: list[str]) -> str:
+    """Name the covariates, in case one of them holds the codes of groups."""
+    note = f"Treated as numeric covariates, not as groups: {listing(covariates)}."
+    untransformed = [name for name in covariates if "(" not in name]
+    if untransformed:
+        note += f" For group codes, write C({untransformed[0]})."
+    return note
+
+
+def _uncentred_in_interactions(design: Design) -> list[str]:
+    """Return the covariates that enter an interaction without being centred."""
+    interactions = [term for term in design.terms if len(term.variables) > 1]
+    covariates = {name for term in interactions for name in term.covariates}
+    return sorted(name for name in covariates if not name.startswith(("center(", "standardize(")))

@@ -17,7 +17,7 @@ from ....typing import Columns, ContrastsLike, Control, Subsets, Values
 from ..linear.design import find_term
 from ..norm_bounds import NORM_COLUMNS, choose_subsets, norm_bound
 from ..results import StepResults
-from ..steps import StepAlphas, StepDownTest, step_alphas, step_promise
+from ..steps import StepAlphas, StepDownTest, step_alphas, step_guarantee
 from .assumptions import BoxTest, slope_steps
 from .classical import MultivariateTests, criteria
 from .descriptions import effect_sizes, means_table
@@ -26,7 +26,14 @@ from .hypotheses import Hypothesis, TermHypothesis, WholeModel, matrix_hypothesi
 from .notes import ADJUSTED, PLAIN, design_notes
 from .plots import plot_effects, plot_tests
 from .simple import SimpleEffects, SimpleEffectsTest
-from .steps import StepEffects, departures, plain_family, step_df, step_statistics, univariate_f
+from .steps import (
+    StepEffects,
+    hypothesis_factor,
+    plain_family,
+    step_df,
+    step_statistics,
+    univariate_f,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -188,7 +195,7 @@ class StepDownMANOVAResults(StepResults):
         return SimpleEffectsTest(tests, self._test(hypothesis, None, alphas), hypothesis.by)
 
     def _test(self, hypothesis: Hypothesis, value: Any, alphas: StepAlphas) -> StepDownTest:
-        z = departures(self._space, hypothesis, value)
+        z = hypothesis_factor(self._space, hypothesis, value)
         return StepDownTest(
             step_statistics(self._space, z, alphas),
             alphas,
@@ -350,7 +357,7 @@ class StepDownMANOVAResults(StepResults):
         bounds = [
             norm_bound(effects.estimates[members, step], root[members], multiplier)
             for step, multiplier in enumerate(multipliers)
-            for root in [effects.root(step)]
+            for root in [effects.cov_factor(step)]
             for _, members in chosen
         ]
         labels = [self._design.responses, [name for name, _ in chosen]]
@@ -374,7 +381,8 @@ class StepDownMANOVAResults(StepResults):
         chosen = [h for h in (every if term is None else [self._hypothesis(term)]) if h.rank]
         names, df = self._design.responses, space.df_resid
         results = {
-            h.name: criteria(departures(space, h), space.error_factor, df, names) for h in chosen
+            h.name: criteria(hypothesis_factor(space, h), space.error_factor, df, names)
+            for h in chosen
         }
         is_rough = df <= len(names) + 3 and any(min(h.rank, len(names)) > 1 for h in chosen)
         return MultivariateTests(
@@ -410,7 +418,7 @@ class StepDownMANOVAResults(StepResults):
             ``_upper``.
         """
         space, alphas = self._space, self._alphas(alpha, step_alpha)
-        z = departures(space, self._hypothesis(term))
+        z = hypothesis_factor(space, self._hypothesis(term))
         steps = step_statistics(space, z, alphas)
         return effect_sizes(univariate_f(space, z), space.df_resid, steps, alphas)
 
@@ -553,7 +561,7 @@ class StepDownMANOVAResults(StepResults):
             ["pvalue", "reject", "at step"],
         )
         tables = [Table(overall), *(test._table(name) for name, test in tests.items())]
-        notes = [f"{step_promise(alphas.alpha)} Each term is a test of its own.", ADJUSTED]
+        notes = [f"{step_guarantee(alphas.alpha)} Each term is a test of its own.", ADJUSTED]
         if one:
             family = self._effects(alphas, hypotheses[0], contrasts, control, adjusted)
             frame = family.frame(alphas.alpha)

@@ -15,7 +15,7 @@ from ....data._labels import label_index, label_text
 from ....report import Summary
 from ....results._reporting import Reportable
 from ..linear.space import FittedSpace
-from ..steps import StepDownTest, step_promise
+from ..steps import StepDownTest, step_guarantee
 from .hypotheses import Effects, Hypothesis, span_of
 
 
@@ -126,7 +126,7 @@ class SimpleEffectsTest(Reportable, Mapping[Any, StepDownTest]):
         tables = [test._table(f"{self._by} = {label_text(level)}") for level, test in self.items()]
         tables.append(overall._table("All levels together"))
         note = (
-            f"{step_promise(self.alpha)} Each table is a test of its own, on the whole model's "
+            f"{step_guarantee(self.alpha)} Each table is a test of its own, on the whole model's "
             "error."
         )
         info = [*overall._info, ("Overall level", self.alpha)]

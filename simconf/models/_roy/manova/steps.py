@@ -1,4 +1,11 @@
-"""Roy's step-down statistics and effects, all from triangular roots: no step is refitted."""
+"""Roy's step-down F statistics, and the effects at each step.
+
+Step i is an analysis of covariance of response i, with the earlier responses as covariates. No
+step is refitted: all follow from R, the upper triangular factor of the error matrix E = R'R. Its
+i-th diagonal entry is Roy's s_i, the square root of that step's residual sum of squares.
+
+As in the paper, p is the number of responses and t the rank of the hypothesis.
+"""
 
 from __future__ import annotations
 
@@ -18,119 +25,162 @@ from ....distributions._univariate.classical import Scaled, ScaledF, Sidak, sche
 from ....families._wald import WaldFamily
 from ....methods._pivot import Pivot
 from ..linear.space import FittedSpace
-from ..steps import StepAlphas, Steps
+from ..steps import StepAlphas, StepStatistics
 from .hypotheses import Effects, Hypothesis
+
+_CONSISTENCY_TOLERANCE = 1e-8  # the relative error within which null values must agree
 
 
 def step_df(space: FittedSpace) -> Array:
-    """Return n - r - i + 1 for each step."""
+    """Return the residual degrees of freedom of each step: Roy's n - r - i + 1."""
     return space.df_resid - np.arange(len(space.design.responses))
 
 
 def whiten(space: FittedSpace, estimates: Array) -> Array:
-    """Remove from each response's column what the earlier ones predict, and divide by Roy's s_i."""
+    """Return ``estimates @ inv(R)``.
+
+    That removes from each response's column what the earlier ones predict, and divides it by s_i.
+    """
     return linalg.solve_triangular(space.error_factor, estimates.T, trans="T", check_finite=False).T
 
 
-def departures(space: FittedSpace, hypothesis: Hypothesis, value: Any = None) -> Array:
-    """Return Z, with H = Z'Z, for the hypothesis that its effects equal `value`."""
+def hypothesis_factor(space: FittedSpace, hypothesis: Hypothesis, value: Any = None) -> Array:
+    """Return the (t, p) matrix Z for which Z'Z is H, the hypothesis sums of squares and products.
+
+    The hypothesis is that the default effects equal `value`, or zero.
+    """
     estimates = space.estimate(hypothesis.basis.T)
     if value is None or (np.isscalar(value) and value == 0):
         return estimates
-    effects, responses = hypothesis.effects(), space.design.responses
+    effects = hypothesis.effects()
+    null = _null_effects(value, effects.labels, space.design.responses)
+
+    # Find the values of the basis functions at which the effects take their null values.
+    effects_in_basis = effects.functions @ hypothesis.basis
+    null_in_basis, _, rank, _ = np.linalg.lstsq(effects_in_basis, null, rcond=None)
+    mismatch = np.abs(effects_in_basis @ null_in_basis - null)
+    is_inconsistent = (mismatch > _CONSISTENCY_TOLERANCE * np.abs(null).max(axis=0)).any()
+    if rank < hypothesis.rank or is_inconsistent:
+        raise ValueError("value contradicts itself, or the rows do not determine the hypothesis.")
+    return estimates - null_in_basis
+
+
+def _null_effects(value: Any, labels: list[Any], responses: list[str]) -> Array:
+    """Read ``value=`` as a matrix with a row for each effect and a column for each response."""
     if isinstance(value, pd.DataFrame):
         value = value.iloc[:, positions(value.columns.tolist(), responses, "value")]
-    if np.ndim(value) == 2:
-        rows = align_items(value, effects.labels, "value")
-    else:
-        rows = [value] * len(effects.labels)
-    null = np.array([align_vector(row, responses, "value") for row in rows])
-    reach = effects.functions @ hypothesis.basis
-    solution, _, rank, _ = np.linalg.lstsq(reach, null, rcond=None)
-    if (
-        rank < hypothesis.rank
-        or (np.abs(reach @ solution - null) > 1e-8 * np.abs(null).max(0)).any()
-    ):
-        raise ValueError("value contradicts itself, or the rows do not determine the hypothesis.")
-    return estimates - solution
+    is_table = np.ndim(value) == 2
+    rows = align_items(value, labels, "value") if is_table else [value] * len(labels)
+    return np.array([align_vector(row, responses, "value") for row in rows])
 
 
-def step_statistics(space: FittedSpace, z: Array, alphas: StepAlphas) -> Steps:
-    """Compute (22), from how much adding H to E inflates the diagonal of its root."""
-    (t, p), df = z.shape, step_df(space)
-    inflation = np.diagonal(triangular_factor(np.vstack([whiten(space, z), np.eye(p)]))) ** 2
-    statistic, law = np.maximum(inflation - 1, 0) * df / t, ScaledF(t, df)
-    return Steps(
-        label_index(space.design.responses, "response"),
-        statistic,
-        np.full(p, t),
-        df,
-        law.sf(statistic),
-        np.full(p, np.nan),
-        law.isf(alphas.each),
+def step_statistics(space: FittedSpace, h_factor: Array, alphas: StepAlphas) -> StepStatistics:
+    """Compute the step-down F statistics (22) from the result of `hypothesis_factor`.
+
+    The triangular factor of E + H holds the steps' residual sums of squares under the hypothesis,
+    as that of E holds those under the model. Whitening turns E into the identity, so that the
+    squared diagonal is the ratio of the two.
+    """
+    rank, n_responses = h_factor.shape
+    df = step_df(space)
+    total_factor = triangular_factor(np.vstack([whiten(space, h_factor), np.eye(n_responses)]))
+    ss_ratio = np.diagonal(total_factor) ** 2
+    statistic = np.maximum(ss_ratio - 1, 0) * df / rank
+    distribution = ScaledF(rank, df)
+    return StepStatistics(
+        labels=label_index(space.design.responses, "response"),
+        statistic=statistic,
+        df_num=np.full(n_responses, rank),
+        df_denom=df,
+        pvalue=distribution.sf(statistic),
+        cut_lower=np.full(n_responses, np.nan),
+        cut_upper=distribution.isf(alphas.each),
     )
 
 
-def univariate_f(space: FittedSpace, z: Array) -> Array:
+def univariate_f(space: FittedSpace, h_factor: Array) -> Array:
     """Return the F that each response would have in an analysis of its own."""
-    return (z**2).mean(axis=0) / (space.error_factor**2).sum(axis=0) * space.df_resid
+    hypothesis_ms = (h_factor**2).mean(axis=0)
+    residual_ss = (space.error_factor**2).sum(axis=0)
+    return hypothesis_ms / residual_ss * space.df_resid
 
 
 class StepEffects:
-    """The effects phi_i of (16): on each response, with the earlier ones held fixed."""
+    """The effects phi_i of (16): on each response, with the earlier ones held fixed.
+
+    Attributes
+    ----------
+    estimates : ndarray
+        With a row for each effect and a column for each step.
+    """
 
     def __init__(self, space: FittedSpace, effects: Effects) -> None:
-        self._space, self._effects = space, effects
+        self._space = space
+        self._effects = effects
         self._whitened = whiten(space, space.estimate(effects.functions))
-        self._sigma = np.diagonal(space.error_factor) / np.sqrt(step_df(space))
-        self.estimates = self._whitened * np.diagonal(space.error_factor)  # effects by steps
+        self._residual_sd = np.diagonal(space.error_factor) / np.sqrt(step_df(space))
+        self.estimates = self._whitened * np.diagonal(space.error_factor)
 
-    def root(self, step: int) -> Array:
-        """Return A with AA' the estimated covariance of a step's effects: C_i s_i² / df."""
-        return self._sigma[step] * np.hstack([self._effects.functions, self._whitened[:, :step]])
+    def cov_factor(self, step: int) -> Array:
+        """Return A with AA' the estimated covariance of a step's effects: C_i s_i² / df.
+
+        The first columns are those of the plain effects. Each earlier response adds one, for the
+        error in the slope on it.
+        """
+        columns = np.hstack([self._effects.functions, self._whitened[:, :step]])
+        return self._residual_sd[step] * columns
+
+    def _std_err(self) -> Array:
+        """Return the norms of the rows of `cov_factor` for all steps, laid out as `estimates`."""
+        from_design = (self._effects.functions**2).sum(axis=1)[:, None]
+        from_slopes = np.zeros(self._whitened.shape)
+        from_slopes[:, 1:] = np.cumsum(self._whitened[:, :-1] ** 2, axis=1)
+        return self._residual_sd * np.sqrt(from_design + from_slopes)
 
     def family(self, rank: int, alphas: StepAlphas) -> WaldFamily:
         """Give every effect at every step its Scheffé interval, which is (21) for a single one."""
-        squares, rows = self._whitened**2, len(self._whitened)
-        earlier = np.cumsum(np.hstack([np.zeros((rows, 1)), squares[:, :-1]]), axis=1)
-        std_err = self._sigma * np.sqrt((self._effects.functions**2).sum(axis=1)[:, None] + earlier)
-        law = Sidak(scheffe(rank, step_df(self._space).repeat(rows)), alphas.shares.repeat(rows))
+        n_effects = len(self.estimates)
+        within_step = scheffe(rank, step_df(self._space).repeat(n_effects))
+        distribution = Sidak(within_step, alphas.shares.repeat(n_effects))
         return _StepFamily(
             self._effects.index(self._space.design.responses),
             self.estimates.T.ravel(),
-            std_err.T.ravel(),
-            np.zeros(std_err.size),
-            Pivot(law, "all step-down effects within the hypothesis", squared=True),
+            self._std_err().T.ravel(),
+            np.zeros(self.estimates.size),
+            Pivot(distribution, "all step-down effects within the hypothesis", squared=True),
             effects=self,
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class _StepFamily(WaldFamily):
+    """Step-down effects. Their block diagonal covariance matrix is formed only when asked for."""
+
+    effects: StepEffects
+
+    def covariance(self) -> Array:
+        n_steps = self.effects.estimates.shape[1]
+        factors = [self.effects.cov_factor(step) for step in range(n_steps)]
+        return linalg.block_diag(*(factor @ factor.T for factor in factors))
+
+
 def plain_family(space: FittedSpace, effects: Effects, rank: int) -> WaldFamily:
     """Give every effect on every response the interval of Roy and Bose (1953)."""
-    responses, df = space.design.responses, space.df_resid
+    responses = space.design.responses
+    df = space.df_resid
     if min(len(responses), rank) > LargestRoot.max_roots:
         raise ValueError(
             f"adjusted=False needs at most {LargestRoot.max_roots} responses, or a hypothesis of "
             "at most that rank. Use fewer of either."
         )
-    deviations = np.linalg.norm(space.error_factor, axis=0) / np.sqrt(df)
-    std_err = np.outer(deviations, np.linalg.norm(effects.functions, axis=1)).ravel()
-    law = Scaled(LargestRoot(len(responses), rank, df), df)
+    residual_sd = np.linalg.norm(space.error_factor, axis=0) / np.sqrt(df)
+    std_err = np.outer(residual_sd, np.linalg.norm(effects.functions, axis=1)).ravel()
+    distribution = Scaled(LargestRoot(len(responses), rank, df), df)
+    scope = "all effects of the hypothesis on all combinations of responses"
     return WaldFamily(
         effects.index(responses),
         space.estimate(effects.functions).T.ravel(),
         std_err,
         np.zeros(len(std_err)),
-        Pivot(law, "all effects of the hypothesis on all combinations of responses", squared=True),
+        Pivot(distribution, scope, squared=True),
     )
-
-
-@dataclass(frozen=True, kw_only=True)
-class _StepFamily(WaldFamily):
-    """Its covariance matrix has a block for each step, and is formed only when asked for."""
-
-    effects: StepEffects
-
-    def covariance(self) -> Array:
-        roots = map(self.effects.root, range(self.effects.estimates.shape[1]))
-        return linalg.block_diag(*(root @ root.T for root in roots))
