@@ -54,6 +54,22 @@ def log_gamma_at_scores(scores: Array, a: Any) -> Array:
     return np.where(r > 0, positive, negative)
 
 
+def log_scale_edges(scores: Array, a: Any) -> tuple[Array, Array]:
+    """Return panel edges for integrating over u = log(s), where ``a s**2`` is Gamma(a).
+
+    Returns
+    -------
+    edges : ndarray
+        Rough values of u at the standard normal `scores`.
+    centre : ndarray
+        The value at a score of zero.
+    """
+    # With a < 1 the density bends where a s**2 is near 1, well to the right of its mode.
+    shape = np.maximum(a, 1)
+    centre = np.log(shape / a) / 2
+    return centre + log_gamma_at_scores(scores, shape) / 2, centre
+
+
 def gamma_cdf_from_log(a: Any, log_x: Array) -> Array:
     """Return P(Gamma(a) <= x) from log(x), where x itself may underflow."""
     first_term = np.exp(a * np.minimum(log_x, _TINY_LOG_GAMMA) - special.gammaln(a + 1))
