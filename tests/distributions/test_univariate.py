@@ -132,8 +132,8 @@ def test_repr():
         (lambda: FSum(1, 5, [1, -1]), "weights must be finite and at least 0, got -1"),
         (lambda: FSum(1, 5, [0, 0]), "weights must not all be zero"),
         (lambda: FSum([1, 2], [3, 4, 5]), r"dfn has shape \(2,\), dfd has shape \(3,\)"),
-        (lambda: FSum(1, []), "dfd must be a number or one number a term"),
-        (lambda: TSum([[1, 2]]), "df must be a number or one number a term"),
+        (lambda: FSum(1, []), "dfd must be a number or one number for each term"),
+        (lambda: TSum([[1, 2]]), "df must be a number or one number for each term"),
         (lambda: TSum(3, np.inf), "weights must be finite"),
     ],
 )

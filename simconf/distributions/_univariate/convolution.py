@@ -5,6 +5,8 @@ straight line, no density is singular, and every integrand is positive, so that 
 probabilities keep their relative accuracy.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
 from copy import copy
@@ -19,173 +21,224 @@ from .base import Mask
 from .gamma_beta import log_gamma_at_scores, peak_log_density
 
 _ORDER = 10
-_FLOOR = -46.0  # tables stop at this log density, and continue as power laws
-UNTABULATED = 2e-20  # twice the density there, which bounds a table's error in a light tail
+_MIN_LOG_DENSITY = -46.0  # tables stop here, and are continued as power laws
+#: Twice the density at which tables stop, which bounds a table's error in a light tail.
+EXTRAPOLATION_ERROR = 2e-20
 _NEGLIGIBLE = 27.0  # a panel this far below the integrand's peak, in logs, is skipped
 # A sum's first panels end at the sums of its terms' quantiles with these log odds.
 _LOG_ODDS = np.array([-48, -24, -10, -3.5, 0, 3.5, 10, 24, 48])
-# Panels from t = 0 that resolve the bend of log(1 + exp(-t)).
-_BEND = np.array([2.5, 6.5, 13, 24])
+# Edges of panels from t = 0 that resolve the curvature of log(1 + exp(-t)).
+_SOFTPLUS_EDGES = np.array([2.5, 6.5, 13, 24])
+_INFINITE_SHAPE = 1e30
+_MAX_EXPONENT = 600
 
 
-class LogLaw:
-    """The law of Y = log X, tabulated from its log density.
+class LogDistribution:
+    """The distribution of Y = log X, tabulated from its log density.
+
+    Parameters
+    ----------
+    log_density : callable
+        The log density of Y.
+    edges : ndarray
+        The initial panels of the table, which must cover all but a negligible probability.
+    error : float
+        The error that `log_density` inherits from earlier tables.
 
     Attributes
     ----------
-    breaks : ndarray
+    edges : ndarray
         The ends of panels on which Gauss quadrature resolves the density.
-    slopes : tuple of float
-        The slopes of the log density before the first break and after the last.
+    left_slope, right_slope : float
+        The slopes of the log density before the first edge and after the last.
     error : float
-        An estimate of the absolute error of probabilities, from the mass that went astray.
+        An estimate of the absolute error of probabilities, from how far their total is from one.
     """
 
     def __init__(
         self, log_density: Callable[[Array], Array], edges: Array, error: float = 0.0
     ) -> None:
-        table = tabulate(log_density, edges, _tolerance, _FLOOR)
-        self._curve, self._shift = table.curve, 0.0
-        self.slopes = max(table.slopes[0], 1e-300), min(table.slopes[1], -1e-300)
-        self.breaks = _quadrature_breaks(table.points, table.values, table.edges)
-        y, weights = gauss_nodes(self.breaks[:-1], self.breaks[1:], _ORDER)
-        ends = np.exp(table.values[[0, -1]]) / np.abs(self.slopes)
-        mass = np.r_[ends[0], (np.exp(self._curve(y)) * weights).sum(axis=1), ends[1]]
-        total = mass.sum()
+        table = tabulate(log_density, edges, _tolerance, _MIN_LOG_DENSITY)
+        self._curve = table.curve
+        self._shift = 0.0
+        self.left_slope = max(table.slopes[0], 1e-300)
+        self.right_slope = min(table.slopes[1], -1e-300)
+        self.edges = _quadrature_edges(table.points, table.values, table.edges)
+
+        y, weights = gauss_nodes(self.edges[:-1], self.edges[1:], _ORDER)
+        panel_masses = (np.exp(self._curve(y)) * weights).sum(axis=1)
+        tail_masses = np.exp(table.values[[0, -1]]) / [self.left_slope, -self.right_slope]
+        masses = np.r_[tail_masses[0], panel_masses, tail_masses[1]]
+        total = masses.sum()
         self._log_total = math.log(total)
-        self._below = np.cumsum(mass[:-1]) / total
-        self._above = np.cumsum(mass[:0:-1])[::-1] / total
+        self._cdf_at_edges = np.cumsum(masses[:-1]) / total
+        self._sf_at_edges = np.cumsum(masses[:0:-1])[::-1] / total
         self.error = math.hypot(error, total - 1) if table.converged else math.inf
 
     def log_density(self, y: Array) -> Array:
         """Return the log density of Y."""
         return self._curve(y - self._shift) - self._log_total
 
-    def scaled(self, log_factor: float) -> "LogLaw":
-        """Return the law for X times ``exp(log_factor)``."""
-        law = copy(self)
-        law._shift, law.breaks = self._shift + log_factor, self.breaks + log_factor
-        return law
+    def scaled(self, log_factor: float) -> LogDistribution:
+        """Return the distribution for X times ``exp(log_factor)``, which shares this table."""
+        scaled = copy(self)
+        scaled._shift = self._shift + log_factor
+        scaled.edges = self.edges + log_factor
+        return scaled
 
     def tail(self, y: Array, upper: Mask) -> Array:
         """Return P(Y > y) where `upper` is true, and P(Y <= y) elsewhere."""
-        breaks = self.breaks
-        inside = np.minimum(np.maximum(y, breaks[0]), breaks[-1])
-        i = np.searchsorted(breaks[1:-1], inside)
-        above = self._above[i] < 0.5  # integrate the smaller tail, and subtract for the other
-        i += above
-        nodes, weights = gauss_nodes(breaks[i], inside, _ORDER)
-        partial = np.abs((np.exp(self.log_density(nodes)) * weights).sum(axis=1))
-        small = np.where(above, self._above[i], self._below[i]) + partial
-        small *= np.exp((y - inside) * np.where(above, self.slopes[1], self.slopes[0]))
-        return np.where(above == upper, small, 1 - small)
+        edges = self.edges
+        clipped = np.minimum(np.maximum(y, edges[0]), edges[-1])
+        panel = np.searchsorted(edges[1:-1], clipped)
+        # Compute the smaller tail, and subtract it from one for the other. It is the tail at the
+        # panel's outer edge, plus the integral from there to y.
+        smaller_is_upper = self._sf_at_edges[panel] < 0.5
+        outer = np.where(smaller_is_upper, panel + 1, panel)
+        at_edge = np.where(smaller_is_upper, self._sf_at_edges[outer], self._cdf_at_edges[outer])
+        nodes, weights = gauss_nodes(edges[outer], clipped, _ORDER)
+        smaller = at_edge + np.abs((np.exp(self.log_density(nodes)) * weights).sum(axis=1))
+        # Outside the table the tail is exponential in y.
+        slope = np.where(smaller_is_upper, self.right_slope, self.left_slope)
+        smaller *= np.exp((y - clipped) * slope)
+        return np.where(smaller_is_upper == upper, smaller, 1 - smaller)
 
     def rough_quantiles(self, log_odds: Array) -> Array:
-        """Return Y's quantiles at the given log odds, by linear interpolation."""
-        odds = np.log(np.maximum(self._below, 1e-300) / np.maximum(self._above, 1e-300))
-        return np.interp(log_odds, np.r_[odds[0] - 750, odds, odds[-1] + 750], self._reach(750))
+        """Return the quantiles of Y at the given log odds, by linear interpolation."""
+        cdf = np.maximum(self._cdf_at_edges, 1e-300)
+        sf = np.maximum(self._sf_at_edges, 1e-300)
+        at_edges = np.log(cdf / sf)
+        drop = 750  # past the log odds of any probability that a float can hold
+        extended = np.r_[at_edges[0] - drop, at_edges, at_edges[-1] + drop]
+        return np.interp(log_odds, extended, self._extended_edges(drop))
 
-    def end_mass(self) -> float:
-        """Return the probability beyond the last break."""
-        return self._above[-1]
+    def mass_beyond_table(self) -> float:
+        """Return the probability that Y is above the last edge."""
+        return self._sf_at_edges[-1]
 
-    def _reach(self, fall: float) -> Array:
-        """Return the breaks, and one more at each end where the log density is `fall` lower."""
-        first, last = (
-            self.breaks[0] - fall / self.slopes[0],
-            self.breaks[-1] - fall / self.slopes[1],
-        )
-        return np.concatenate([[first], self.breaks, [last]])
-
-    def _ratio_breaks(self, y: Array) -> Array:
-        """Return the values of log(X / rest) that resolve this term of a sum equal to exp(y)."""
-        share = self._reach(20) - y[:, None]
-        reached = share < 0
-        t = np.where(reached, share - np.log(-np.expm1(np.where(reached, share, -1))), 0)
-        # As t grows, Y closes in on y as exp(-t). The narrower the law, the longer that matters.
-        steps = max(round(-math.log(np.diff(self.breaks).min()) / _BEND[0]), 0)
-        bend = np.append(_BEND[0] * np.arange(1, steps + 1), _BEND[0] * steps + _BEND)
-        return np.hstack([t, np.broadcast_to(bend, (y.size, bend.size))])
-
-    def plus(self, other: "LogLaw") -> "LogLaw":
-        """Return the law for the sum of this X and an independent one."""
+    def plus(self, other: LogDistribution) -> LogDistribution:
+        """Return the distribution for the sum of this X and an independent one."""
         edges = np.logaddexp(self.rough_quantiles(_LOG_ODDS), other.rough_quantiles(_LOG_ODDS))
         error = math.hypot(self.error, other.error)
-        return LogLaw(lambda y: self._convolve(other, y), np.unique(edges), error)
+        return LogDistribution(lambda y: self._convolve(other, y), np.unique(edges), error)
 
-    def _convolve(self, other: "LogLaw", y: Array) -> Array:
-        """Return the log density of log(X1 + X2), integrating over t = log(X1 / X2).
+    def _convolve(self, other: LogDistribution, y: Array) -> Array:
+        """Return the log density of log(X1 + X2) at y, integrating over t = log(X1 / X2).
 
         The change from (log X1, log X2) to (y, t) has Jacobian 1.
         """
 
         def log_integrand(y: Array, t: Array) -> Array:
-            larger = y - np.log1p(np.exp(-np.abs(t)))
-            first, second = larger + np.minimum(t, 0), larger - np.maximum(t, 0)
-            return self.log_density(first) + other.log_density(second)
+            log_larger = y - np.log1p(np.exp(-np.abs(t)))
+            log_first = log_larger + np.minimum(t, 0)
+            log_second = log_larger - np.maximum(t, 0)
+            return self.log_density(log_first) + other.log_density(log_second)
 
-        edges = np.hstack([self._ratio_breaks(y), -other._ratio_breaks(y), np.zeros((y.size, 1))])
+        # There is a row of edges in t for each y.
+        edges = np.hstack([self._ratio_edges(y), -other._ratio_edges(y), np.zeros((y.size, 1))])
         edges.sort(axis=1)
-        height = log_integrand(y[:, None], edges)
-        peak = height.max(axis=1)
-        matters = height > peak[:, None] - _NEGLIGIBLE
-        row, i = np.nonzero((matters[:, :-1] | matters[:, 1:]) & (edges[:, 1:] > edges[:, :-1]))
-        t, weights = gauss_nodes(edges[row, i], edges[row, i + 1], _ORDER)
-        terms = np.exp(np.minimum(log_integrand(y[row, None], t) - peak[row, None], 600))
-        total = np.bincount(row, np.einsum("ij,ij->i", terms, weights), y.size)
+        at_edges = log_integrand(y[:, None], edges)
+        peak = at_edges.max(axis=1)
+        near_peak = at_edges > peak[:, None] - _NEGLIGIBLE
+        needed = (near_peak[:, :-1] | near_peak[:, 1:]) & (edges[:, 1:] > edges[:, :-1])
+
+        point, panel = np.nonzero(needed)
+        t, weights = gauss_nodes(edges[point, panel], edges[point, panel + 1], _ORDER)
+        log_values = log_integrand(y[point, None], t) - peak[point, None]
+        values = np.exp(np.minimum(log_values, _MAX_EXPONENT))
+        total = np.bincount(point, np.einsum("ij,ij->i", values, weights), y.size)
         return peak + np.log(np.maximum(total, 1e-300))
+
+    def _ratio_edges(self, y: Array) -> Array:
+        """Return panel edges in t = log(X / (exp(y) - X)) that resolve this term's density.
+
+        There is a row for each y. An edge at which X alone would exceed the sum is put at zero.
+        """
+        log_fraction = self._extended_edges(20) - y[:, None]  # of the sum that is X
+        possible = log_fraction < 0
+        log_remainder = np.log(-np.expm1(np.where(possible, log_fraction, -1)))
+        own_edges = np.where(possible, log_fraction - log_remainder, 0)
+        # As t grows, Y approaches y as exp(-t). The narrower the distribution is, the longer that
+        # difference matters, and the more panels of the first width are needed.
+        width = _SOFTPLUS_EDGES[0]
+        narrowest_panel = np.diff(self.edges).min()
+        count = max(round(-math.log(narrowest_panel) / width), 0)
+        fixed_edges = np.append(width * np.arange(1, count + 1), width * count + _SOFTPLUS_EDGES)
+        return np.hstack([own_edges, np.broadcast_to(fixed_edges, (y.size, fixed_edges.size))])
+
+    def _extended_edges(self, drop: float) -> Array:
+        """Return the edges, and one more at each end where the log density is `drop` lower."""
+        first = self.edges[0] - drop / self.left_slope
+        last = self.edges[-1] - drop / self.right_slope
+        return np.concatenate([[first], self.edges, [last]])
 
 
 def _tolerance(log_density: Array) -> Array:
-    return 3e-10 * np.exp(-0.3 * np.clip(log_density.max(axis=1), _FLOOR, 0))
+    """Return the error allowed in each panel's log density, which is more where that is low."""
+    return 3e-10 * np.exp(-0.3 * np.clip(log_density.max(axis=1), _MIN_LOG_DENSITY, 0))
 
 
-def _quadrature_breaks(y: Array, log_density: Array, edges: Array) -> Array:
-    """Split a table's panels until the log density neither falls nor bends much on any."""
-    dy, change = np.diff(y), np.diff(log_density)
-    bend = np.abs(np.gradient(change / dy))
+def _quadrature_edges(y: Array, log_density: Array, edges: Array) -> Array:
+    """Split the panels between `edges` until the log density neither falls nor curves much on any.
+
+    `log_density` holds its values on the finer grid `y`.
+    """
+    dy = np.diff(y)
+    change = np.diff(log_density)
+    slope_change = np.abs(np.gradient(change / dy))
     depth = np.maximum(-log_density[1:], 0)
-    need = np.maximum(np.sqrt(bend * dy) / 2.5, np.abs(change) / (7 + depth / 3))
-    need = np.r_[0, np.cumsum(need + 1e-9)]
-    return np.interp(subdivide(np.interp(edges, y, need), 1), need, y)
+    # The number of panels, usually a fraction, that each interval of the grid needs.
+    for_curvature = np.sqrt(slope_change * dy) / 2.5
+    for_slope = np.abs(change) / (7 + depth / 3)
+    panels_needed = np.maximum(for_curvature, for_slope)
+    # On the scale of the running total, no panel may be wider than one.
+    running_total = np.r_[0, np.cumsum(panels_needed + 1e-9)]
+    split = subdivide(np.interp(edges, y, running_total), 1)
+    return np.interp(split, running_total, y)
 
 
 @cached(1024)
-def f_law(dfn: float, dfd: float) -> LogLaw:
-    """Return the law of log F. Either of the degrees of freedom may be infinite, but not both."""
+def log_f_distribution(dfn: float, dfd: float) -> LogDistribution:
+    """Return the distribution of log F. Either `dfn` or `dfd` may be infinite, but not both."""
     # 1 / F is also an F: work with the one whose numerator has fewer degrees of freedom.
     sign = 1 if dfn <= dfd else -1
-    a, b = min(dfn, dfd) / 2, max(dfn, dfd) / 2
-    peak = (
-        peak_log_density(a)
-        if b > 1e30
-        else peak_log_density(a) + (peak_log_density(b) - peak_log_density(a + b))
-    )
+    a = min(dfn, dfd) / 2
+    b = max(dfn, dfd) / 2
+    is_chi_square = b > _INFINITE_SHAPE
+    peak = peak_log_density(a)
+    if not is_chi_square:
+        peak = peak + (peak_log_density(b) - peak_log_density(a + b))
 
     def log_density(y: Array) -> Array:
         y = sign * y
-        growth = np.expm1(np.minimum(y, 600))
-        if b > 1e30:
-            return peak + a * (y - growth)
-        return peak + a * y - (a + b) * (np.log1p(a / (a + b) * growth) + np.maximum(y - 600, 0))
+        f_minus_one = np.expm1(np.minimum(y, _MAX_EXPONENT))
+        if is_chi_square:
+            return peak + a * (y - f_minus_one)
+        # This is log((b + a F) / (a + b)), which is linear in y where F would overflow.
+        log_denominator = np.log1p(a / (a + b) * f_minus_one) + np.maximum(y - _MAX_EXPONENT, 0)
+        return peak + a * y - (a + b) * log_denominator
 
     # Quantiles of the numerator over opposite ones of the denominator enclose the table.
     scores = np.array([-10.5, -7, -4, -2, 0, 2, 4, 7, 10.5])
     edges = log_gamma_at_scores(scores, a) - log_gamma_at_scores(-scores, b)
-    return LogLaw(log_density, np.sort(sign * edges))
+    return LogDistribution(log_density, np.sort(sign * edges))
 
 
-def sum_law(terms: Iterable[tuple[LogLaw, int]]) -> LogLaw:
-    """Return the law of a sum, given each distinct term and the number of times it occurs."""
-    laws = [_repeated(law, count) for law, count in terms]
-    while len(laws) > 1:  # in pairs, so that no error passes through many convolutions
-        odd = laws[-1:] if len(laws) % 2 else []
-        laws = odd + [a.plus(b) for a, b in zip(laws[::2], laws[1::2], strict=False)]
-    return laws[0]
+def sum_distribution(terms: Iterable[tuple[LogDistribution, int]]) -> LogDistribution:
+    """Return the distribution of a sum, given each distinct term and how often it occurs."""
+    partial_sums = [_sum_of_copies(term, count) for term, count in terms]
+    # Add them in pairs, so that no error passes through many convolutions.
+    while len(partial_sums) > 1:
+        unpaired = partial_sums[-1:] if len(partial_sums) % 2 else []
+        pairs = zip(partial_sums[::2], partial_sums[1::2], strict=False)
+        partial_sums = unpaired + [first.plus(second) for first, second in pairs]
+    return partial_sums[0]
 
 
-def _repeated(law: LogLaw, count: int) -> LogLaw:
+def _sum_of_copies(term: LogDistribution, count: int) -> LogDistribution:
+    """Return the distribution of the sum of `count` independent copies, by repeated doubling."""
     if count == 1:
-        return law
-    half = _repeated(law, count // 2)
-    return half.plus(half).plus(law) if count % 2 else half.plus(half)
+        return term
+    half = _sum_of_copies(term, count // 2)
+    doubled = half.plus(half)
+    return doubled.plus(term) if count % 2 else doubled

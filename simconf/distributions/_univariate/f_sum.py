@@ -11,7 +11,7 @@ from .._cache import cached
 from .._checks import Array, as_floats, check_df, require
 from .._random import Generator, draw_scales
 from .base import Mask
-from .convolution import LogLaw, f_law, sum_law
+from .convolution import LogDistribution, log_f_distribution, sum_distribution
 from .weighted_sum import WeightedSum
 
 
@@ -38,7 +38,7 @@ class FSum(WeightedSum):
     The absolute error is at most 1e-8, and the relative error at most 1e-4 for tail
     probabilities down to 1e-12. Tails below about 1e-20 are extrapolated.
 
-    The first call tabulates the law, at a cost linear in the number of distinct terms.
+    The first call tabulates the distribution, at a cost linear in the number of distinct terms.
     Instances with the same arguments share the table.
 
     References
@@ -54,7 +54,8 @@ class FSum(WeightedSum):
     """
 
     def __init__(self, dfn: ArrayLike, dfd: ArrayLike, weights: ArrayLike = 1) -> None:
-        dfn, weights = check_df(dfn, "dfn"), as_floats(weights, "weights")
+        dfn = check_df(dfn, "dfn")
+        weights = as_floats(weights, "weights")
         require(np.isfinite(dfn), dfn, "dfn", "finite")
         require(np.isfinite(weights) & (weights >= 0), weights, "weights", "finite and at least 0")
         super().__init__(dfn=dfn, dfd=check_df(dfd, "dfd"), weights=weights)
@@ -69,32 +70,41 @@ class FSum(WeightedSum):
         """The denominator degrees of freedom of each term."""
         return self._terms[1].copy()
 
-    def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
+    def _tail(self, x: Array, upper: Mask, *params: Array) -> Array:
         return _tabulate(self._key).tail(np.log(x), upper)
 
-    def _density(self, x: Array, *rows: Array) -> Array:
-        return np.exp(_tabulate(self._key).log_density(np.log(x)) - np.log(x))
+    def _density(self, x: Array, *params: Array) -> Array:
+        log_x = np.log(x)
+        return np.exp(_tabulate(self._key).log_density(log_x) - log_x)
 
-    def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
+    def _draw(self, rng: Generator, count: int, *params: Array) -> Array:
         total = np.zeros(count)
-        for dfn, dfd, weight in self._terms.T[self._terms[-1] > 0]:
+        for dfn, dfd, weight in self._terms.T:
+            if weight == 0:
+                continue
             with np.errstate(over="ignore"):
-                total += weight * (draw_scales(rng, dfn, count) / draw_scales(rng, dfd, count)) ** 2
+                numerator = draw_scales(rng, dfn, count)
+                denominator = draw_scales(rng, dfd, count)
+                total += weight * (numerator / denominator) ** 2
         return total
 
-    def _initial_quantile(self, p: Array, upper: Mask, *rows: Array) -> Array:
-        y = _tabulate(self._key).rough_quantiles(special.logit(p) * np.where(upper, -1, 1))
-        return np.exp(np.clip(y, -700, 700))
+    def _initial_quantile(self, p: Array, upper: Mask, *params: Array) -> Array:
+        log_odds = special.logit(p) * np.where(upper, -1, 1)
+        log_x = _tabulate(self._key).rough_quantiles(log_odds)
+        return np.exp(np.clip(log_x, -700, 700))
 
-    def _error(self) -> float:
+    def _table_error(self) -> float:
         return _tabulate(self._key).error
 
 
 @cached(256)
-def _tabulate(key: bytes) -> LogLaw:
-    terms = Counter(zip(*np.frombuffer(key).reshape(3, -1).tolist(), strict=True))
-    return sum_law(
-        (f_law(dfn, dfd).scaled(math.log(weight)), count)
-        for (dfn, dfd, weight), count in sorted(terms.items())
-        if weight
-    )
+def _tabulate(key: bytes) -> LogDistribution:
+    """Return the distribution of the logarithm of the sum, from the bytes of its parameters."""
+    dfns, dfds, weights = np.frombuffer(key).reshape(3, -1).tolist()
+    counts = Counter(zip(dfns, dfds, weights, strict=True))
+    terms = []
+    for (dfn, dfd, weight), count in sorted(counts.items()):
+        if weight > 0:
+            term = log_f_distribution(dfn, dfd).scaled(math.log(weight))
+            terms.append((term, count))
+    return sum_distribution(terms)

@@ -15,15 +15,17 @@ from scipy import special
 
 from .._cache import cached
 from .._checks import NORMAL_DF, Array, as_floats, check_df, require
-from .._numerics.quadrature import gauss_nodes, subdivide
+from .._numerics.quadrature import composite_rule, subdivide
 from .._numerics.root_finding import find_roots
 from .._random import Generator, draw_scales
 from .base import Mask
-from .convolution import f_law, sum_law
+from .convolution import log_f_distribution, sum_distribution
 from .weighted_sum import WeightedSum
 
-_BLOCK = 64  # points at a time, so that the work arrays stay in the processor's cache
-_LOG_RANGE = 3000  # no ratio of two floats has a square beyond exp of this
+_BLOCK_SIZE = 64  # points at a time, so that the work arrays stay in the processor's cache
+_MAX_LOG_VARIANCE = 3000  # no ratio of two floats has a square beyond exp of this
+_MAX_LOG_SCORE = 5  # the normal tail and density have underflowed by exp of this
+_ORDER = 10
 
 
 class TSum(WeightedSum):
@@ -47,7 +49,7 @@ class TSum(WeightedSum):
     The absolute error is at most 1e-8, and the relative error at most 1e-4 for tail
     probabilities down to 1e-12. Tails below about 1e-20 are extrapolated.
 
-    The first call tabulates the law, at a cost linear in the number of distinct terms.
+    The first call tabulates the distribution, at a cost linear in the number of distinct terms.
     Instances with the same terms, up to order, signs and a common factor, share the table.
 
     References
@@ -76,102 +78,157 @@ class TSum(WeightedSum):
         """The degrees of freedom of each term."""
         return self._terms[0].copy()
 
-    def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
+    def _tail(self, x: Array, upper: Mask, *params: Array) -> Array:
         mixture, log_scale = _standardize(self._key)
         with np.errstate(divide="ignore"):
-            small = np.where(x == 0, 0.5, mixture.sf(np.log(np.abs(x)) - log_scale))
-        return np.where((x > 0) == upper, small, 1 - small)
+            log_x = np.log(np.abs(x)) - log_scale
+            smaller_tail = np.where(x == 0, 0.5, mixture.sf(log_x))
+        return np.where((x > 0) == upper, smaller_tail, 1 - smaller_tail)
 
-    def _density(self, x: Array, *rows: Array) -> Array:
+    def _density(self, x: Array, *params: Array) -> Array:
         mixture, log_scale = _standardize(self._key)
-        return mixture.pdf(np.log(np.maximum(np.abs(x), 1e-320)) - log_scale) / np.exp(log_scale)
+        log_x = np.log(np.maximum(np.abs(x), 1e-320)) - log_scale
+        return mixture.pdf(log_x) / np.exp(log_scale)
 
-    def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
-        terms = (
-            w * rng.standard_normal(count) / draw_scales(rng, df, count) for df, w in self._terms.T
-        )
-        return sum(terms, np.zeros(count))
+    def _draw(self, rng: Generator, count: int, *params: Array) -> Array:
+        total = np.zeros(count)
+        for df, weight in self._terms.T:
+            total += weight * rng.standard_normal(count) / draw_scales(rng, df, count)
+        return total
 
-    def _invert(self, p: Array, upper: Mask, *rows: Array) -> Array:
+    def _invert(self, p: Array, upper: Mask, *params: Array) -> Array:
+        """Solve for log |x|. The distribution is symmetric, so a tail of 1/2 is at zero."""
         mixture, log_scale = _standardize(self._key)
-        x, off_centre = np.zeros(p.size), p < 0.5
-        p = p[off_centre]
+        nonzero = p < 0.5
+        tails = p[nonzero]
 
-        def excess(t: Array, i: Any) -> Array:
+        def residual(log_x: Array, active: Any) -> Array:
             with np.errstate(divide="ignore", over="ignore"):
-                return np.log(p[i] / mixture.sf(t - log_scale))
+                return np.log(tails[active] / mixture.sf(log_x - log_scale))
 
-        start = log_scale + np.log(-special.ndtri(p)) + mixture.log_sd[mixture.mass.argmax()]
-        x[off_centre] = np.where(upper[off_centre], 1, -1) * np.exp(find_roots(excess, start))
+        # Start from the quantile of the normal component that has the most mass.
+        typical_log_sd = mixture.log_sd[mixture.mass.argmax()]
+        start = log_scale + np.log(-special.ndtri(tails)) + typical_log_sd
+        sign = np.where(upper[nonzero], 1, -1)
+        x = np.zeros(p.size)
+        x[nonzero] = sign * np.exp(find_roots(residual, start))
         return x
 
-    def _error(self) -> float:
-        return _standardize(self._key)[0].error
+    def _table_error(self) -> float:
+        mixture, _ = _standardize(self._key)
+        return mixture.error
 
 
 class _NormalMixture(NamedTuple):
-    """Centred normals: atoms of `mass` at `log_sd`, and beyond `log_end` a Pareto variance."""
+    """A mixture of normal distributions with mean zero.
+
+    Attributes
+    ----------
+    log_sd, mass : ndarray
+        The log standard deviation and the probability of each discrete component.
+    pareto_log_sd, pareto_mass, pareto_index : float
+        One more component has a variance with a Pareto distribution. These are its smallest log
+        standard deviation, its probability, and the a for which P(variance > v) falls as v**-a.
+    error : float
+        An estimate of the absolute error of probabilities.
+    """
 
     log_sd: Array
     mass: Array
-    log_end: float = 0.0
-    end_mass: float = 0.0
-    end_index: float = 1.0
+    pareto_log_sd: float = 0.0
+    pareto_mass: float = 0.0
+    pareto_index: float = 1.0
     error: float = 0.0
 
     def sf(self, log_x: Array) -> Array:
         """Return P(T > x) for x > 0."""
-        result = np.empty(log_x.size)
-        for i in range(0, log_x.size, _BLOCK):
-            z = np.exp(np.minimum(log_x[i : i + _BLOCK, None] - self.log_sd, 5))
-            result[i : i + _BLOCK] = (special.ndtr(-z) * self.mass).sum(axis=1)
-        _, beyond, within = self._pareto(log_x)
-        return np.minimum(result + self.end_mass * (beyond + within), 0.5)
+        discrete = np.empty(log_x.size)
+        for start in range(0, log_x.size, _BLOCK_SIZE):
+            block = slice(start, start + _BLOCK_SIZE)
+            z = self._normal_scores(log_x[block])
+            discrete[block] = (special.ndtr(-z) * self.mass).sum(axis=1)
+        _, above_r, below_r = self._pareto_tail(log_x)
+        return np.minimum(discrete + self.pareto_mass * (above_r + below_r), 0.5)
 
     def pdf(self, log_x: Array) -> Array:
         """Return the density at x > 0."""
-        result = np.empty(log_x.size)
-        for i in range(0, log_x.size, _BLOCK):
-            z = np.exp(np.minimum(log_x[i : i + _BLOCK, None] - self.log_sd, 5))
-            result[i : i + _BLOCK] = np.exp(-z * z / 2 - self.log_sd) @ self.mass
-        log_r, _, within = self._pareto(log_x)
-        far = 2 * self.end_index * self.end_mass * within * np.exp(-log_r - self.log_end)
-        return result / math.sqrt(2 * math.pi) + far
+        discrete = np.empty(log_x.size)
+        for start in range(0, log_x.size, _BLOCK_SIZE):
+            block = slice(start, start + _BLOCK_SIZE)
+            z = self._normal_scores(log_x[block])
+            discrete[block] = np.exp(-z * z / 2 - self.log_sd) @ self.mass
+        log_r, _, below_r = self._pareto_tail(log_x)
+        inverse_x = np.exp(-log_r - self.pareto_log_sd)
+        pareto = 2 * self.pareto_index * self.pareto_mass * below_r * inverse_x
+        return discrete / math.sqrt(2 * math.pi) + pareto
 
-    def _pareto(self, log_x: Array) -> tuple[Array, Array, Array]:
-        """Return log r, where r = x / exp(log_end), and both parts of E min(1, (Z / r)**2a) / 2."""
-        a, log_r = self.end_index, np.maximum(log_x - self.log_end, -300)
+    def _normal_scores(self, log_x: Array) -> Array:
+        """Return x / sd, with a row for each x and a column for each discrete component."""
+        return np.exp(np.minimum(log_x[:, None] - self.log_sd, _MAX_LOG_SCORE))
+
+    def _pareto_tail(self, log_x: Array) -> tuple[Array, Array, Array]:
+        """Return the upper tail of the Pareto component, in two parts.
+
+        Let r be x over the component's smallest standard deviation. Given a standard normal
+        Z > 0, the component exceeds x with probability min(1, (Z / r)**(2 a)).
+
+        Returns
+        -------
+        log_r : ndarray
+        above_r, below_r : ndarray
+            The parts of the expectation of that probability from Z > r, and from 0 < Z < r.
+        """
+        a = self.pareto_index
+        log_r = np.maximum(log_x - self.pareto_log_sd, -300)
         r = np.exp(np.minimum(log_r, 300))
         with np.errstate(divide="ignore"):
             log_moment = np.log(special.gammainc(a + 0.5, r * r / 2)) + special.gammaln(a + 0.5)
-        within = np.exp(log_moment + a * (math.log(2) - 2 * log_r)) / math.sqrt(4 * math.pi)
-        return log_r, special.ndtr(-r), within
+        below_r = np.exp(log_moment + a * (math.log(2) - 2 * log_r)) / math.sqrt(4 * math.pi)
+        return log_r, special.ndtr(-r), below_r
 
 
 @cached(256)
 def _standardize(key: bytes) -> tuple[_NormalMixture, float]:
-    """Return the law of the sum divided by its largest weight, and the log of that weight."""
+    """Return the distribution of the sum over its largest weight, and the log of that weight."""
     df, weights = np.frombuffer(key).reshape(2, -1)
-    log_weights = np.log(np.abs(weights[weights != 0]))
+    used = weights != 0
+    log_weights = np.log(np.abs(weights[used]))
     log_scale = log_weights.max()
     # Rounding lets weights that are proportional up to their last bits share a table.
     relative = np.round(log_weights - log_scale, 12)
-    terms = zip(df[weights != 0].tolist(), relative.tolist(), strict=True)
+    terms = zip(df[used].tolist(), relative.tolist(), strict=True)
     return _tabulate(tuple(sorted(terms))), log_scale
 
 
 @cached(256)
 def _tabulate(terms: tuple[tuple[float, float], ...]) -> _NormalMixture:
-    log_fixed = np.logaddexp.reduce([-np.inf] + [2 * w for df, w in terms if df > NORMAL_DF])
-    counts = Counter(term for term in terms if term[0] <= NORMAL_DF)
+    """Return the distribution of a sum, given the df and the log weight of each term."""
+    # Normal terms add a constant to the variance V, and each of the others a multiple of an F.
+    log_variances = [2 * log_weight for df, log_weight in terms if df > NORMAL_DF]
+    log_constant = np.logaddexp.reduce([-np.inf, *log_variances])
+    counts = Counter((df, log_weight) for df, log_weight in terms if df <= NORMAL_DF)
     if not counts:
-        return _NormalMixture(np.array([log_fixed / 2]), np.ones(1))
-    law = sum_law((f_law(np.inf, df).scaled(2 * w), n) for (df, w), n in counts.items())
-    # A normal tail changes over about 2 units of log V, and x can put that change anywhere.
-    edges = np.union1d(law.breaks, np.clip(_LOG_RANGE, law.breaks[0], law.breaks[-1]))
-    edges = subdivide(edges, np.where(edges[:-1] < _LOG_RANGE, 2, np.diff(edges)))
-    y, weights = (a.ravel() for a in gauss_nodes(edges[:-1], edges[1:], 10))
-    mass, end_mass = np.exp(law.log_density(y)) * weights, law.end_mass()
-    mass *= (1 - end_mass) / mass.sum()
-    log_sd = np.logaddexp(np.append(y, edges[-1]), log_fixed) / 2
-    return _NormalMixture(log_sd[:-1], mass, log_sd[-1], end_mass, -law.slopes[1], law.error)
+        return _NormalMixture(np.array([log_constant / 2]), np.ones(1))
+    log_variance = sum_distribution(
+        (log_f_distribution(np.inf, df).scaled(2 * log_weight), count)
+        for (df, log_weight), count in counts.items()
+    )
+
+    # Each quadrature node becomes a component. A normal tail changes over about 2 units of log V,
+    # and x can put that change anywhere up to _MAX_LOG_VARIANCE.
+    edges = log_variance.edges
+    edges = np.union1d(edges, np.clip(_MAX_LOG_VARIANCE, edges[0], edges[-1]))
+    widths = np.where(edges[:-1] < _MAX_LOG_VARIANCE, 2, np.diff(edges))
+    edges = subdivide(edges, widths)
+    nodes, weights = composite_rule(edges, _ORDER)
+    mass = np.exp(log_variance.log_density(nodes)) * weights
+    pareto_mass = log_variance.mass_beyond_table()
+    mass *= (1 - pareto_mass) / mass.sum()
+    return _NormalMixture(
+        log_sd=np.logaddexp(nodes, log_constant) / 2,
+        mass=mass,
+        pareto_log_sd=np.logaddexp(edges[-1], log_constant) / 2,
+        pareto_mass=pareto_mass,
+        pareto_index=-log_variance.right_slope,
+        error=log_variance.error,
+    )
