@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ....report import Table
-from .hypotheses import TermHypothesis
+from .terms import TermHypothesis
 
 if TYPE_CHECKING:
     from .results import StepDownMANOVAResults
@@ -30,8 +30,12 @@ def full_report(
             *tests._tables("Multivariate tests of {}"),
             Table(sizes, f"Effect sizes of {name}"),
         ]
-        if isinstance(hypothesis, TermHypothesis) and (factors := hypothesis.factors):
-            tables.append(Table(res.means(factors), f"Means of {name}"))
+        if (
+            isinstance(hypothesis, TermHypothesis)
+            and hypothesis.term.factors
+            and not hypothesis.term.covariates
+        ):
+            tables.append(Table(res.means(hypothesis.term.factors), f"Means of {name}"))
     if hypotheses:
         notes.append(f"Multivariate tests: {res.mv_test()._note}")
     tables.append(Table(res.resid_corr, "Pooled within-cell correlations"))

@@ -22,7 +22,7 @@ from .assumptions import BoxTest, slope_steps
 from .classical import MultivariateTests, criteria
 from .descriptions import effect_sizes, means_table
 from .full_report import full_report
-from .hypotheses import Hypothesis, TermHypothesis, WholeModel, matrix_hypothesis
+from .hypotheses import Hypothesis, coefficient_hypothesis
 from .notes import ADJUSTED, PLAIN, design_notes
 from .plots import plot_effects, plot_tests
 from .simple import SimpleEffects, SimpleEffectsTest
@@ -34,6 +34,7 @@ from .steps import (
     step_statistics,
     univariate_f,
 )
+from .terms import TermHypothesis, WholeModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,12 +96,12 @@ class StepDownMANOVAResults(StepResults):
         elif by is not None:
             hypothesis = SimpleEffects(self._space, term, by)
         elif term is None:
-            parts = [part for part in self._main_terms() if part._term.variables] or [self._term(0)]
+            parts = [part for part in self._main_terms() if part.term.variables] or [self._term(0)]
             hypothesis = parts[0] if len(parts) == 1 else WholeModel(self._space, parts)
         elif isinstance(term, str) and (at := find_term(term, self._design.terms)) is not None:
             hypothesis = self._term(at)
         else:
-            hypothesis = matrix_hypothesis(self._space, term)
+            hypothesis = coefficient_hypothesis(self._space, term)
         if not hypothesis.rank:
             raise ValueError(
                 f"{hypothesis.name!r} cannot be tested: it is constant, or the other terms account "

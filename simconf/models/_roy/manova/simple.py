@@ -9,65 +9,92 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...._checks import expected, listing, warn
+from ...._checks import Array, expected, listing, warn
 from ....contrasts._grammar import build_contrasts
 from ....data._labels import label_index, label_text
 from ....report import Summary
 from ....results._reporting import Reportable
 from ..linear.space import FittedSpace
 from ..steps import StepDownTest, step_guarantee
-from .hypotheses import Effects, Hypothesis, span_of
+from .hypotheses import Effects, ExplicitHypothesis, Hypothesis, row_space_basis
 
 
 class SimpleEffects(Hypothesis):
-    """That a factor's marginal means are equal within every level of `by`. `parts` has each's."""
+    """That a factor's marginal means are equal within every level of `by`.
+
+    Attributes
+    ----------
+    by : str
+        The other factors, joined by colons.
+    parts : dict
+        The hypothesis at each level of `by` that has at least two estimable means.
+    """
 
     def __init__(self, space: FittedSpace, term: Any, by: Any) -> None:
         design = space.design
-        own, outer = design.find_factors(term, "With by=, term"), design.find_factors(by, "by=")
-        if len(own) > 1 or len({*own, *outer}) <= len(outer):
+        factors = design.find_factors(term, "With by=, term")
+        by_factors = design.find_factors(by, "by=")
+        has_repeats = len({*factors, *by_factors}) <= len(by_factors)
+        if len(factors) > 1 or has_repeats:
             raise ValueError("by= needs term= to be one factor, and names other factors once each.")
-        self._levels, self._reference = design.levels[own[0]], design.references[own[0]]
-        self.by, groups = ":".join(outer), design.crossed_levels(outer)[0]
-        means = space.marginal_means(design.crossed_levels([*outer, *own])[1])
-        self._means = dict(zip(groups, means.reshape(len(groups), -1, space.rank), strict=True))
-        sizes = design.sizes(*outer, *own).reshape(len(groups), -1)
-        self._sizes = dict(zip(groups, sizes, strict=True))
+        factor = factors[0]
+        self.by = ":".join(by_factors)
+        self._levels = design.levels[factor]
+        self._reference = design.references[factor]
+
+        by_levels, _ = design.crossed_levels(by_factors)
+        _, codes = design.crossed_levels([*by_factors, factor])
+        means = space.marginal_means(codes).reshape(len(by_levels), -1, space.rank)
+        sizes = design.sizes(*by_factors, factor).reshape(len(by_levels), -1)
+        self._means = dict(zip(by_levels, means, strict=True))
+        self._sizes = dict(zip(by_levels, sizes, strict=True))
+
         self.parts: dict[Any, Hypothesis] = {}
-        for group, rows in self._means.items():
-            if len(known := np.flatnonzero(~np.isnan(rows[:, 0]))) > 1:
-                labels = build_contrasts("control", [self._levels[i] for i in known]).labels
-                functions = rows[known[1:]] - rows[known[0]]
-                name, effects = (
-                    f"{own[0]} at {self.by} = {label_text(group)}",
-                    Effects(labels.tolist(), functions),
-                )
-                self.parts[group] = Hypothesis(name, span_of(functions), effects)
+        for level, level_means in self._means.items():
+            differences = self._estimable_differences(level_means)
+            if differences is not None:
+                name = f"{factor} at {self.by} = {label_text(level)}"
+                self.parts[level] = ExplicitHypothesis(name, differences)
+        self._check_estimable(factor)
+        basis = row_space_basis(np.vstack([part.basis.T for part in self.parts.values()]))
+        super().__init__(f"{factor} within {self.by}", basis)
+
+    def _estimable_differences(self, means: Array) -> Effects | None:
+        """Compare each estimable mean with the first such; None if there are not two."""
+        estimable = np.flatnonzero(~np.isnan(means[:, 0]))
+        if len(estimable) < 2:
+            return None
+        labels = build_contrasts("control", [self._levels[i] for i in estimable]).labels
+        return Effects(labels.tolist(), means[estimable[1:]] - means[estimable[0]])
+
+    def _check_estimable(self, factor: str) -> None:
+        """Warn if some means are not estimable, and raise if nothing is left to compare."""
         if not self.parts:
             raise ValueError(
-                f"No level of {self.by!r} has estimable means for two levels of {own[0]!r}."
+                f"No level of {self.by!r} has estimable means for two levels of {factor!r}."
             )
-        if np.isnan(means).any():
-            lost = [group for group, rows in self._means.items() if np.isnan(rows).any()]
+        incomplete = [level for level, means in self._means.items() if np.isnan(means).any()]
+        if incomplete:
             warn(
-                f"Some means of {own[0]!r} need an empty cell, and are left out at {listing(lost)}."
+                f"Some means of {factor!r} need an empty cell, and are left out at "
+                f"{listing(incomplete)}."
             )
-        basis = span_of(np.vstack([part.basis.T for part in self.parts.values()]))
-        super().__init__(f"{own[0]} within {self.by}", basis)
 
     def effects(self, contrasts: Any = None, control: Any = None) -> Effects:
         """Return the contrasts within each level of `by`; by default each level less the first."""
-        spec, reference = ("control", None) if contrasts is None else (contrasts, self._reference)
+        spec = "control" if contrasts is None else contrasts
+        reference = None if contrasts is None else self._reference
         functions = []
-        for group, means in self._means.items():
-            rows = build_contrasts(spec, self._levels, control, reference, self._sizes[group])
-            rows.require(rows.sums_to_zero & (rows.null == 0), "simple effects are pure contrasts.")
-            reference = None  # which has been warned of, if need be
-            needs_empty = (rows.matrix != 0) @ np.isnan(means[:, 0])
-            functions.append(
-                np.where(needs_empty[:, None], np.nan, rows.matrix @ np.nan_to_num(means))
-            )
-        labels = list(itertools.product(self._means, rows.labels))
+        for level, means in self._means.items():
+            within = build_contrasts(spec, self._levels, control, reference, self._sizes[level])
+            is_contrast = within.sums_to_zero & (within.null == 0)
+            within.require(is_contrast, "simple effects are pure contrasts.")
+            reference = None  # it serves only for a warning, which need not be repeated
+            level_functions = within.matrix @ np.nan_to_num(means)
+            needs_empty_cell = (within.matrix != 0) @ np.isnan(means[:, 0])
+            level_functions[needs_empty_cell] = np.nan
+            functions.append(level_functions)
+        labels = list(itertools.product(self._means, within.labels))
         return Effects(labels, np.vstack(functions), self.by)
 
 
