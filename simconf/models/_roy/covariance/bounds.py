@@ -20,7 +20,7 @@ from ....families._family import Family
 from ....typing import BoundsMethod
 from ..norm_bounds import NORM_COLUMNS, NamedSubset, choose_subsets, norm_bound
 from ..steps import step_alphas
-from .labels import row_labels
+from .labels import step_index
 from .regressions import Regressions
 
 METHODS = get_args(BoundsMethod)
@@ -38,7 +38,7 @@ class Bounds(ABC):
 
     def __init__(self, groups: Groups, members: Sequence[Any]) -> None:
         self.groups, self.members = groups, members
-        self.fits = Regressions.of(groups)
+        self.fits = Regressions(groups.cholesky, groups.counts - 1.0)
         self.p = len(groups.responses)
         # Each response's share of log(1 - alpha), in its variance and its slopes, over all blocks.
         self.shares = np.array([np.ones(self.p), np.arange(self.p) > 0]) / (2 * self.p - 1)
@@ -86,7 +86,7 @@ class Bounds(ABC):
         """Return the statistics, and the smallest alpha at which `limits` exclude `null`."""
 
     @abstractmethod
-    def slope_root(self, block: int, response: int) -> Array:
+    def slope_cov_factor(self, block: int, response: int) -> Array:
         """Return F, where F F' estimates the covariance matrix of a response's slopes."""
 
     @abstractmethod
@@ -101,13 +101,13 @@ class Bounds(ABC):
             *(f"{self.slope_word} {y}" for y in self.groups.responses[:-1]),
         ]
         response, kind = self.fits.response, self.fits.predictor + 1
-        return row_labels(self.groups, response, kind, kinds, "parameter", self.members)
+        return step_index(self.groups, response, kind, kinds, "parameter", self.members)
 
     def constant_table(self, alpha: float, method: str) -> pd.Series:
         """Label the constants by response and by the paper's letter."""
         response, kind = np.divmod(np.delete(np.arange(3 * self.p), 2), 3)
         letters = ("c", "d", self.slope_letter)
-        labels = row_labels(self.groups, response, kind, letters, "constant", self.members)
+        labels = step_index(self.groups, response, kind, letters, "constant", self.members)
         return pd.Series(self.constants(alpha, method)[kind, :, response].T.ravel(), index=labels)
 
     def covariance(self) -> Array:
@@ -122,7 +122,10 @@ class Bounds(ABC):
         for block in range(blocks):
             own = cov[block * size : (block + 1) * size, block * size : (block + 1) * size]
             for response in range(1, self.p):
-                root, rows = self.slope_root(block, response), self.fits.slopes(response)
+                root, rows = (
+                    self.slope_cov_factor(block, response),
+                    self.fits.slope_positions(response),
+                )
                 own[rows, rows] = root @ root.T
         return cov
 
@@ -145,7 +148,7 @@ class Bounds(ABC):
         rows = []
         for block, estimate in enumerate(self.estimate):
             for response in range(1, self.p):
-                slopes = estimate[self.fits.slopes(response)]
+                slopes = estimate[self.fits.slope_positions(response)]
                 roots = self.ellipsoids(block, response, constants[:, block, response], method)
                 for _, members in chosen[response]:
                     each = [norm_bound(slopes[members], f[members], 1.0) for f in roots]
@@ -153,7 +156,7 @@ class Bounds(ABC):
         names = {name: i for i, name in enumerate(dict.fromkeys(name for name, _ in chosen[-1]))}
         codes = [(j, names[name]) for j, sets in enumerate(chosen) for name, _ in sets]
         step, kind = np.array(codes, dtype=int).reshape(-1, 2).T
-        labels = row_labels(self.groups, step, kind, list(names), "subset", self.members)
+        labels = step_index(self.groups, step, kind, list(names), "subset", self.members)
         return pd.DataFrame(np.reshape(rows, (-1, 3)), index=labels, columns=NORM_COLUMNS)
 
 

@@ -1,4 +1,7 @@
-"""Cut points by step, remembered between fits: they depend only on sizes and levels."""
+"""The critical values of the steps, cached between fits: they depend only on sizes and levels.
+
+Every argument is a vector with an entry for each step.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +17,8 @@ from ....distributions._univariate.roy_step import individual_level
 from ....distributions._univariate.unbiased_tests import ChiSquare, VarianceRatio
 
 
-def _remembered(function: Callable[..., Array]) -> Callable[..., Array]:
-    """Cache a function of vectors of one length, working out each distinct entry once."""
+def _cached_elementwise(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Cache a function of vectors of one length, and evaluate it once for equal steps."""
 
     @cached(128)
     def lookup(*columns: bytes) -> Array:
@@ -25,32 +28,34 @@ def _remembered(function: Callable[..., Array]) -> Callable[..., Array]:
 
     @functools.wraps(function)
     def wrapper(*columns: Array) -> Array:
-        return lookup(*(np.asarray(column, dtype=float).tobytes() for column in columns)).copy()
+        hashable = [np.asarray(column, dtype=float).tobytes() for column in columns]
+        return lookup(*hashable).copy()
 
     return wrapper
 
 
-@_remembered
+@_cached_elementwise
 def chi_square_cuts(level: Array, df: Array) -> Array:
     """Return the locally unbiased c and d of (34), stacked."""
     return ChiSquare(df).cut_points(level)
 
 
-@_remembered
+@_cached_elementwise
 def ratio_cuts(level: Array, dfn: Array, dfd: Array) -> Array:
     """Return the unbiased c and d of (38) and (50), stacked."""
     return VarianceRatio(dfn, dfd).cut_points(level)
 
 
-@_remembered
-def joint_levels(joint: Array, df: Array, size: Array) -> Array:
+@_cached_elementwise
+def individual_levels(joint: Array, df: Array, n_slopes: Array) -> Array:
     """Return the level of each statement in (26) that makes (27) equal one less `joint`."""
-    return individual_level(joint, df, size)
+    return individual_level(joint, df, n_slopes)
 
 
-@_remembered
-def slope_constants(level: Array, df: Array, size: Array) -> Array:
+@_cached_elementwise
+def slope_constants(level: Array, df: Array, n_slopes: Array) -> Array:
     """Return the a of (26) or the e of (46); NaN for a response with no slopes."""
-    logit = beta_quantile_logit(df / 2, np.maximum(size, 1) / 2, level)  # of 1 / (1 + a²)
+    # 1 / (1 + a²) is a beta quantile, and its logit is -log(a²).
+    logit = beta_quantile_logit(df / 2, np.maximum(n_slopes, 1) / 2, level)
     with np.errstate(over="ignore"):
-        return np.where(size > 0, np.exp(-logit / 2), np.nan)
+        return np.where(n_slopes > 0, np.exp(-logit / 2), np.nan)

@@ -14,8 +14,8 @@ from ....distributions._univariate.classical import sidak_level
 from ....distributions._univariate.roy_step import step_error_rate
 from ....distributions._univariate.unbiased_tests import ChiSquare
 from .bounds import Bounds
-from .critical_values import chi_square_cuts, joint_levels, slope_constants
-from .hypotheses import null_root
+from .critical_values import chi_square_cuts, individual_levels, slope_constants
+from .hypotheses import null_cov_factor
 from .regressions import Regressions
 
 
@@ -39,8 +39,12 @@ class OwnBounds(Bounds):
         if cov is None:
             values = np.where(self.fits.is_variance, np.nan, 0.0)
         else:
-            given = Regressions(null_root(cov, self.groups.responses)[None], np.full(1, self.p))
-            values = np.where(given.is_variance, given.squares[:, given.response], given.estimate)
+            given = Regressions(
+                null_cov_factor(cov, self.groups.responses)[None], np.full(1, self.p)
+            )
+            values = np.where(
+                given.is_variance, given.residual_ss[:, given.response], given.estimate
+            )
         return np.broadcast_to(values, self.estimate.shape)
 
     def _joint_share(self, size: Array) -> Array:
@@ -55,7 +59,9 @@ class OwnBounds(Bounds):
         df = self.fits.df.ravel()
         size = np.arange(len(df)) % self.p
         if method == "joint":
-            variances = slopes = joint_levels(sidak_level(alpha, self._joint_share(size)), df, size)
+            variances = slopes = individual_levels(
+                sidak_level(alpha, self._joint_share(size)), df, size
+            )
         else:
             variances, slopes = (
                 np.full(len(df), sidak_level(alpha, share)) for share in self._separate_shares()
@@ -66,7 +72,7 @@ class OwnBounds(Bounds):
     def limits(self, alpha: float, method: str) -> tuple[Array, Array]:
         fits = self.fits
         c, d, a = self.constants(alpha, method)[..., fits.response]
-        squares = fits.squares[:, fits.response]
+        squares = fits.residual_ss[:, fits.response]
         reach = a * np.sqrt(fits.df[:, fits.response]) * self.std_err
         with np.errstate(divide="ignore", over="ignore"):
             return (
@@ -92,9 +98,9 @@ class OwnBounds(Bounds):
             share = np.where(fits.is_variance, *self._separate_shares())
         return statistic, sidak_level(pvalue, 1 / share)
 
-    def slope_root(self, block: int, response: int) -> Array:
-        return self.fits.slope_root(block, response)
+    def slope_cov_factor(self, block: int, response: int) -> Array:
+        return self.fits.slope_cov_factor(block, response)
 
     def ellipsoids(self, block: int, response: int, constants: Array, method: str) -> list[Array]:
         multiplier = constants[2] * np.sqrt(self.fits.df[block, response])
-        return [multiplier * self.slope_root(block, response)]
+        return [multiplier * self.slope_cov_factor(block, response)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,78 +17,63 @@ from ....data._moments import triangular_factor
 from ....distributions._univariate.unbiased_tests import ChiSquare, VarianceRatio
 from ..steps import StepAlphas, StepStatistics, step_alphas
 from .critical_values import chi_square_cuts, ratio_cuts, slope_constants
-from .labels import row_labels
-from .regressions import explained_squares, residual_squares, step_df
+from .labels import step_index
+from .regressions import explained_ss, residual_ss, step_df
 
-_SINGULAR = 1e-7  # share of a response's spread that must be its own, as for the data
+# A response whose residual standard deviation is a smaller fraction of its total one is a linear
+# function of the others. The data are held to the same limit.
+_SINGULAR_TOLERANCE = 1e-7
+_STEP_KINDS = ("variance", "regression")
 
 
-def null_root(cov: Any, responses: Sequence[str]) -> Array:
-    """Return the upper triangular root of the hypothesised covariance matrix."""
-    root = cholesky_factor(align_matrix(cov, responses, "cov"), responses, "cov")
-    singular = np.diagonal(root) <= _SINGULAR * np.sqrt((root**2).sum(axis=0))
-    if singular.any():
+def null_cov_factor(cov: Any, responses: Sequence[str]) -> Array:
+    """Return the upper triangular factor of the hypothesised covariance matrix."""
+    factor = cholesky_factor(align_matrix(cov, responses, "cov"), responses, "cov")
+    total_sd = np.sqrt((factor**2).sum(axis=0))
+    is_singular = np.diagonal(factor) <= _SINGULAR_TOLERANCE * total_sd
+    if is_singular.any():
+        response = responses[int(is_singular.argmax())]
         raise ValueError(
-            f"cov must be positive definite, but leaves {responses[int(singular.argmax())]!r} no "
-            "variance of its own. Check for a zero variance or a correlation of 1."
+            f"cov must be positive definite, but leaves {response!r} no variance of its own. "
+            "Check for a zero variance or a correlation of 1."
         )
-    return root
-
-
-def _alphas(labels: pd.MultiIndex, alpha: float | None, step_alpha: Any) -> StepAlphas:
-    return step_alphas(labels if step_alpha is None else labels.tolist(), alpha, step_alpha)
-
-
-class _Layout:
-    """The 2p - 1 steps for each of `members`: a response's variance, then its regression."""
-
-    def __init__(self, groups: Groups, members: Sequence[Any]) -> None:
-        steps = np.arange(1, 2 * len(groups.responses))
-        response, kind = (steps // 2), np.where(steps > 1, steps % 2, 0)
-        self.labels = row_labels(
-            groups, response, kind, ("variance", "regression"), "step", members
-        )
-        self.is_variance = np.tile(kind == 0, len(members))
-        self.size = np.tile(response[kind == 1], len(members)).astype(float)
-
-    def merge(self, variances: Sequence[Any], regressions: Sequence[Any]) -> StepStatistics:
-        """Interleave the two kinds of step, each given as its numeric fields."""
-        fields = np.empty((len(variances), len(self.is_variance)))
-        for field, ours, theirs in zip(fields, variances, regressions, strict=True):
-            field[self.is_variance], field[~self.is_variance] = ours, theirs
-        return StepStatistics(self.labels, *fields)
-
-
-def _f_steps(explained: Array, residual: Array, size: Array, df: Array, level: Array) -> list[Any]:
-    """Return the numeric fields of `StepStatistics` for regression F tests."""
-    if not size.size:
-        return [size] * 6
-    statistic = (explained / size) / (residual / df)
-    pvalue = special.fdtrc(size, df, statistic)
-    with np.errstate(over="ignore"):
-        cut = slope_constants(level, df, size) ** 2 * df / size
-    return [statistic, size, df, pvalue, np.full(len(size), np.nan), cut]
+    return factor
 
 
 def given_matrix_steps(
     groups: Groups, cov: Any, alpha: float | None, step_alpha: Any
 ) -> tuple[StepStatistics, StepAlphas]:
     """Return the chi-square steps (34) of the hypothesis that every group has the matrix `cov`."""
-    p, layout = len(groups.responses), _Layout(groups, groups.labels)
+    n_responses = len(groups.responses)
+    layout = _StepLayout(groups, groups.labels)
     alphas = _alphas(layout.labels, alpha, step_alpha)
-    each, size = alphas.each, layout.size
+
     # In the units that make cov the identity, every null slope is 0 and every null variance is 1.
-    root = null_root(cov, groups.responses)
-    white = groups.cholesky @ linalg.solve_triangular(root, np.eye(p), check_finite=False)
-    squares, df = residual_squares(white).ravel(), step_df(groups.counts - 1.0, p).ravel()
-    cuts = chi_square_cuts(each[layout.is_variance], df)
-    distance = explained_squares(white)[:, 1:].ravel()
-    cut = special.chdtri(size, each[~layout.is_variance])
-    steps = layout.merge(
-        [squares, df, np.inf, ChiSquare(df).pvalue(squares), *cuts],
-        [distance, size, np.inf, special.chdtrc(size, distance), np.nan, cut],
+    null_factor = null_cov_factor(cov, groups.responses)
+    inverse = linalg.solve_triangular(null_factor, np.eye(n_responses), check_finite=False)
+    whitened = groups.cholesky @ inverse
+
+    residual = residual_ss(whitened).ravel()
+    df = step_df(groups.counts - 1.0, n_responses).ravel()
+    cut_lower, cut_upper = chi_square_cuts(alphas.each[layout.is_variance], df)
+    variance_tests = _Tests(
+        statistic=residual,
+        df_num=df,
+        df_denom=np.inf,
+        pvalue=ChiSquare(df).pvalue(residual),
+        cut_lower=cut_lower,
+        cut_upper=cut_upper,
     )
-    return steps, alphas
+    explained = _after_first_response(explained_ss(whitened))
+    regression_tests = _Tests(
+        statistic=explained,
+        df_num=layout.n_slopes,
+        df_denom=np.inf,
+        pvalue=special.chdtrc(layout.n_slopes, explained),
+        cut_lower=np.nan,
+        cut_upper=special.chdtri(layout.n_slopes, alphas.each[~layout.is_variance]),
+    )
+    return layout.interleave(variance_tests, regression_tests), alphas
 
 
 def equality_steps(
@@ -99,44 +84,146 @@ def equality_steps(
     Under the null, one comparison is independent of the sum of its two matrices, which is all
     that later comparisons see of them.
     """
-    k, p = groups.means.shape
-    layout = _Layout(groups, groups.labels[1:])
+    n_responses = len(groups.responses)
+    layout = _StepLayout(groups, groups.labels[1:])
     alphas = _alphas(layout.labels, alpha, step_alpha)
-    before, between = np.empty((2, k - 1, p))
-    pool = groups.cholesky[0]
-    for i, root in enumerate(groups.cholesky[1:]):
-        before[i] = residual_squares(pool)
-        basis, pool = np.linalg.qr(np.concatenate([pool, root]))
+
+    # These have a row for each group after the first, and a column for each response.
+    group_ss = residual_ss(groups.cholesky[1:])
+    pool_ss, slope_difference_ss = _compare_with_pool(groups.cholesky)
+    df = groups.counts - 1.0
+    group_df = step_df(df[1:], n_responses)
+    pool_df = step_df(np.cumsum(df)[:-1], n_responses)
+
+    ratio = (group_ss / group_df) / (pool_ss / pool_df)
+    variance_tests = _variance_ratio_tests(
+        ratio.ravel(), group_df.ravel(), pool_df.ravel(), alphas.each[layout.is_variance]
+    )
+    regression_tests = _regression_f_tests(
+        explained=_after_first_response(slope_difference_ss),
+        residual=_after_first_response(group_ss + pool_ss),
+        n_slopes=layout.n_slopes,
+        df=_after_first_response(group_df + pool_df),
+        level=alphas.each[~layout.is_variance],
+    )
+    return layout.interleave(variance_tests, regression_tests), alphas
+
+
+def _compare_with_pool(factors: Array) -> tuple[Array, Array]:
+    """Add one group after another to a pool that starts with the first.
+
+    Return, by added group and response: the pool's residual sum of squares before the addition,
+    and the quadratic form (44) in the differences between the group's slopes and the pool's.
+    """
+    n_groups, n_responses, _ = factors.shape
+    pool_ss = np.empty((n_groups - 1, n_responses))
+    slope_difference_ss = np.empty((n_groups - 1, n_responses))
+    pool = factors[0]
+    for i, factor in enumerate(factors[1:]):
+        pool_ss[i] = residual_ss(pool)
+        basis, pool = np.linalg.qr(np.concatenate([pool, factor]))
         # The form in (44) is the rise in the residual sum of squares from sharing the slopes.
         # Each half of `basis` is triangular and holds its part of that rise, with no subtraction.
-        between[i] = explained_squares(basis.reshape(2, p, p)).sum(axis=0) * residual_squares(pool)
-    own, df = residual_squares(groups.cholesky[1:]), groups.counts - 1.0
-    dfn, dfd = step_df(df[1:], p), step_df(np.cumsum(df)[:-1], p)
-    ratio = ((own / dfn) / (before / dfd)).ravel()
-    each, law = alphas.each, VarianceRatio(dfn.ravel(), dfd.ravel())
-    cuts = ratio_cuts(each[layout.is_variance], law.dfn, law.dfd)
-    explained, residual, total = (a[:, 1:].ravel() for a in (between, own + before, dfn + dfd))
-    steps = layout.merge(
-        [ratio, law.dfn, law.dfd, law.pvalue(ratio), *cuts],
-        _f_steps(explained, residual, layout.size, total, each[~layout.is_variance]),
-    )
-    return steps, alphas
+        halves = basis.reshape(2, n_responses, n_responses)
+        slope_difference_ss[i] = explained_ss(halves).sum(axis=0) * residual_ss(pool)
+    return pool_ss, slope_difference_ss
 
 
 def independence_steps(
     groups: Groups, pooled: bool, alpha: float | None, step_alpha: Any
 ) -> tuple[StepStatistics, StepAlphas]:
     """Return the F steps of the hypothesis that no response depends on those before it."""
-    p, members = len(groups.responses), groups.labels
-    roots, df = groups.cholesky, groups.counts - 1.0
+    n_responses = len(groups.responses)
+    factors = groups.cholesky
+    df = groups.counts - 1.0
+    group_labels = groups.labels
     if pooled:
-        roots, df, members = triangular_factor(roots.reshape(1, -1, p)), df.sum(keepdims=True), []
-    response = np.arange(1, p)
-    labels = row_labels(groups, response, 0 * response, ("regression",), "step", members)
+        factors = triangular_factor(factors.reshape(1, -1, n_responses))
+        df = df.sum(keepdims=True)
+        group_labels = []
+
+    response = np.arange(1, n_responses)
+    kind = np.zeros_like(response)
+    labels = step_index(groups, response, kind, ("regression",), "step", group_labels)
     alphas = _alphas(labels, alpha, step_alpha)
-    explained, residual, left = (
-        a[:, 1:].ravel()
-        for a in (explained_squares(roots), residual_squares(roots), step_df(df, p))
+    tests = _regression_f_tests(
+        explained=_after_first_response(explained_ss(factors)),
+        residual=_after_first_response(residual_ss(factors)),
+        n_slopes=np.tile(response, len(df)).astype(float),
+        df=_after_first_response(step_df(df, n_responses)),
+        level=alphas.each,
     )
-    size = np.tile(response, len(df)).astype(float)
-    return StepStatistics(labels, *_f_steps(explained, residual, size, left, alphas.each)), alphas
+    return StepStatistics(labels, *tests), alphas
+
+
+class _Tests(NamedTuple):
+    """The numeric fields of `StepStatistics` for steps of one kind. A scalar serves for all."""
+
+    statistic: Array
+    df_num: Array
+    df_denom: Any
+    pvalue: Array
+    cut_lower: Any
+    cut_upper: Array
+
+
+class _StepLayout:
+    """The 2p - 1 steps of each labelled group: a response's variance, then its regression.
+
+    Attributes
+    ----------
+    labels : MultiIndex
+    is_variance : ndarray
+        For each step.
+    n_slopes : ndarray
+        For each regression step.
+    """
+
+    def __init__(self, groups: Groups, group_labels: Sequence[Any]) -> None:
+        both_kinds = np.arange(2 * len(groups.responses))
+        steps = np.delete(both_kinds, 1)  # the first response has no regression
+        response, kind = np.divmod(steps, 2)
+        self.labels = step_index(groups, response, kind, _STEP_KINDS, "step", group_labels)
+        self.is_variance = np.tile(kind == 0, len(group_labels))
+        self.n_slopes = np.tile(response[kind == 1], len(group_labels)).astype(float)
+
+    def interleave(self, variance_tests: _Tests, regression_tests: _Tests) -> StepStatistics:
+        """Put the two kinds of step in their order."""
+        fields = []
+        for of_variances, of_regressions in zip(variance_tests, regression_tests, strict=True):
+            field = np.empty(len(self.is_variance))
+            field[self.is_variance] = of_variances
+            field[~self.is_variance] = of_regressions
+            fields.append(field)
+        return StepStatistics(self.labels, *fields)
+
+
+def _alphas(labels: pd.MultiIndex, alpha: float | None, step_alpha: Any) -> StepAlphas:
+    """Return the steps' levels. The labels are listed only if `step_alpha` must be matched."""
+    return step_alphas(labels if step_alpha is None else labels.tolist(), alpha, step_alpha)
+
+
+def _after_first_response(by_response: Array) -> Array:
+    """Flatten an array by matrix and response, keeping the responses that have a regression."""
+    return by_response[:, 1:].ravel()
+
+
+def _variance_ratio_tests(ratio: Array, df_num: Array, df_denom: Array, level: Array) -> _Tests:
+    """Return two-sided F tests with unbiased cut points."""
+    cut_lower, cut_upper = ratio_cuts(level, df_num, df_denom)
+    pvalue = VarianceRatio(df_num, df_denom).pvalue(ratio)
+    return _Tests(ratio, df_num, df_denom, pvalue, cut_lower, cut_upper)
+
+
+def _regression_f_tests(
+    explained: Array, residual: Array, n_slopes: Array, df: Array, level: Array
+) -> _Tests:
+    """Return F tests from sums of squares on `n_slopes` and on `df` degrees of freedom."""
+    if not n_slopes.size:
+        empty = np.empty(0)
+        return _Tests(empty, empty, empty, empty, empty, empty)
+    statistic = (explained / n_slopes) / (residual / df)
+    pvalue = special.fdtrc(n_slopes, df, statistic)
+    with np.errstate(over="ignore"):
+        cut_upper = slope_constants(level, df, n_slopes) ** 2 * df / n_slopes
+    return _Tests(statistic, n_slopes, df, pvalue, np.full(len(n_slopes), np.nan), cut_upper)

@@ -33,11 +33,12 @@ class StepDownCovariance:
     Parameters
     ----------
     endog : array_like
-        The responses, one row an observation. Each group needs more rows than there are responses.
+        The responses, with a row for each observation. Each group needs more observations than
+        there are responses.
     groups : array_like, optional
-        The group of each row. Each group has its own mean vector.
+        The group of each observation. Each group has its own mean vector.
     missing : {"drop", "raise"}
-        What to do with rows that have missing values.
+        What to do with observations that have missing values.
 
     See Also
     --------
@@ -95,24 +96,19 @@ class StepDownCovariance:
             Read the right side as `StepDownMANOVA` does, even if it could be a grouping. By
             default that is done only if it could not.
         subset : array_like, optional
-            The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
+            The observations to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
         missing : {"drop", "raise"}
-            What to do with rows that have missing values.
+            What to do with observations that have missing values.
 
         Returns
         -------
         StepDownCovariance
         """
         if residuals is None:
-            parsed = parse_formula(formula, data)
-            residuals = max(map(len, parsed.terms), default=0) < len(parsed.predictors)
-        if not check_flag(residuals, "residuals"):
-            return cls(groups_from_formula(formula, data, missing, subset))
-        space = fit_design(design_from_formula(formula, data, missing, subset))
-        design, root = space.design, space.error_factor
-        counts, means = np.array([space.df_resid + 1]), np.zeros((1, len(root)))
-        parts = [SINGLE_GROUP], design.responses, counts, means, root[None], design.n_dropped
-        return cls(Groups(None, *parts, formula, n_fitted=space.rank - 1))
+            residuals = not _could_be_grouping(formula, data)
+        if check_flag(residuals, "residuals"):
+            return cls(_residuals_as_one_group(formula, data, missing, subset))
+        return cls(groups_from_formula(formula, data, missing, subset))
 
     @classmethod
     def from_summary(cls, covs: Values, nobs: Values) -> StepDownCovariance:
@@ -125,7 +121,7 @@ class StepDownCovariance:
             ``groupby(...).cov()``. With one response, variances will do. The first matrix sets
             the order of the responses.
         nobs : int, Series, mapping or sequence
-            The number of rows behind each matrix, which is one more than its degrees of freedom.
+            The number of observations behind each matrix: one more than its degrees of freedom.
             A single number serves for all groups.
 
         Returns
@@ -155,6 +151,30 @@ class StepDownCovariance:
         StepDownCovarianceResults
         """
         return StepDownCovarianceResults(self, alpha)
+
+
+def _could_be_grouping(formula: str, data: Any) -> bool:
+    """Tell whether one term of the formula crosses all its predictors."""
+    parsed = parse_formula(formula, data)
+    highest_order = max(map(len, parsed.terms), default=0)
+    return highest_order >= len(parsed.predictors)
+
+
+def _residuals_as_one_group(formula: str, data: Any, missing: str, subset: Any) -> Groups:
+    """Fit a linear model, and return a sample with its residuals' sums of products and df."""
+    space = fit_design(design_from_formula(formula, data, missing, subset))
+    responses = space.design.responses
+    return Groups(
+        factor=None,
+        labels=[SINGLE_GROUP],
+        responses=responses,
+        counts=np.array([space.df_resid + 1]),
+        means=np.zeros((1, len(responses))),
+        cholesky=space.error_factor[None],
+        n_dropped=space.design.n_dropped,
+        formula=formula,
+        n_fitted=space.rank - 1,
+    )
 
 
 def _is_one_matrix(covs: Any) -> bool:

@@ -1,8 +1,6 @@
-"""The footers: what each table shows, and what is promised for it."""
+"""The footers: what each table shows, and what is guaranteed for it."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import pandas as pd
 
@@ -10,8 +8,8 @@ from ....data._groups import Groups
 from ....data._labels import label_text
 
 NORMALITY = (
-    "Warning: these tests and intervals lean hard on normality. Heavy tails make them reject too "
-    "often, and more data does not cure that."
+    "Warning: these tests and intervals depend heavily on normality. Heavy tails make them "
+    "reject too often, and more data does not cure that."
 )
 CONDITION = (
     "The bounds on slope differences hold only on the condition that the two groups "
@@ -26,55 +24,74 @@ POOLED = (
     "matrix, and the level is exact only then."
 )
 UNPOOLED = "Each group has its own steps, so the groups need not have a common covariance matrix."
-_NAMED = 12
+_MAX_NAMED = 12  # the most rejections that a footer lists
 
 
 def guarantee(groups: Groups, alpha: float, method: str, kind: str) -> list[str]:
-    """Say which intervals hold together, and with what probability."""
-    k, p = groups.means.shape
+    """Say which intervals hold together, and with what probability.
+
+    `kind` is "exact" or "conservative".
+    """
+    n_groups, n_responses = groups.means.shape
+    is_pair = n_groups == 2
     confidence = f"{1 - alpha:.12g}"
-    variances = "variance ratios" if k == 2 else "step-down variances"
-    slopes = "slope differences" if k == 2 else "slopes"
-    if p == 1:
+    variances = "variance ratios" if is_pair else "step-down variances"
+    slopes = "slope differences" if is_pair else "slopes"
+    if n_responses == 1:
         return [
             f"Guarantee (exact): the intervals shown hold together with probability exactly "
             f"{confidence}. P-values are adjusted for the same family."
         ]
     if method == "separate":
-        return [
+        those = "On the condition below, those" if is_pair else "Those"
+        note = (
             f"Guarantee (conservative): there are two separate sets. The intervals for the "
-            f"{variances} hold together with probability exactly {confidence}. "
-            f"{'On the condition below, those' if k == 2 else 'Those'} for the {slopes} hold "
-            f"together with probability at least {confidence}, and so both sets at once with only "
-            f"at least {max(1 - 2 * alpha, 0):.12g}. P-values are adjusted within their own set.",
-            *([CONDITION] if k == 2 else []),
-        ]
-    how = "exactly" if kind == "exact" else "at least"
-    free = " They do not assume equal variances." if k == 2 else ""
-    return [
-        f"Guarantee ({kind}): the intervals for all {variances} and {slopes}"
-        f"{' of all groups' if k > 2 else ''}, and the bounds of norm_bounds(), hold together with "
-        f"probability {how} {confidence}.{free} P-values are adjusted for the same family."
-    ]
+            f"{variances} hold together with probability exactly {confidence}. {those} for the "
+            f"{slopes} hold together with probability at least {confidence}, and so both sets at "
+            f"once with only at least {max(1 - 2 * alpha, 0):.12g}. P-values are adjusted within "
+            "their own set."
+        )
+        return [note, CONDITION] if is_pair else [note]
 
-
-def rows_note(groups: Groups, source: str | None) -> str:
-    """Say what the rows are, and against which values they are tested."""
-    what = (
-        "Each response is regressed on those before it, and its variance is what is left. "
-        if len(groups.responses) > 1
-        else ""
+    parameters = f"all {variances} and {slopes}"
+    if n_groups > 2:
+        parameters += " of all groups"
+    exactly = "exactly" if kind == "exact" else "at least"
+    note = (
+        f"Guarantee ({kind}): the intervals for {parameters}, and the bounds of norm_bounds(), "
+        f"hold together with probability {exactly} {confidence}."
     )
+    if is_pair:
+        note += " They do not assume equal variances."
+    return [f"{note} P-values are adjusted for the same family."]
+
+
+def parameters_note(groups: Groups, null_source: str | None) -> str:
+    """Say what the parameters are, and against which values they are tested.
+
+    `null_source` is the argument that gave the null values, if one did.
+    """
+    has_slopes = len(groups.responses) > 1
+    sentences = []
+    if has_slopes:
+        sentences.append(
+            "Each response is regressed on those before it, and its variance is what is left."
+        )
     if len(groups.labels) == 2:
         first, second = map(label_text, groups.labels)
-        one, zero = ("", "") if source else (", tested against 1", ", tested against 0")
-        return (
-            f"{what}Ratios are {second} / {first}{one}; differences are {second} - {first}{zero}."
-        )
-    if source:
-        return f"{what}Rows are tested against the values that {source} implies."
-    slopes = "Slopes are tested against 0. " if what else ""
-    return f"{what}{slopes}A variance has no null value, and so no test, unless cov= is given."
+        ratios = f"Ratios are {second} / {first}"
+        differences = f"differences are {second} - {first}"
+        if null_source is None:
+            ratios += ", tested against 1"
+            differences += ", tested against 0"
+        sentences.append(f"{ratios}; {differences}.")
+    elif null_source is not None:
+        sentences.append(f"Parameters are tested against the values that {null_source} implies.")
+    else:
+        if has_slopes:
+            sentences.append("Slopes are tested against 0.")
+        sentences.append("A variance has no null value, and so no test, unless cov= is given.")
+    return " ".join(sentences)
 
 
 def equality_notes(groups: Groups) -> list[str]:
@@ -89,8 +106,10 @@ def equality_notes(groups: Groups) -> list[str]:
     ]
 
 
-def departures(lead: str, labels: pd.Index, reject: Any) -> str:
-    """Name the rows that reject."""
-    names = [" ".join(map(label_text, label)) for label in labels[reject][:_NAMED]]
-    more = int(reject.sum()) - len(names)
-    return f"{lead}: {'; '.join(names) or 'none'}{f'; and {more:,} more' if more else ''}."
+def list_rejections(frame: pd.DataFrame) -> str:
+    """Name the rows of a table whose ``reject`` is true."""
+    rejected = frame.index[frame["reject"].to_numpy()]
+    names = [" ".join(map(label_text, label)) for label in rejected[:_MAX_NAMED]]
+    if len(rejected) > _MAX_NAMED:
+        names.append(f"and {len(rejected) - _MAX_NAMED:,} more")
+    return "; ".join(names) or "none"

@@ -128,12 +128,12 @@ class PairBounds(Bounds):
         share = np.where(fits.is_variance, *(part[fits.response] for part in self._shares(method)))
         return statistic, sidak_level(pvalue, 1 / share)[None]
 
-    def slope_root(self, block: int, response: int) -> Array:
-        return np.hstack([self.fits.slope_root(group, response) for group in (0, 1)])
+    def slope_cov_factor(self, block: int, response: int) -> Array:
+        return np.hstack([self.fits.slope_cov_factor(group, response) for group in (0, 1)])
 
     def ellipsoids(self, block: int, response: int, constants: Array, method: str) -> list[Array]:
         (c, d, e), (m1, m2) = constants, self.fits.df[:, response]
-        root = self.slope_root(block, response)
+        root = self.slope_cov_factor(block, response)
         return [
             e * np.sqrt(m1 + m2 * f) * root / np.repeat([1, np.sqrt(f)], response)
             for f in ((c, d) if method == "joint" else (self._ratios[response],))

@@ -1,4 +1,9 @@
-"""Each response's regression on those before it, read off triangular roots: (24) and (25)."""
+"""Each response's regression on those before it: Roy's (24) and (25).
+
+All are read off the upper triangular factor R of the sums of products, S = R'R. In a response's
+column of R, the squared diagonal entry is its residual sum of squares, and the squares above it
+add up to the sum of squares that the earlier responses explain.
+"""
 
 from __future__ import annotations
 
@@ -7,66 +12,85 @@ from typing import Any
 import numpy as np
 
 from ...._checks import Array
-from ....data._groups import Groups
 
 
-def step_df(df: Array, p: int) -> Array:
+def step_df(df: Array, n_responses: int) -> Array:
     """Return the residual degrees of freedom by matrix and response: Roy's n - i + 1."""
-    return df[:, None] - np.arange(p, dtype=float)
+    return df[:, None] - np.arange(n_responses, dtype=float)
 
 
-def residual_squares(roots: Array) -> Array:
+def residual_ss(factors: Array) -> Array:
     """Return the residual sums of squares (25), by matrix and response."""
-    return np.diagonal(roots, axis1=-2, axis2=-1) ** 2
+    return np.diagonal(factors, axis1=-2, axis2=-1) ** 2
 
 
-def explained_squares(roots: Array) -> Array:
+def explained_ss(factors: Array) -> Array:
     """Return the sums of squares that the earlier responses explain, by matrix and response."""
-    return (np.triu(roots, 1) ** 2).sum(axis=-2)
+    return (np.triu(factors, 1) ** 2).sum(axis=-2)
 
 
 class Regressions:
-    """The step-down parameters of k covariance matrices, from their upper triangular roots.
+    """The step-down parameters of k covariance matrices of p responses.
 
-    The p (p + 1) / 2 parameters of a matrix run response by response: the variance, then the slopes
-    on the earlier responses. Arrays have one row a matrix.
+    The p (p + 1) / 2 parameters of a matrix run response by response: the residual variance, then
+    the slopes on the earlier responses.
+
+    Parameters
+    ----------
+    factors : ndarray
+        The (k, p, p) triangular factors of the sums of products.
+    df : ndarray
+        The degrees of freedom of each matrix.
+
+    Attributes
+    ----------
+    df, residual_ss, variances : ndarray
+        By matrix and response.
+    response, predictor : ndarray
+        By parameter: the response that is regressed, and the one that the slope is on. A
+        variance has the predictor -1.
+    is_variance : ndarray
+        By parameter.
+    estimate : ndarray
+        By matrix and parameter.
     """
 
-    def __init__(self, roots: Array, df: Array) -> None:
-        p = roots.shape[-1]
-        self.df = step_df(df, p)
-        self.squares = residual_squares(roots)
-        self.variances = self.squares / self.df
-        self.inverse = np.linalg.inv(roots)  # a leading block W gives Roy's inverse S_i as W W'
-        self.response = np.repeat(np.arange(p), np.arange(1, p + 1))
-        self.predictor = np.arange(len(self.response)) - self.start(self.response) - 1
+    def __init__(self, factors: Array, df: Array) -> None:
+        n_responses = factors.shape[-1]
+        self.df = step_df(df, n_responses)
+        self.residual_ss = residual_ss(factors)
+        self.variances = self.residual_ss / self.df
+
+        self.response = np.repeat(np.arange(n_responses), np.arange(1, n_responses + 1))
+        self.predictor = np.arange(len(self.response)) - _variance_position(self.response) - 1
         self.is_variance = self.predictor < 0
-        slopes = -self.inverse[:, self.predictor, self.response]
-        slopes *= np.sqrt(self.squares)[:, self.response]
+
+        # Above the diagonal, a column of inv(R) holds minus that response's slopes, over R's
+        # diagonal entry. A leading block W of inv(R) gives the inverse of Roy's S_i as W W'.
+        self._inverse = np.linalg.inv(factors)
+        slopes = -self._inverse[:, self.predictor, self.response]
+        slopes *= np.sqrt(self.residual_ss)[:, self.response]
         self.estimate = np.where(self.is_variance, self.variances[:, self.response], slopes)
-
-    @classmethod
-    def of(cls, groups: Groups) -> Regressions:
-        """Return the regressions within each group."""
-        return cls(groups.cholesky, groups.counts - 1.0)
-
-    @staticmethod
-    def start(response: Any) -> Any:
-        """Return the position of a response's variance; its slopes follow."""
-        return response * (response + 1) // 2
-
-    def slopes(self, response: int) -> slice:
-        """Return the positions of a response's slopes."""
-        return slice(self.start(response) + 1, self.start(response + 1))
 
     @property
     def std_err(self) -> Array:
         """The standard errors of `estimate`; for slopes, given the earlier responses."""
-        diagonal = np.cumsum(self.inverse**2, axis=2)[:, self.predictor, self.response - 1]
         variances = self.variances[:, self.response]
-        of_variances = variances * np.sqrt(2 / self.df[:, self.response])
-        return np.where(self.is_variance, of_variances, np.sqrt(variances) * np.sqrt(diagonal))
+        variance_se = variances * np.sqrt(2 / self.df[:, self.response])
+        # The diagonal of W W', for the block W of the responses before each slope's own.
+        inverse_diagonal = np.cumsum(self._inverse**2, axis=2)[:, self.predictor, self.response - 1]
+        slope_se = np.sqrt(variances) * np.sqrt(inverse_diagonal)
+        return np.where(self.is_variance, variance_se, slope_se)
 
-    def slope_root(self, group: int, response: int) -> Array:
+    def slope_positions(self, response: int) -> slice:
+        """Return the positions of a response's slopes among the parameters."""
+        return slice(_variance_position(response) + 1, _variance_position(response + 1))
+
+    def slope_cov_factor(self, group: int, response: int) -> Array:
         """Return F, where F F' estimates the covariance matrix of a response's slopes."""
-        return self.inverse[group, :response, :response] * np.sqrt(self.variances[group, response])
+        return self._inverse[group, :response, :response] * np.sqrt(self.variances[group, response])
+
+
+def _variance_position(response: Any) -> Any:
+    """Return the position of a response's variance among the parameters; its slopes follow."""
+    return response * (response + 1) // 2

@@ -344,10 +344,10 @@ class StepDownCovarianceResults(StepResults):
         ]
         tables = [Table(frame)]
         footer = wording.guarantee(groups, alpha, method, family.guarantee)
-        footer.append(wording.rows_note(groups, source))
+        footer.append(wording.parameters_note(groups, source))
         if frame["pvalue"].notna().any():
             lead = "Rows that depart from their null value"
-            footer.append(wording.departures(lead, frame.index, frame["reject"].to_numpy()))
+            footer.append(f"{lead}: {wording.list_rejections(frame)}.")
         if cov is not None or self._k > 1:
             test = self.test(cov, alpha=alpha)
             steps = test.summary_frame()
@@ -358,7 +358,7 @@ class StepDownCovarianceResults(StepResults):
                 f"The test has level exactly {alpha:.6g}. It takes a response's slopes together, "
                 "so it can differ from the rows. Steps that depart"
             )
-            footer.append(wording.departures(lead, steps.index, steps["reject"].to_numpy()))
+            footer.append(f"{lead}: {wording.list_rejections(steps)}.")
             footer += self._test_notes(cov)
         return Summary(self.title, info, tables, [*footer, *self._footer()])
 

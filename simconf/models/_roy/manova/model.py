@@ -8,6 +8,8 @@ from ..linear.reduction import design_from_arrays, design_from_formula
 from ..linear.space import fit_design
 from .results import StepDownMANOVAResults
 
+_ROMAN_NUMERALS = {"I": 1, "II": 2, "III": 3}
+
 
 class StepDownMANOVA:
     """A multivariate linear model whose responses are tested in their order of importance.
@@ -25,7 +27,7 @@ class StepDownMANOVA:
         repeated measures and profiles. The intercept is then the within-subject effect, and each
         other term its interaction with that.
     missing : {"drop", "raise"}
-        What to do with rows that have missing values.
+        What to do with observations that have missing values.
 
     See Also
     --------
@@ -60,10 +62,13 @@ class StepDownMANOVA:
         self._space = fit_design(design_from_arrays(endog, exog, missing, within))
 
     def __repr__(self) -> str:
-        terms = [term.name for term in self._space.design.terms if term.variables]
-        right = " + ".join(["0"] * (len(terms) == len(self.terms)) + terms) or "1"
-        formula = f"{' + '.join(self.endog_names)} ~ {right}"
-        return f"{type(self).__name__}({formula}; {self._space.design.nobs:,} rows)"
+        design = self._space.design
+        terms = [term.name for term in design.terms if not term.is_intercept]
+        if not any(term.is_intercept for term in design.terms):
+            terms.insert(0, "0")
+        left = " + ".join(design.responses)
+        right = " + ".join(terms) or "1"
+        return f"{type(self).__name__}({left} ~ {right}; {design.nobs:,} rows)"
 
     @classmethod
     def from_formula(
@@ -89,9 +94,9 @@ class StepDownMANOVA:
             for repeated measures and profiles. The intercept is then the within-subject effect, and
             each other term its interaction with that.
         subset : array_like, optional
-            The rows to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
+            The observations to use: a boolean mask, or index labels, as in ``data.loc[subset]``.
         missing : {"drop", "raise"}
-            What to do with rows that have missing values.
+            What to do with observations that have missing values.
 
         Returns
         -------
@@ -130,6 +135,6 @@ class StepDownMANOVA:
         -------
         StepDownMANOVAResults
         """
-        number = len(typ) if isinstance(typ, str) and typ.upper() in ("I", "II", "III") else typ
+        number = _ROMAN_NUMERALS.get(typ.upper(), typ) if isinstance(typ, str) else typ
         check_choice(number, "typ", (1, 2, 3))
         return StepDownMANOVAResults(self, int(number), alpha)
