@@ -397,7 +397,7 @@ class TwoStageDesign:
         roles = assign_roles(parsed, family, factor, blocks, order, covariates)
         layout = Layout.complete(roles, _all_levels(levels, roles))
         if roles.terms is not None:
-            layout = layout.with_model(layout.unit)[0]
+            layout = layout.with_model(layout.replicate_counts)[0]
         pilot = pilot_from_variance(layout, variance, df, equal_var)
         return cls.__new__(cls)._set_up(layout, pilot, options)
 

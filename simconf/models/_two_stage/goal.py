@@ -105,7 +105,9 @@ def make_goal(
         setting = f"a linear model's {'factor' if layout.model.of_factor else 'coefficients'}"
     aim = sided(_choose_aim(family, contrasts, setting), alternative).using(weighted=exact)
     if layout.model is not None:
-        aim = aim.using(root=as_covariance(1 / layout.unit).factor_of(layout.model.weights))
+        aim = aim.using(
+            root=as_covariance(1 / layout.replicate_counts).factor_of(layout.model.weights)
+        )
     spec, levels = contrasts if aim.rows is None else aim.rows, layout.parameters.tolist()
     if control is not None:
         if not (isinstance(spec, str) and spec == "control"):

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import itertools
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,7 @@ from ...data._formula import Formula
 from ...data._groups import cell_labels, grouping_factors
 from ...data._labels import LevelFinder, label_index, label_text
 from ...data._variables import Variable
-from .io.sheets.labels import unguarded
+from .io.sheets.labels import without_apostrophe
 from .linear_model import LinearModel, Terms
 
 KINDS = ("one-way", "blocks", "crossed", "factorial", "linear model")
@@ -38,6 +39,11 @@ class Roles:
     def variables(self) -> list[Variable]:
         """All the variables."""
         return [*self.responses, *self.factors, *filter(None, [self.blocks])]
+
+    @property
+    def response_columns(self) -> list[Hashable]:
+        """The columns of the data that the responses use, each once."""
+        return list(dict.fromkeys(name for variable in self.responses for name in variable.columns))
 
 
 def assign_roles(
@@ -140,9 +146,13 @@ class Layout:
         return Layout(roles, self.levels, self.codes, model), basis
 
     @functools.cached_property
-    def unit(self) -> Array:
+    def replicate_counts(self) -> Array:
         """The runs of each cell in one replicate."""
-        return np.ones(len(self.codes), dtype=np.int64) if self.model is None else self.model.unit
+        return (
+            np.ones(len(self.codes), dtype=np.int64)
+            if self.model is None
+            else self.model.replicate_counts
+        )
 
     @property
     def subject(self) -> str:
@@ -215,7 +225,9 @@ class Layout:
         for j, factor in enumerate(self.roles.factors):
             finder, where = LevelFinder(self.levels[j]), f"{factor.name!r} of {stage}"
             used, inverse = np.unique(codes[:, j], return_inverse=True)
-            found = [finder.find(unguarded(levels[j][i], finder), where) for i in used.tolist()]
+            found = [
+                finder.find(without_apostrophe(levels[j][i], finder), where) for i in used.tolist()
+            ]
             matched[:, j] = np.take(found, inverse)
         known = {tuple(row): i for i, row in enumerate(self.codes.tolist())}
         cells = [tuple(row) for row in matched.tolist()]
@@ -238,8 +250,8 @@ class Layout:
 
     def require_whole_replicates(self, counts: Array, before: int, stage: str) -> None:
         """Refuse unequal counts; `before` replicates were made in an earlier stage."""
-        whole = counts // self.unit
-        least, most = int(whole.min()), int(-(-counts // self.unit).min())
+        whole = counts // self.replicate_counts
+        least, most = int(whole.min()), int(-(-counts // self.replicate_counts).min())
         if self.is_replicated and least < most:
             raise ValueError(
                 f"Replicate {before + least + 1} is incomplete in {stage}: it lacks "

@@ -28,7 +28,7 @@ class LinearModel:
 
     parameters: pd.Index
     weights: Array  # (parameters, cells)
-    unit: Array  # (cells,)
+    replicate_counts: Array  # (cells,)
     of_factor: bool  # the parameters are a factor's marginal means, and not the coefficients
 
 

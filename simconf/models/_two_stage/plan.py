@@ -16,7 +16,7 @@ from ...results._reporting import Reportable, dropped_note
 from ...typing import DecimalMark, Missing, Observations, Path
 from .goal import scale
 from .io.files import read_json, write_json
-from .io.schedule import make_schedule, require_room, write_schedule
+from .io.schedule import make_schedule, require_file_can_hold, write_schedule
 from .io.storage import decode_plan, encode_plan
 from .results import TwoStageResults
 from .rule import Rule
@@ -137,7 +137,7 @@ class TwoStagePlan(Reportable):
             If the file exists, unless `overwrite` is true.
         """
         overwrite, pilot = check_flag(overwrite, "overwrite"), self._rule.pilot
-        require_room(int(self.n_additional.sum()))
+        require_file_can_hold(int(self.n_additional.sum()))
         if seed is None:
             seed = zlib.crc32(f"{self._n_total.tolist()} {pilot.variance.sum():.6g}".encode())
         write_schedule(self._rule.layout, self.schedule(seed), path, overwrite)
@@ -286,7 +286,7 @@ class TwoStagePlan(Reportable):
         ]
         if rule.layout.is_replicated:
             unit = "blocks" if rule.layout.roles.kind == "blocks" else "replicates"
-            info.append((f"More {unit}", int(more.iloc[0] // rule.layout.unit[0])))
+            info.append((f"More {unit}", int(more.iloc[0] // rule.layout.replicate_counts[0])))
         pivot = rule.pivot(rule.goal.rows, self._n_total, True)
         notes = [pivot.promise(self.alpha), *pivot.notes, width_note(rule)]
         if rule.goal.aim.rows == "best":

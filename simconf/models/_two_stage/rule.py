@@ -53,7 +53,7 @@ class Rule:
     def need(self) -> Array:
         """The paper's s² / c for each cell: the runs, not rounded, that give the planned width."""
         goal, variance = self.goal, self.pilot.variance
-        ones, constant = self.layout.unit.astype(float), self.constant(goal.alpha)
+        ones, constant = self.layout.replicate_counts.astype(float), self.constant(goal.alpha)
         if goal.volume is not None:
             p = len(variance)
             log_size = log_ball_volume(p) + np.linalg.slogdet(variance)[1] / 2 - np.log(goal.volume)
@@ -72,7 +72,7 @@ class Rule:
                 f"The precision asked for would take {need.max():.3g} runs a group. Is the width "
                 "or volume in the units of the response?"
             )
-        unit = self.layout.unit
+        unit = self.layout.replicate_counts
         least = self.pilot.counts + unit * (self.goal.exact & (need > 0))
         whole = np.ceil(need / unit).astype(np.int64)
         return np.maximum(least, unit * (whole.max() if self.layout.is_replicated else whole))

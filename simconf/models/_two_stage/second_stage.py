@@ -89,7 +89,7 @@ def read_second_stage(
         suspect = np.array_equal(counts, n_total) or np.array_equal(counts, pilot.counts)
         _refuse_pilot(layout, pilot, cell[found.sample_cells], found.sample, suspect)
     layout.require_whole_replicates(
-        counts, int(pilot.counts[0] // layout.unit[0]), "the second stage"
+        counts, int(pilot.counts[0] // layout.replicate_counts[0]), "the second stage"
     )
     sums = np.zeros_like(pilot.means)
     np.add.at(sums, cell, moments.counts[:, None] * moments.deviations(pilot.means[cell]))
@@ -150,7 +150,7 @@ def require_enough(
     got = stage.counts
     if layout.is_replicated:
         unit = "blocks" if layout.roles.kind == "blocks" else "replicates"
-        each = layout.unit[0]
+        each = layout.replicate_counts[0]
         detail = f"it has {got[0] // each} of the {wanted[0] // each} new {unit} needed"
     else:
         labels = layout.cells.tolist()

@@ -35,7 +35,12 @@ def repeated_runs(
 ) -> list[str]:
     """Look first at the schedule's own numbers, and then at the values of some of its `rows`."""
     copies, counter = None, counter_column(layout)
-    if isinstance(data, pd.DataFrame) and counter and counter in data and layout.unit.max() == 1:
+    if (
+        isinstance(data, pd.DataFrame)
+        and counter
+        and counter in data
+        and layout.replicate_counts.max() == 1
+    ):
         copies = _same_number(layout, data, counter)
     if copies is not None and len(copies):
         return [

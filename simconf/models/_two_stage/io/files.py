@@ -9,28 +9,35 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-_LARGEST = 500_000_000  # bytes
-
-
-def _layout(value: Any, indent: str = "") -> str:
-    """Indent objects and nested lists, but keep a list of plain values on one line."""
-    inner = indent + "  "
-    if isinstance(value, dict) and any(isinstance(v, (dict, list)) for v in value.values()):
-        lines = [f"{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
-    elif isinstance(value, list) and any(isinstance(item, (dict, list)) for item in value):
-        lines = [_layout(item, inner) for item in value]
-    else:
-        return json.dumps(value, ensure_ascii=False, allow_nan=False)
-    opening, closing = "{}" if isinstance(value, dict) else "[]"
-    return f"{opening}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{closing}"
+_MAX_JSON_BYTES = 500_000_000
 
 
 def write_json(content: dict[str, Any], path: str | os.PathLike[str]) -> None:
-    """Write JSON for people to read, in place of any old file."""
-    write_bytes((_layout(content) + "\n").encode("utf-8", "backslashreplace"), path, True)
+    """Write JSON that is laid out for people to read, replacing any old file."""
+    text = _format_json(content) + "\n"
+    write_bytes(text.encode("utf-8", "backslashreplace"), path, overwrite=True)
 
 
-def write_bytes(data: bytes, path: str | os.PathLike[str], overwrite: bool) -> None:
+def _format_json(value: Any, indent: str = "") -> str:
+    """Give each item of a nested object or list its own line, but keep a flat one on one line."""
+    inner = indent + "  "
+    if isinstance(value, dict) and any(map(_is_container, value.values())):
+        items = [f"{json.dumps(key)}: {_format_json(item, inner)}" for key, item in value.items()]
+        opening, closing = "{}"
+    elif isinstance(value, list) and any(map(_is_container, value)):
+        items = [_format_json(item, inner) for item in value]
+        opening, closing = "[]"
+    else:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    body = ",\n".join(inner + item for item in items)
+    return f"{opening}\n{body}\n{indent}{closing}"
+
+
+def _is_container(value: Any) -> bool:
+    return isinstance(value, (dict, list))
+
+
+def write_bytes(data: bytes, path: str | os.PathLike[str], *, overwrite: bool) -> None:
     """Write beside the target, then rename, so that a failure leaves any old file intact."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
@@ -42,7 +49,7 @@ def write_bytes(data: bytes, path: str | os.PathLike[str], overwrite: bool) -> N
             file.flush()
             os.fsync(file.fileno())
         if not overwrite:
-            _claim(target, path)
+            _create_new(target, os.fspath(path))
         if target.is_file():
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
@@ -50,13 +57,13 @@ def write_bytes(data: bytes, path: str | os.PathLike[str], overwrite: bool) -> N
         temporary.unlink(missing_ok=True)
 
 
-def _claim(target: Path, path: str | os.PathLike[str]) -> None:
-    """Create the file, in one step with the check that it is new."""
+def _create_new(target: Path, name: str) -> None:
+    """Create an empty file, in one step with the check that it does not exist."""
     try:
         target.touch(exist_ok=False)
     except FileExistsError:
         raise FileExistsError(
-            f"{os.fspath(path)!r} exists, and may hold results. Choose another name, or pass "
+            f"{name!r} exists, and may hold results. Choose another name, or pass "
             "overwrite=True to replace it."
         ) from None
 
@@ -65,7 +72,7 @@ def read_json(path: str | os.PathLike[str]) -> Any:
     """Parse a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     source = Path(path).expanduser()
     try:
-        if source.stat().st_size > _LARGEST:
+        if source.stat().st_size > _MAX_JSON_BYTES:
             raise ValueError("it is far too large")
         return json.loads(source.read_bytes())
     except (ValueError, RecursionError) as error:

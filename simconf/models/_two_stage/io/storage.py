@@ -91,7 +91,7 @@ def _encode_model(model: LinearModel) -> dict[str, Any]:
         "parameters": [encode_label(label) for label in model.parameters.tolist()],
         "factor": model.parameters.name if model.of_factor else None,
         "weights": model.weights.tolist(),
-        "unit": model.unit.tolist(),
+        "unit": model.replicate_counts.tolist(),
     }
 
 

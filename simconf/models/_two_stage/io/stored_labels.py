@@ -1,4 +1,4 @@
-"""Labels as JSON, keeping their types."""
+"""Store labels in JSON, keeping their types."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def encode_label(label: Any) -> Any:
     if isinstance(label, pd.Interval):
         ends = [encode_label(label.left), encode_label(label.right)]
         return {"type": "interval", "value": ends, "closed": label.closed}
-    if type(label) is float:
+    if type(label) is float:  # infinite, which JSON has no number for
         return {"type": "float", "value": str(label)}
     raise ValueError(
         f"The plan cannot be saved: the label {label!r} is of type {type(label).__name__}. Use "
@@ -40,7 +40,7 @@ def encode_label(label: Any) -> Any:
     )
 
 
-_READERS = {
+_PARSERS = {
     "timestamp": pd.Timestamp,
     "date": datetime.date.fromisoformat,
     "timedelta": pd.Timedelta,
@@ -52,7 +52,7 @@ _READERS = {
 def decode_label(stored: Any) -> Any:
     """Undo `encode_label`."""
     label = _decode(stored)
-    if label != label:
+    if label != label:  # NaN or NaT
         raise ValueError("a label is missing")
     return label
 
@@ -60,9 +60,10 @@ def decode_label(stored: Any) -> Any:
 def _decode(stored: Any) -> Any:
     if isinstance(stored, (str, int, float)):
         return stored
-    kind, value = stored["type"], stored["value"]
+    kind = stored["type"]
+    value = stored["value"]
     if kind == "interval":
         return pd.Interval(decode_label(value[0]), decode_label(value[1]), stored["closed"])
     if kind == "period":
         return pd.Period(str(value), str(stored["freq"]))
-    return _READERS[kind](str(value))
+    return _PARSERS[kind](str(value))

@@ -1,1 +1,1 @@
-"""Tables in CSV files and workbooks, for a reader that knows their columns and levels."""
+"""Read and write a table with known columns and levels, as a CSV file or a workbook."""

@@ -1,4 +1,4 @@
-"""Numbers as people type them, with the decimal mark taken from evidence and never guessed."""
+"""Read numbers as people type them. The decimal mark is taken from evidence, and never guessed."""
 
 from __future__ import annotations
 
@@ -9,71 +9,101 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 _MISSING = ("", "na", "n/a", "nan", "#n/a")
-_SPACED = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
-_WIDE = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # full-width signs and digits
-_OTHER = {".": ",", ",": "."}
+_FULL_WIDTH_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # signs and digits
+# A space or an apostrophe between thousands, as in 1 234 or 1'234.
+_THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
+
+# For each decimal mark: the thousands separator, and the patterns of a number without and with it.
+_SEPARATOR = {".": ",", ",": "."}
 _PLAIN = {
-    mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?") for mark in _OTHER
+    mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?") for mark in _SEPARATOR
 }
 _GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d*)?")
-    for mark, other in _OTHER.items()
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{separator}]\d{{3}})+([{mark}]\d*)?")
+    for mark, separator in _SEPARATOR.items()
 }
 
 
-def _plain(cell: str) -> str:
-    text = cell.translate(_WIDE).strip().removeprefix("'")
-    return text.replace("\N{MINUS SIGN}", "-")
+def read_numbers(
+    cells: Sequence[Any],
+    describe_cell: Callable[[int], str],
+    decimal: str | None,
+    usual_decimal: str | None,
+) -> list[float]:
+    """Read cells as numbers, with NaN for a missing value.
+
+    Text such as "1,234" has two readings. `decimal` chooses one, if it is given. If not, the cells
+    that have only one reading choose, provided that they agree. If there are none, `usual_decimal`
+    does, which is the mark to expect in this kind of file.
+
+    `describe_cell` names the cell at a position, for error messages.
+    """
+    texts = {cell: _normalise(cell) for cell in cells if isinstance(cell, str)}
+    readings = {cell: _readings(text, decimal) for cell, text in texts.items()}
+    mark, has_separators = _infer_decimal_mark(texts, readings, usual_decimal)
+
+    values = []
+    for i, cell in enumerate(cells):
+        if cell is None or (cell in texts and texts[cell].casefold() in _MISSING):
+            values.append(math.nan)
+            continue
+        if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+            by_mark = {".": float(cell)}
+        else:
+            by_mark = readings.get(cell, {})
+        if not by_mark or not math.isfinite(max(by_mark.values())):
+            raise ValueError(
+                f"{describe_cell(i)} is {str(cell)!r}, which is not a number. Correct it, or leave "
+                "the cell empty if the run has no result"
+            )
+        if len(set(by_mark.values())) == 1:
+            values.append(next(iter(by_mark.values())))
+            continue
+        # The cell's mark is taken for a thousands separator only if other cells clearly have them.
+        own_mark = "," if "," in cell else "."
+        if mark is None or (mark != own_mark and not has_separators):
+            raise ValueError(
+                f"{describe_cell(i)} is {cell!r}, which could be {by_mark[own_mark]:g} or "
+                f"{by_mark[_SEPARATOR[own_mark]]:g}. Say which mark is the decimal one, with "
+                "decimal=',' or decimal='.'"
+            )
+        values.append(by_mark[mark])
+    return values
 
 
-def _readings(text: str) -> dict[str, float]:
-    """Return the value under each decimal mark that gives the text one."""
+def _normalise(cell: str) -> str:
+    """Use ASCII digits and signs, and drop a leading apostrophe and spaces between thousands."""
+    text = cell.translate(_FULL_WIDTH_TO_ASCII).strip().removeprefix("'")
+    text = text.replace("\N{MINUS SIGN}", "-")
+    return _THOUSANDS_SPACE.sub("", text)
+
+
+def _readings(text: str, decimal: str | None) -> dict[str, float]:
+    """Map each possible decimal mark to the value of `text`, if it is a number with that mark."""
     return {
-        mark: float(text.replace(other, "").replace(mark, "."))
-        for mark, other in _OTHER.items()
-        if _PLAIN[mark].fullmatch(text) or _GROUPED[mark].fullmatch(text)
+        mark: float(text.replace(separator, "").replace(mark, "."))
+        for mark, separator in _SEPARATOR.items()
+        if decimal in (None, mark)
+        and (_PLAIN[mark].fullmatch(text) or _GROUPED[mark].fullmatch(text))
     }
 
 
-def read_cells(
-    cells: Sequence[Any], where: Callable[[int], str], decimal: str | None, usual: str | None
-) -> list[float]:
-    """Read cells as numbers, NaN where blank.
+def _infer_decimal_mark(
+    texts: dict[str, str], readings: dict[str, dict[str, float]], usual_decimal: str | None
+) -> tuple[str | None, bool]:
+    """Infer the decimal mark from the cells that have only one reading; None if they disagree.
 
-    "1,234" has two readings. `decimal` settles it, as do other cells that use the same mark in one
-    way only. Failing those, the mark that is `usual` for such a file is a decimal mark.
+    Also return whether any of those cells has a thousands separator.
     """
-    texts = {cell: _SPACED.sub("", _plain(cell)) for cell in cells if isinstance(cell, str)}
-    readings = {cell: _readings(text) for cell, text in texts.items()}
-    clear = [
-        (next(iter(found)), texts[cell]) for cell, found in readings.items() if len(found) == 1
-    ]
-    marks = {decimal} if decimal else {mark for mark, _ in clear}
-    is_grouped = decimal is not None or any(_OTHER[mark] in text for mark, text in clear)
-    values = []
-    for i, cell in enumerate(cells):
-        if cell is None or texts.get(cell, "?").casefold() in _MISSING:
-            values.append(math.nan)
-            continue
-        is_number = isinstance(cell, numbers.Real) and not isinstance(cell, bool)
-        found = {".": float(cell), ",": float(cell)} if is_number else readings.get(cell, {})
-        if decimal is not None:
-            found = {mark: value for mark, value in found.items() if mark == decimal}
-        if not found or not math.isfinite(max(found.values())):
-            shown = cell if isinstance(cell, str) else str(cell)
-            raise ValueError(
-                f"{where(i)} is {shown!r}, which is not a number. Correct it, or leave the cell "
-                "empty if the run has no result"
-            )
-        if len(set(found.values())) > 1:
-            own = "," if "," in cell else "."
-            mark = next(iter(marks)) if len(marks) == 1 else None if marks else usual
-            if mark is None or (mark != own and not is_grouped):
-                raise ValueError(
-                    f"{where(i)} is {cell!r}, which could be {found[own]:g} or "
-                    f"{found[_OTHER[own]]:g}. Say which mark is the decimal one, with decimal=',' "
-                    "or decimal='.'"
-                )
-            found = {mark: found[mark]}
-        values.append(next(iter(found.values())))
-    return values
+    marks = set()
+    has_separators = False
+    for cell, by_mark in readings.items():
+        if len(by_mark) == 1:
+            [mark] = by_mark
+            marks.add(mark)
+            has_separators |= _SEPARATOR[mark] in texts[cell]
+    if not marks:
+        return usual_decimal, has_separators
+    if len(marks) > 1:
+        return None, has_separators
+    return marks.pop(), has_separators
