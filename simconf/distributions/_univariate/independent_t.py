@@ -1,7 +1,8 @@
 """Extremes of independent Student t variables, each on its own degrees of freedom.
 
-These are the pivots of two-stage designs with unequal variances. Each law is one integral, or for
-Rinott's two, and terms with equal degrees of freedom are computed once.
+These are the pivots of two-stage designs with unequal variances. Each tail probability is at most
+a single integral (a double one for Rinott's), and variables with equal degrees of freedom are
+computed once.
 """
 
 from __future__ import annotations
@@ -16,116 +17,124 @@ from scipy import special
 from .._cache import cached
 from .._checks import NORMAL_DF, Array
 from .._numerics.piecewise import tabulate
-from .._numerics.quadrature import gauss_nodes
+from .._numerics.quadrature import composite_rule
 from .base import Distribution, Mask
 
-# Panels about each point where an integrand bends: fine nearby, then growing as a power law allows.
-_NEAR, _GROWTH, _ORDER = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8]), 2.5, 10
-_NEGLECTED = 1e-14  # the share of a tail that may lie beyond the last panel
-_TABULATED = 300  # from so many points on, a table of the law costs less than their integrals
+# The distances of panel edges from each point where an integrand changes quickly. Beyond these,
+# the distances grow geometrically, which is enough for a power-law tail.
+_NEAR_OFFSETS = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8])
+_GROWTH = 2.5
+_ORDER = 10
+_NEGLECTED = 1e-14  # the fraction of a tail that may lie beyond the last panel
+_MIN_POINTS_TO_TABULATE = 300  # from here on, a table costs less than an integral for each point
 
 
-class _OfIndependentT(Distribution):
-    """A subclass gives the upper tail at one point."""
+class _IndependentTStatistic(Distribution):
+    """A statistic of independent t variables. A subclass gives its upper tail at one point.
+
+    `df` has an entry for each variable. `options` are any other parameters, which tell instances
+    apart in the cache of quantiles.
+    """
 
     def __init__(self, df: Array, *options: Any) -> None:
+        # The distinct degrees of freedom, in increasing order, and how many variables have each.
         self._df, self._counts = np.unique(np.minimum(df, NORMAL_DF), return_counts=True)
         self._key = (self._df.tobytes(), self._counts.tobytes(), *options)
 
     @abstractmethod
-    def _above(self, x: float) -> Any:
+    def _sf_at(self, x: float) -> Any:
         """Return P(X > x)."""
 
-    def _each(self, x: Array) -> Array:
+    def _tail(self, x: Array, upper: Mask, *params: Array) -> Array:
+        sf = self._exact_sf(x) if x.size < _MIN_POINTS_TO_TABULATE else self._interpolated_sf(x)
+        return np.where(upper, sf, 1 - sf)
+
+    def _exact_sf(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.clip([self._above(point) for point in np.clip(x, -1e150, 1e150)], 0, 1)
+            sf = [self._sf_at(point) for point in np.clip(x, -1e150, 1e150)]
+        return np.clip(sf, 0, 1)
 
-    def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
-        if x.size < _TABULATED:
-            above = self._each(x)
-        else:
-            ends = np.arcsinh([x.min(), x.max() + 1])
-            table = tabulate(
-                lambda t: np.log(np.maximum(self._each(np.sinh(t)), 1e-300)),
-                np.linspace(ends[0], ends[1], 5),
-                lambda logs: 1e-9 * np.maximum(1, np.abs(logs).min(axis=1)) ** 2,
-            )
-            above = np.exp(np.minimum(table.curve(np.arcsinh(x)), 0))
-        return np.where(upper, above, 1 - above)
+    def _interpolated_sf(self, x: Array) -> Array:
+        """Return P(X > x) from a table of its logarithm against t = arcsinh(x)."""
 
-    def _initial_quantile(self, p: Array, upper: Mask, *rows: Array) -> Array:
-        return np.where(upper, 1 - special.stdtrit(self._df[0], p / self._counts.sum()), 1.0)
+        def log_sf(t: Array) -> Array:
+            return np.log(np.maximum(self._exact_sf(np.sinh(t)), 1e-300))
 
-    def _sf(self, x: Array) -> Array:
-        """Return each kind of term's upper tail, one kind a row."""
+        def tolerance(logs: Array) -> Array:
+            return 1e-9 * np.maximum(1, np.abs(logs).min(axis=1)) ** 2
+
+        first, last = np.arcsinh([x.min(), x.max() + 1])
+        table = tabulate(log_sf, np.linspace(first, last, 5), tolerance)
+        return np.exp(np.minimum(table.curve(np.arcsinh(x)), 0))
+
+    def _initial_quantile(self, p: Array, upper: Mask, *params: Array) -> Array:
+        bonferroni = -special.stdtrit(self._df[0], p / self._counts.sum())
+        return np.where(upper, 1 + bonferroni, 1.0)
+
+    def _marginal_sf(self, x: Array) -> Array:
+        """Return P(T > x) for a single variable, with a row for each distinct df."""
         return special.stdtr(self._df[:, None], -x)
 
 
-def _density(df: Any, x: Array) -> Array:
-    log_constant = -special.betaln(df / 2, 0.5) - np.log(df) / 2
-    return np.exp(log_constant - (df + 1) / 2 * np.log1p(x * x / df))
-
-
-def _nodes(bends: list[float], df: float, end: float = math.inf) -> tuple[Array, Array]:
-    """Return nodes and weights up to `end`, for tails as heavy as those of `df`."""
-    reach = (40 + max(map(abs, bends))) * _NEGLECTED ** -min(1 / df, 7)
-    far = _NEAR[-1] * _GROWTH ** np.arange(1, math.log(reach / _NEAR[-1], _GROWTH) + 2)
-    edges = np.add.outer(bends, np.r_[-far, -_NEAR, _NEAR, far])
-    # Each bend keeps its own edges as far as half way to the next.
-    nearest = np.abs(edges[..., None] - np.array(bends)).argmin(axis=2)
-    edges = np.unique(np.minimum(edges[nearest == np.arange(len(bends))[:, None]], end))
-    nodes, weights = gauss_nodes(edges[:-1], edges[1:], _ORDER)
-    return nodes.ravel(), weights.ravel()
-
-
-def _log_complement(p: Array) -> Array:
-    """Return log(1 - p), kept finite so that one term can be taken out of a sum."""
-    return np.log1p(-np.minimum(p, 1 - 1e-16))
-
-
-class LargestT(_OfIndependentT):
-    """The largest of the variables, or of their absolute values."""
+class LargestT(_IndependentTStatistic):
+    """The largest of the variables or, if `two_sided`, of their absolute values."""
 
     def __init__(self, df: Array, two_sided: bool) -> None:
         super().__init__(df, two_sided)
-        self._sides, self._lower = 1 + two_sided, 0.0 if two_sided else -np.inf
+        self._sides = 2 if two_sided else 1
+        self._lower = 0.0 if two_sided else -np.inf
 
-    def _above(self, x: float) -> Any:
-        return -np.expm1(self._counts @ _log_complement(self._sides * self._sf(np.array(x))[:, 0]))
-
-
-class RangeOfT(_OfIndependentT):
-    """The largest less the smallest."""
-
-    def _above(self, x: float) -> Any:
-        # One variable is the least, at t. Of the others, all above t, some one is above t + x.
-        t, weights = _nodes([-x, -x / 2, 0], self._df[0])
-        above = np.maximum(self._sf(t), 1e-300)
-        logs = np.log(above), _log_complement(self._sf(t + x) / above)
-        all_above, all_near = (self._counts @ part - part for part in logs)
-        others = np.exp(all_above) * -np.expm1(all_near)
-        return self._counts @ (_density(self._df[:, None], t) * others) @ weights
+    def _sf_at(self, x: float) -> Any:
+        exceeds = self._sides * self._marginal_sf(np.array(x))[:, 0]
+        return -np.expm1(self._counts @ _log_complement(exceeds))
 
 
-class AgainstControl(_OfIndependentT):
-    """The largest of T_j - scale T_0, or of their absolute values (Dudewicz and Dalal, 1975)."""
+class RangeOfT(_IndependentTStatistic):
+    """The largest of the variables minus the smallest."""
+
+    def _sf_at(self, x: float) -> Any:
+        # Sum over which variable is the smallest, and integrate over its value t. The others must
+        # all be above t, and given that, not all below t + x.
+        t, weights = _real_line_rule([-x, -x / 2, 0], self._df[0])
+        above = np.maximum(self._marginal_sf(t), 1e-300)
+        log_above = np.log(above)
+        log_within = _log_complement(self._marginal_sf(t + x) / above)
+        log_others_above = self._counts @ log_above - log_above
+        log_others_within = self._counts @ log_within - log_within
+        exceeds = np.exp(log_others_above) * -np.expm1(log_others_within)
+        return self._counts @ (_t_density(self._df[:, None], t) * exceeds) @ weights
+
+
+class AgainstControl(_IndependentTStatistic):
+    """The largest of T_j - scale T_0, or of their absolute values (Dudewicz and Dalal, 1975).
+
+    The T_j have `df` degrees of freedom, and the control T_0 has `control_df`.
+    """
 
     def __init__(self, df: Array, control_df: float, scale: float, two_sided: bool) -> None:
         super().__init__(df, control_df, scale, two_sided)
-        self._control_df, self._scale = min(control_df, NORMAL_DF), scale
-        self._two_sided, self._lower = two_sided, 0.0 if two_sided else -np.inf
+        self._control_df = min(control_df, NORMAL_DF)
+        self._scale = scale
+        self._two_sided = two_sided
+        self._lower = 0.0 if two_sided else -np.inf
 
-    def _above(self, x: float) -> Any:
-        scale, df = self._scale, self._control_df
-        bends = [-x / scale, -x * scale / (1 + scale**2), 0]
-        t, weights = _nodes(bends, min(df, self._df[0]), 0 if self._two_sided else math.inf)
-        beyond = self._sf(x + scale * t)
-        if self._two_sided:  # by symmetry, twice the part where the control is low
-            beyond, weights = beyond + self._sf(x - scale * t), 2 * weights
-        return (_density(df, t) * -np.expm1(self._counts @ _log_complement(beyond))) @ weights
+    def _sf_at(self, x: float) -> Any:
+        # Integrate over the control's value t, given which the differences are independent.
+        scale = self._scale
+        centres = [-x / scale, -x * scale / (1 + scale**2), 0]
+        smallest_df = min(self._control_df, self._df[0])
+        if self._two_sided:  # by symmetry, twice the integral over negative t
+            t, weights = _real_line_rule(centres, smallest_df, end=0)
+            weights = 2 * weights
+            exceeds = self._marginal_sf(x + scale * t) + self._marginal_sf(x - scale * t)
+        else:
+            t, weights = _real_line_rule(centres, smallest_df)
+            exceeds = self._marginal_sf(x + scale * t)
+        any_exceeds = -np.expm1(self._counts @ _log_complement(exceeds))
+        return (_t_density(self._control_df, t) * any_exceeds) @ weights
 
 
-class Rinott(_OfIndependentT):
+class Rinott(_IndependentTStatistic):
     """A bound on the one-sided `AgainstControl` that still holds if some means are more precise.
 
     Given the variance estimates the differences are positively correlated, so by Slepian's
@@ -136,49 +145,91 @@ class Rinott(_OfIndependentT):
 
     def __init__(self, df: Array, control_df: float, scale: float) -> None:
         super().__init__(df, control_df, scale)
-        self._control_df, self._scale = min(control_df, NORMAL_DF), scale
+        self._control_df = min(control_df, NORMAL_DF)
+        self._scale = scale
 
-    def _above(self, x: float) -> Any:
-        control, weights = _variance_nodes(self._control_df, x / self._scale)
-        logs = np.zeros(len(control))
+    def _sf_at(self, x: float) -> Any:
+        # Given its denominator, a t variable is normal with variance df / chi2(df). The inner
+        # integral is over a treatment's variance, and the outer one over the control's.
+        control_variances, control_weights = _variance_rule(self._control_df, x / self._scale)
+        log_none_exceeds = np.zeros(len(control_variances))
         for df, count in zip(self._df, self._counts, strict=True):
-            own, masses = _variance_nodes(df, x)
-            beyond = special.ndtr(-x / np.sqrt(np.add.outer(self._scale**2 * control, own)))
-            logs += count * _log_complement(beyond @ masses)
-        return -np.expm1(logs) @ weights
-
-
-def _variance_nodes(df: float, x: float) -> tuple[Array, Array]:
-    """Return a trapezoidal rule for df / chi2(df), wide enough for a t variable's tail at x."""
-    spread = math.sqrt(2 / df)  # of the logarithm, y, in large samples
-    low = -min(math.log1p(x * x / df), 1500 / df + 40 * spread) - 9 * spread - 70 / df
-    y = np.arange(max(low, -600), math.log1p(9 * spread + 70 / df), min(0.25, 0.6 * spread))
-    masses = np.exp(-df / 2 * (np.expm1(y) - y))
-    return np.exp(-y), masses / masses.sum()
+            variances, weights = _variance_rule(df, x)
+            sd = np.sqrt(np.add.outer(self._scale**2 * control_variances, variances))
+            exceeds = special.ndtr(-x / sd) @ weights
+            log_none_exceeds += count * _log_complement(exceeds)
+        return -np.expm1(log_none_exceeds) @ control_weights
 
 
 class LeastFavourable(Distribution):
-    """The least favourable of several laws: at each point, the heaviest upper tail."""
+    """The least favourable of several distributions: at each point, the largest upper tail."""
 
     _lower = -np.inf
 
-    def __init__(self, laws: list[Distribution]) -> None:
-        self._laws, self._key = laws, tuple(laws)
+    def __init__(self, distributions: list[Distribution]) -> None:
+        self._distributions = distributions
+        self._key = tuple(distributions)
 
-    def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
-        above = np.max([law.sf(x) for law in self._laws], axis=0)
-        return np.where(upper, above, 1 - above)
+    def _tail(self, x: Array, upper: Mask, *params: Array) -> Array:
+        sf = np.max([distribution.sf(x) for distribution in self._distributions], axis=0)
+        return np.where(upper, sf, 1 - sf)
 
 
 @cached(256)
 def coverage_loss_bound(count: int, df: float, limit: float, scale: float) -> float:
-    """Bound what P(max Z_j - scale Z_0 <= limit s) can lose if Z_0 is given a smaller variance.
+    """Bound how far P(max Z_j - scale Z_0 <= limit s) can fall if Z_0 has a smaller variance.
 
-    It can only gain if the Z_j are, or if the event is two-sided. Here it loses when s is small.
+    There are `count` standard normals Z_j, and s = sqrt(chi2(df) / df). The probability can only
+    rise if the Z_j have smaller variances, or if the event is two-sided. Here it falls when s is
+    small. The bound takes, for each s, the worst of eleven scales from 0 to `scale`.
     """
-    inverse, masses = _variance_nodes(min(df, NORMAL_DF), 0)
-    z, weights = np.polynomial.hermite_e.hermegauss(60)
-    shifts = np.multiply.outer(np.linspace(0, scale, 11), z)
-    inside = special.ndtr(np.add.outer(limit / np.sqrt(inverse), shifts)) ** count
-    chances = inside @ (weights / weights.sum())
-    return float((chances[:, -1] - chances.min(axis=1)) @ masses)
+    variances, variance_weights = _variance_rule(min(df, NORMAL_DF), 0)  # values of 1 / s**2
+    z, z_weights = np.polynomial.hermite_e.hermegauss(60)
+    control_terms = np.multiply.outer(np.linspace(0, scale, 11), z)
+    limits = np.add.outer(limit / np.sqrt(variances), control_terms)
+    # The coverage has a row for each s, and a column for each scale.
+    coverage = special.ndtr(limits) ** count @ (z_weights / z_weights.sum())
+    loss = coverage[:, -1] - coverage.min(axis=1)
+    return float(loss @ variance_weights)
+
+
+def _t_density(df: Any, x: Array) -> Array:
+    log_constant = -special.betaln(df / 2, 0.5) - np.log(df) / 2
+    return np.exp(log_constant - (df + 1) / 2 * np.log1p(x * x / df))
+
+
+def _log_complement(p: Array) -> Array:
+    """Return log(1 - p), kept finite so that one term can be subtracted from a sum of them."""
+    return np.log1p(-np.minimum(p, 1 - 1e-16))
+
+
+def _real_line_rule(centres: list[float], df: float, end: float = math.inf) -> tuple[Array, Array]:
+    """Return quadrature nodes and weights from minus infinity to `end`.
+
+    The integrand may change quickly near each of `centres`, and have the tails of a t on `df`.
+    """
+    largest_offset = (40 + max(map(abs, centres))) * _NEGLECTED ** -min(1 / df, 7)
+    growth_steps = math.log(largest_offset / _NEAR_OFFSETS[-1], _GROWTH)
+    far_offsets = _NEAR_OFFSETS[-1] * _GROWTH ** np.arange(1, growth_steps + 2)
+    offsets = np.r_[-far_offsets, -_NEAR_OFFSETS, _NEAR_OFFSETS, far_offsets]
+    candidates = np.add.outer(centres, offsets)
+    # Each centre keeps its own edges only as far as halfway to the next centre.
+    nearest_centre = np.abs(candidates[..., None] - np.array(centres)).argmin(axis=2)
+    kept = nearest_centre == np.arange(len(centres))[:, None]
+    edges = np.unique(np.minimum(candidates[kept], end))
+    return composite_rule(edges, _ORDER)
+
+
+def _variance_rule(df: float, x: float) -> tuple[Array, Array]:
+    """Return values of df / chi2(df) and their probabilities, for averaging over it.
+
+    This is the trapezoidal rule in y = log(chi2(df) / df). It extends far enough down to cover the
+    small denominators with which a t variable exceeds x.
+    """
+    sd = math.sqrt(2 / df)  # of y, in large samples
+    tail_shift = min(math.log1p(x * x / df), 1500 / df + 40 * sd)
+    low = max(-tail_shift - 9 * sd - 70 / df, -600)
+    high = math.log1p(9 * sd + 70 / df)
+    y = np.arange(low, high, min(0.25, 0.6 * sd))
+    density = np.exp(-df / 2 * (np.expm1(y) - y))
+    return np.exp(-y), density / density.sum()
