@@ -1,7 +1,6 @@
 """The summary that every result, test and plan returns."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from statsmodels.iolib.table import SimpleTable
@@ -46,27 +45,36 @@ class Summary(_Base):
         tables: Sequence[Table] = (),
         notes: Sequence[str] = (),
     ) -> None:
-        # The base class's __init__ is skipped: it would overwrite the lazy `tables`.
+        # The base class's __init__ is skipped: it would set `tables` to an empty list.
         notes = [notes] if isinstance(notes, str) else notes
         pairs = tuple((name, value) for name, value in info)
         self._given = Content(title, pairs, tuple(tables), tuple(notes))
+        self._simple_tables: list[SimpleTable] | None = None  # made on first use of `tables`
         self.extra_txt: str | None = None
 
-    @cached_property
+    @property
     def tables(self) -> list[SimpleTable]:
         """The header block and then each table, as statsmodels' SimpleTables."""
-        title, info, tables, _ = self._given
-        parts = [Content(title, info), *(Content(tables=(table,)) for table in tables)]
-        return [SafeTable(part) for part in parts]
+        if self._simple_tables is None:
+            parts = [Content(self._given.title, self._given.info)]
+            parts += [Content(tables=(table,)) for table in self._given.tables]
+            self._simple_tables = [SafeTable(part) for part in parts]
+        return self._simple_tables
+
+    @tables.setter
+    def tables(self, tables: list[SimpleTable]) -> None:
+        self._simple_tables = tables
 
     def _content(self) -> Content:
         """Return what to show, following any change to the `tables` list or `extra_txt`."""
         title, info, tables, notes = self._given
-        if "tables" in vars(self):
-            parts = [content_of(table) for table in self.tables]
+        if self._simple_tables is not None:
+            parts = [content_of(table) for table in self._simple_tables]
             info = tuple(pair for part in parts for pair in part.info)
             tables = tuple(table for part in parts for table in part.tables)
-        return Content(title, info, tables, (*notes, *(self.extra_txt or "").splitlines()))
+        if self.extra_txt:
+            notes += tuple(self.extra_txt.splitlines())
+        return Content(title, info, tables, notes)
 
     def as_text(self) -> str:
         """Return the whole summary as text: 80 columns wide, unless long labels need more."""

@@ -36,7 +36,7 @@ class Table:
 
 
 class Content(NamedTuple):
-    """A whole summary, or a part of one."""
+    """A whole summary, or a part of one. `info` is the (name, value) entries of its header."""
 
     title: str = ""
     info: tuple[tuple[object, object], ...] = ()
