@@ -1,20 +1,33 @@
-"""LaTeX for the booktabs and longtable packages, fitted to the width of an article."""
+r"""LaTeX for the booktabs and longtable packages, fitted to the width of an article.
+
+Widths are estimates, in units of one digit of \footnotesize.
+"""
 
 import re
+from collections.abc import Sequence
 
 from ._latex_escape import escape
-from ._page import Column, Grid, Page, join_stubs, rows, split_columns
+from ._page import (
+    Column,
+    Page,
+    PageTable,
+    body_rows,
+    headers,
+    info_as_columns,
+    join_with_commas,
+    split_into_panels,
+)
 from ._strings import wrap
 
-# Sizes are in digits of \footnotesize, of which a line of the standard classes holds about 80.
-_LINE = 80
-_GAP = 1.5
-_LETTER = 1.25  # the room allowed for a letter, which is enough for mixed case
-_POWER = 1  # and the room added to a number, which may be set with a power of ten
-_WRAPPED = 22
-_SHORT = 35  # lines of a table that is kept on one page
-_NUMBER = re.compile(r"(<?-?[\d.]+)(?:e\+?(-?)0*(\d+))?")
-_END = r" \tabularnewline"
+_LINE_WIDTH = 80  # of the standard document classes, roughly
+_GAP_WIDTH = 1.5  # between two columns
+_LETTER_WIDTH = 1.25  # enough for text in mixed case
+_EXPONENT_WIDTH = 1  # added to a number, which may be set with a power of ten
+_WRAPPED_WIDTH = 22  # what labels, headers and text cells shrink to in a crowded table
+_MAX_UNBROKEN_LINES = 35  # of a table that is kept on one page
+
+_NUMBER = re.compile(r"(?P<mantissa><?-?[\d.]+)(?:e\+?(?P<sign>-?)0*(?P<exponent>\d+))?")
+_ROW_END = r" \tabularnewline"
 
 
 def render(page: Page) -> str:
@@ -25,95 +38,146 @@ def render(page: Page) -> str:
         r"\setlength{\LTpre}{\medskipamount}\setlength{\LTpost}{\medskipamount}",
     ]
     if page.info:
-        names, values = (list(cells) for cells in zip(*page.info, strict=True))
-        columns = [Column("", names), Column("", values)]
-        first = min(_size(columns[0]), _LINE / 2)
-        sizes = [first, min(_size(columns[1]), _LINE - first - 2 * _GAP)]
-        lines += _table(page.title, columns, sizes)
+        lines += _info_lines(page)
     elif page.title:
-        lines.append(rf"\begin{{center}}\bfseries {_text(page.title, _LINE / 2)}\end{{center}}")
-    for grid in page.grids:
-        lines += _grid(grid)
+        lines.append(r"\begin{center}\bfseries " + _text(page.title) + r"\end{center}")
+    for table in page.tables:
+        lines += _table_lines(table)
     for number, note in enumerate(page.notes, 1):
-        lines.append(rf"{{\noindent\raggedright[{number}] {_text(note, _LINE / 2)}\par}}")
-    return "\n".join([*lines, r"\endgroup", ""])
+        lines.append(rf"{{\noindent\raggedright[{number}] {_text(note)}\par}}")
+    lines.append(r"\endgroup")
+    return "\n".join(lines) + "\n"
 
 
-def _size(column: Column, header: bool = True) -> float:
+def _cell_width(column: Column) -> float:
+    """Return the width of a column's longest cell."""
     longest = max(map(len, column.cells), default=1)
-    size = longest + _POWER if column.numeric else _LETTER * longest
-    return max(size, _LETTER * len(column.header) * header, 1)
+    return longest + _EXPONENT_WIDTH if column.numeric else _LETTER_WIDTH * longest
 
 
-def _grid(grid: Grid) -> list[str]:
-    """Set a table, wrapping its text, and in several panels if that is not enough."""
-    stubs, columns = grid.stubs, grid.columns
-    sizes = [_size(column) for column in stubs + columns]
-    if sum(sizes) + _GAP * (len(sizes) - 1) <= _LINE:
-        return _table(grid.title, stubs + columns, sizes)
-    stub = join_stubs(stubs)
-    sizes = [max(min(_size(c), _WRAPPED), _size(c, False) if c.numeric else 0) for c in columns]
-    spans = [size + _GAP for size in sizes]
-    crowded = sum(spans) + min(_size(stub), _WRAPPED / 2) > _LINE
-    lines: list[str] = []
-    for panel in split_columns(spans, _LINE - crowded * min(_size(stub), _WRAPPED)):
-        room = min(_size(stub), _LINE - sum(spans[j] for j in panel))
-        title = "" if lines else grid.title
-        chosen = [stub, *(columns[j] for j in panel)]
-        lines += _table(title, chosen, [room, *(sizes[j] for j in panel)])
+def _natural_width(column: Column) -> float:
+    """Return the width of a column in which nothing is wrapped."""
+    return max(_cell_width(column), _LETTER_WIDTH * len(column.header), 1)
+
+
+def _wrapped_width(column: Column) -> float:
+    """Return the width of a column once its header and any text are wrapped."""
+    width = min(_natural_width(column), _WRAPPED_WIDTH)
+    return max(width, _cell_width(column)) if column.numeric else width
+
+
+def _info_lines(page: Page) -> list[str]:
+    """Set the header block as a table of names and values, under the page's title."""
+    names, values = info_as_columns(page.info)
+    name_width = min(_natural_width(names), _LINE_WIDTH / 2)
+    value_width = min(_natural_width(values), _LINE_WIDTH - name_width - 2 * _GAP_WIDTH)
+    return _panel_lines(page.title, [names, values], [name_width, value_width])
+
+
+def _table_lines(table: PageTable) -> list[str]:
+    """Set a table. If it is too wide, wrap its text; and if that is not enough, split it."""
+    natural_widths = [_natural_width(column) for column in table.columns]
+    if sum(natural_widths) + _GAP_WIDTH * (len(natural_widths) - 1) <= _LINE_WIDTH:
+        return _panel_lines(table.title, table.columns, natural_widths)
+
+    labels = join_with_commas(table.label_columns)
+    label_width = _natural_width(labels)
+    widths = [_wrapped_width(column) for column in table.value_columns]
+    with_gaps = [width + _GAP_WIDTH for width in widths]
+    # To stay in one panel, the labels may shrink to half the usual width of wrapped text.
+    if sum(with_gaps) + min(label_width, _WRAPPED_WIDTH / 2) <= _LINE_WIDTH:
+        panels = [list(range(len(widths)))]
+    else:
+        panels = split_into_panels(with_gaps, _LINE_WIDTH - _wrapped_width(labels))
+
+    lines = []
+    for number, panel in enumerate(panels):
+        title = table.title if number == 0 else ""
+        left_for_labels = _LINE_WIDTH - sum(with_gaps[j] for j in panel)
+        panel_columns = [labels, *(table.value_columns[j] for j in panel)]
+        panel_widths = [min(label_width, left_for_labels), *(widths[j] for j in panel)]
+        lines += _panel_lines(title, panel_columns, panel_widths)
     return lines
 
 
-def _table(title: str, columns: list[Column], sizes: list[float]) -> list[str]:
-    wrapped = [size < _size(column) for column, size in zip(columns, sizes, strict=True)]
-    spec = "".join(
-        rf"p{{{size / _LINE:.3f}\linewidth}}" if wraps else "r" if column.numeric else "l"
-        for column, size, wraps in zip(columns, sizes, wrapped, strict=True)
-    )
+def _panel_lines(title: str, columns: list[Column], widths: list[float]) -> list[str]:
+    """Set columns side by side. Those that are given less than their natural width are wrapped."""
+    wraps = [width < _natural_width(column) for column, width in zip(columns, widths, strict=True)]
+    column_specs = "".join(map(_column_spec, columns, widths, wraps))
 
-    def set_row(row: tuple[str, ...], body: bool = True) -> str:
+    def row_line(row: Sequence[str], is_header: bool = False) -> str:
         cells = []
-        for text, column, size, wraps in zip(row, columns, sizes, wrapped, strict=True):
-            text = _number(text) if body and column.numeric else _text(text, size)
-            align = r"\raggedleft " if column.numeric else r"\raggedright "
-            cells.append(align + text if wraps else text)
-        return " & ".join(cells) + _END
+        for text, column, width, is_wrapped in zip(row, columns, widths, wraps, strict=True):
+            cell = _number(text) if column.numeric and not is_header else _text(text, width)
+            if is_wrapped:  # a paragraph column would otherwise be justified
+                alignment = r"\raggedleft " if column.numeric else r"\raggedright "
+                cell = alignment + cell
+            cells.append(cell)
+        return " & ".join(cells) + _ROW_END
 
+    title_lines = [_title_line(title, len(columns))] if title else []
     head = [r"\toprule"]
-    if any(column.header for column in columns):
-        head += [set_row(tuple(column.header for column in columns), body=False), r"\midrule"]
-    body, heading = list(map(set_row, rows(columns))), []
+    if any(headers(columns)):
+        head += [row_line(headers(columns), is_header=True), r"\midrule"]
+    body = [row_line(row) for row in body_rows(columns)]
+
+    # A short table avoids longtable, whose columns line up only on a second run of LaTeX.
+    lines_per_row = 2 if any(wraps) else 1
+    is_short = lines_per_row * len(body) <= _MAX_UNBROKEN_LINES
+    environment = _tabular if is_short else _longtable
+    return environment("@{}" + column_specs + "@{}", title_lines, head, body)
+
+
+def _column_spec(column: Column, width: float, is_wrapped: bool) -> str:
+    if is_wrapped:
+        return rf"p{{{width / _LINE_WIDTH:.3f}\linewidth}}"
+    return "r" if column.numeric else "l"
+
+
+def _title_line(title: str, n_columns: int) -> str:
+    """Return a row with the title across all columns, in a box of no width that widens none."""
+    paragraph = r"\parbox[b]{\linewidth}{\centering\bfseries " + _text(title) + "}"
+    box = r"\makebox[0pt]{" + paragraph + "}"
+    return rf"\multicolumn{{{n_columns}}}" + "{@{}c@{}}{" + box + "}" + _ROW_END
+
+
+def _tabular(spec: str, title: list[str], head: list[str], body: list[str]) -> list[str]:
+    """Return a table that stays on one page."""
+    begin = r"\begin{center}\begin{tabular}{" + spec + "}"
+    return [begin, *title, *head, *body, r"\bottomrule", r"\end{tabular}\end{center}"]
+
+
+def _longtable(spec: str, title: list[str], head: list[str], body: list[str]) -> list[str]:
+    """Return a table that runs over pages, with its title on the first and its head on each."""
+    lines = [r"\begin{longtable}{" + spec + "}"]
     if title:
-        # The title goes in a box of no width, so that it widens no column.
-        box = rf"\parbox[b]{{\linewidth}}{{\centering\bfseries {_text(title, _LINE / 2)}}}"
-        span = rf"\multicolumn{{{len(columns)}}}{{@{{}}c@{{}}}}{{\makebox[0pt]{{{box}}}}}"
-        heading = [span + _END]
-    if len(body) * (1 + any(wrapped)) <= _SHORT:  # longtable lines up only on a second run
-        begin = rf"\begin{{center}}\begin{{tabular}}{{@{{}}{spec}@{{}}}}"
-        return [begin, *heading, *head, *body, r"\bottomrule", r"\end{tabular}\end{center}"]
-    lines = [rf"\begin{{longtable}}{{@{{}}{spec}@{{}}}}"]
-    lines += [*heading, *head, r"\endfirsthead"] if heading else []
-    lines += [*head, r"\endhead", r"\bottomrule", r"\endfoot"]
+        lines += [*title, *head, r"\endfirsthead"]
+    lines += [*head, r"\endhead", r"\bottomrule", r"\endfoot", *body]
     # longtable takes a table number even with no caption; give it back.
-    return [*lines, *body, r"\end{longtable}\addtocounter{table}{-1}"]
+    lines.append(r"\end{longtable}\addtocounter{table}{-1}")
+    return lines
 
 
-def _text(text: str, size: float) -> str:
-    """Escape text, letting words wider than `size` break."""
-    escaped = " ".join(
-        r"\allowbreak{}".join(map(escape, wrap(word, 2)))
-        if _LETTER * len(word) > size
-        else escape(word)
-        for word in text.split(" ")
-    )
-    return escaped.replace(r" \textasciitilde{} ", r" $\sim$ ")  # the tilde of a formula
+def _text(text: str, max_word_width: float = _LINE_WIDTH / 2) -> str:
+    """Escape text. A word wider than `max_word_width` may break after every second letter."""
+    words = []
+    for word in text.split(" "):
+        if _LETTER_WIDTH * len(word) > max_word_width:
+            words.append(r"\allowbreak{}".join(escape(piece) for piece in wrap(word, 2)))
+        else:
+            words.append(escape(word))
+    return " ".join(words).replace(r" \textasciitilde{} ", r" $\sim$ ")  # the tilde of a formula
 
 
 def _number(text: str) -> str:
+    """Set a formatted number as mathematics. Anything else in its column is escaped as text."""
     if text in ("inf", "-inf"):
         return "$" + text.replace("inf", r"\infty") + "$"
-    if not (match := _NUMBER.fullmatch(text)):
+    match = _NUMBER.fullmatch(text)
+    if not match:
         return escape(text)
-    digits, sign, power = match.groups()
-    digits = digits.replace("<", "{<}")
-    return rf"${digits}{{\times}}10^{{{sign}{power}}}$" if power else f"${digits}$"
+    mantissa = match["mantissa"].replace("<", "{<}")  # the braces remove the space around it
+    if not match["exponent"]:
+        return f"${mantissa}$"
+    exponent = match["sign"] + match["exponent"]
+    return rf"${mantissa}{{\times}}10^{{{exponent}}}$"

@@ -1,13 +1,12 @@
 """The bridge to statsmodels' SimpleTable, whose own exports do not escape labels."""
 
-from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
 from statsmodels.iolib.table import SimpleTable
 
 from . import _csv, _html, _latex, _text
-from ._page import make_page, rows
+from ._page import body_rows, headers, info_in_pairs, make_page
 from ._table import Content, Table
 
 
@@ -21,15 +20,13 @@ class SafeTable(SimpleTable):
 
     def __init__(self, content: Content) -> None:
         page = make_page(content)
-        if page.grids:
-            grid = page.grids[0]
-            columns = grid.stubs + grid.columns
-            super().__init__(rows(columns), title=grid.title)
-            self.insert(0, [column.header for column in columns], datatype="header")
+        if page.tables:
+            table = page.tables[0]
+            super().__init__(body_rows(table.columns), title=table.title)
+            self.insert(0, headers(table.columns), datatype="header")
         else:
-            middle = (len(page.info) + 1) // 2
-            pairs = zip_longest(page.info[:middle], page.info[middle:], fillvalue=("", ""))
-            super().__init__([left + right for left, right in pairs], title=page.title)
+            rows = [left + right for left, right in info_in_pairs(page.info)]
+            super().__init__(rows, title=page.title)
         self.content = content
 
     def as_text(self) -> str:
@@ -49,10 +46,14 @@ def content_of(table: Any) -> Content:
     """Return what a SimpleTable holds, be it one of ours or one that a user appended."""
     if isinstance(table, SafeTable):
         return table.content
-    data = [[str(cell).strip() for cell in row] for row in table.data]
-    header = data.pop(0) if data and table[0].datatype == "header" else None
-    frame = pd.DataFrame(data).fillna("")
-    if frame.shape[1]:
-        frame = frame.set_index(0).rename_axis(header[0] if header else None)
-        frame.columns = header[1:] if header else [""] * frame.shape[1]
+    rows = [[str(cell).strip() for cell in row] for row in table.data]
+    header = []
+    if rows and table[0].datatype == "header":
+        header = rows.pop(0)
+    frame = pd.DataFrame(rows).fillna("")
+    n_columns = frame.shape[1]
+    if n_columns:
+        label_header, *value_headers = header or [""] * n_columns
+        frame = frame.set_index(0).rename_axis(label_header)  # the first column holds the labels
+        frame.columns = value_headers
     return Content(tables=(Table(frame, table.title),))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._strings import plain, wrap
+from .._strings import printable, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,7 +91,7 @@ def limits(values: NDArray[np.float64], log: bool = False) -> tuple[float, float
 
 def wrapped(value: object, size: int) -> str:
     """Return a label on lines of at most `size` characters."""
-    return "\n".join(wrap(plain(value), size))
+    return "\n".join(wrap(printable(value), size))
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Any, object]]) -> None:
@@ -116,6 +116,6 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, object]]) -> None:
 def finish(ax: Axes, title: str, xlabel: object = "", ylabel: object = "") -> Figure:
     """Label the axes and return the whole figure, even from within a subfigure."""
     for setter, text in ((ax.set_title, title), (ax.set_xlabel, xlabel), (ax.set_ylabel, ylabel)):
-        if plain(text):
+        if printable(text):
             setter(wrapped(text, 52), **LITERAL)
     return ax.figure.figure
