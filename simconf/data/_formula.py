@@ -103,6 +103,7 @@ def _split_formula(text: str) -> tuple[list[str], list[list[str]]]:
 
 @functools.lru_cache(maxsize=256)
 def _split_formula_cached(text: str) -> tuple[list[str], list[list[str]]]:
+    """Do the work of `_split_formula`. The lists are cached, so callers must not change them."""
     try:
         tree = patsy.parse_formula.parse_formula(replace_backticks(text))
         *left_side, right_side = tree.args
