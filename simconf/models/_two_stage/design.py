@@ -32,7 +32,7 @@ from ...typing import (
 from .allocation import allocate
 from .goal import make_goal
 from .layout import Layout, Roles, assign_roles
-from .pilot import Pilot, pilot_from_groups, pilot_from_rows, pilot_from_variance
+from .pilot import Pilot, pilot_from_data, pilot_from_groups, pilot_from_variance
 from .plan import TwoStagePlan
 from .results import TwoStageResults
 from .rule import Rule
@@ -132,7 +132,7 @@ class TwoStageDesign:
         variables = [Variable.of_column(column) for column in frame.columns]
         kind = "factorial" if family == "effects" and groups is not None else "one-way"
         roles = Roles(kind, variables[:p], variables[p:])
-        self._set_up(*pilot_from_rows(roles, frame, missing, equal_var), options)
+        self._set_up(*pilot_from_data(roles, frame, missing, equal_var), options)
 
     def __repr__(self) -> str:
         roles, goal = self._rule.layout.roles, self._rule.goal
@@ -243,7 +243,7 @@ class TwoStageDesign:
         )
         data = take_subset(data, subset)
         every = None if levels is None else _all_levels(levels, roles)
-        found = pilot_from_rows(roles, data, missing, equal_var, every)
+        found = pilot_from_data(roles, data, missing, equal_var, every)
         return cls.__new__(cls)._set_up(*found, options)
 
     @classmethod

@@ -41,6 +41,11 @@ class Roles:
         return [*self.responses, *self.factors, *filter(None, [self.blocks])]
 
     @property
+    def columns(self) -> list[Hashable]:
+        """The columns of the data that the variables use, each once."""
+        return list(dict.fromkeys(name for variable in self.variables for name in variable.columns))
+
+    @property
     def response_columns(self) -> list[Hashable]:
         """The columns of the data that the responses use, each once."""
         return list(dict.fromkeys(name for variable in self.responses for name in variable.columns))
@@ -153,6 +158,20 @@ class Layout:
             if self.model is None
             else self.model.replicate_counts
         )
+
+    def n_replicates(self, counts: Array) -> int:
+        """Return the number of replicates that these runs by cell make up."""
+        return int(counts[0] // self.replicate_counts[0])
+
+    @property
+    def replicates_name(self) -> str:
+        """What messages call the replicates."""
+        return "blocks" if self.roles.kind == "blocks" else "replicates"
+
+    @property
+    def n_cells(self) -> int:
+        """The number of cells."""
+        return len(self.codes)
 
     @property
     def subject(self) -> str:

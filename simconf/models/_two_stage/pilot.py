@@ -1,4 +1,4 @@
-"""What the first stage leaves behind: its sizes and means, and the variance that fixes the plan."""
+"""The first stage's statistics: its sizes and means, and the variance that fixes the plan."""
 
 from __future__ import annotations
 
@@ -17,54 +17,77 @@ from ...data._covariance import cholesky_factor, require_full_rank, rounding_noi
 from ...data._groups import Groups, groups_of_cells
 from ...data._variables import Variable
 from .blocks import MAX_BLOCKS, require_complete_blocks
-from .diagnostics.pilot_overlap import MARKS_PER_CELL, N_SAMPLE, Marks, mark_rows
+from .diagnostics.pilot_overlap import MARKS_PER_CELL, N_SAMPLE, Marks, compute_marks
 from .layout import Layout, Roles
 
-_BY_CELL = ("counts", "means", "cholesky")
-
-# A plan keeps a covariance matrix. Below this share of a response's spread being its own, that
-# leaves a width fewer than four digits.
+# The fraction of a response's standard deviation that the other responses leave unexplained. A plan
+# keeps a covariance matrix and not its factor, so below this a width has fewer than four digits.
 _NEARLY_COLLINEAR = 1e-6
 
 
 @dataclass(frozen=True)
 class Pilot:
-    """The first stage. Its variance and degrees of freedom stay in force to the end."""
+    """The first stage. The final intervals use its variance and degrees of freedom.
 
-    counts: Array  # (cells,)
-    means: Array  # (cells, responses); zero where there are no rows
-    variance: Array  # one number; one a cell if they may differ; or the responses' covariance
-    df: Array  # one number, or one a cell
+    Attributes
+    ----------
+    counts, means
+        With shapes (cells,) and (cells, responses). An empty cell has a mean of zero.
+    variance
+        The variance of one run. It has no dimension if it is pooled, one if each cell has its own,
+        and two if it is the covariance matrix of several responses.
+    df
+        Its degrees of freedom: one number, or one for each cell.
+    n_dropped
+        The number of rows that were left out for a missing value.
+    blocks
+        The labels of the pilot's blocks.
+    marks
+        What identifies some of the observations; see `compute_marks`.
+    recorded_std
+        Each cell's sample standard deviation, if it was recorded. Read it through `sample_std`.
+    """
+
+    counts: Array
+    means: Array
+    variance: Array
+    df: Array
     n_dropped: int = 0
     blocks: list[Any] = field(default_factory=list)
     marks: Marks = field(default_factory=list)
-    seen_std: Array | None = None  # (cells, responses); None if only `own_std` can tell
+    recorded_std: Array | None = None
 
     @property
     def std(self) -> Array:
-        """The standard deviation of one run, by cell and response."""
-        variance = self.variance
-        shaped = np.diagonal(variance) if variance.ndim == 2 else variance.reshape(-1, 1)
-        return np.broadcast_to(np.sqrt(shaped), self.means.shape)
+        """The standard deviation of one run according to `variance`, by cell and response."""
+        if self.variance.ndim == 2:
+            variances = np.diagonal(self.variance)
+        else:
+            variances = self.variance.reshape(-1, 1)
+        return np.broadcast_to(np.sqrt(variances), self.means.shape)
 
     @property
-    def own_std(self) -> Array:
+    def sample_std(self) -> Array:
         """Each cell's own standard deviation; NaN if it has none, or if an old plan lacks it."""
-        std = self.seen_std
-        if std is None and (self.variance.ndim or len(self.counts) == 1):
-            std = self.std
-        elif std is None:
-            std = np.full(self.means.shape, np.nan)
-            for i, marks in enumerate(self.marks):
-                if len(marks) == self.counts[i] > 1:
-                    std[i] = np.std(marks, ddof=1) * 1e-6 * self.std[i]
+        std = self.implied_std() if self.recorded_std is None else self.recorded_std
         return np.where(self.counts[:, None] > 1, std, np.nan)
 
+    def implied_std(self) -> Array:
+        """Recover each cell's own standard deviation from `variance` or `marks`, or give NaN."""
+        is_pooled = self.variance.ndim == 0 and len(self.counts) > 1
+        if not is_pooled:
+            return self.std
+        std = np.full(self.means.shape, np.nan)
+        for i, marks in enumerate(self.marks):
+            if len(marks) == self.counts[i] and len(marks) > 1:
+                std[i] = np.std(marks, ddof=1) * 1e-6 * self.std[i]
+        return std
 
-def read_stage(roles: Roles, data: Any, missing: str, *, as_found: bool) -> tuple[Cells, Request]:
-    """Reduce either stage's rows; blocks, if any, are the last factor."""
+
+def stage_request(roles: Roles, missing: str, *, as_found: bool) -> Request:
+    """Say how the data of either stage are to be reduced. Blocks, if any, are the last factor."""
     blocks = [] if roles.blocks is None else [roles.blocks]
-    request = Request(
+    return Request(
         roles.responses,
         [*roles.factors, *blocks],
         missing=missing,
@@ -72,152 +95,205 @@ def read_stage(roles: Roles, data: Any, missing: str, *, as_found: bool) -> tupl
         n_sample=N_SAMPLE,
         as_found=as_found,
     )
-    return reduce_rows(data, request), request
 
 
-def pilot_from_rows(
+def pilot_from_data(
     roles: Roles, data: Any, missing: str, equal_var: bool, levels: list[list[Any]] | None = None
 ) -> tuple[Layout, Pilot]:
-    """Find the layout in the pilot's rows, or among `levels`, and estimate the variance."""
-    cells, request = read_stage(roles, data, missing, as_found=False)
+    """Find the layout in the pilot's data, or in `levels`, and estimate the variance."""
+    request = stage_request(roles, missing, as_found=False)
+    found = reduce_rows(data, request)
     if levels is not None and roles.kind != "one-way":
         raise ValueError("levels= adds groups to a one-way design. Other pilots must be whole.")
     for variable in roles.variables:
         if not variable.rowwise:
             _require_same_in_both_stages(variable, frame_for(data, [variable]))
+
+    cell = np.arange(len(found.codes))  # the layout's cell for each one that was found
     if roles.kind == "blocks":
-        layout = Layout.complete(roles, cells.levels[:1])
-        pilot, cell = _from_blocks(layout, cells), cells.codes[:, 0]
+        layout = Layout.complete(roles, found.levels[:1])
+        cell = found.codes[:, 0]
+        pilot = _pilot_from_blocks(layout, found)
     elif roles.terms is not None:
-        layout, basis = Layout(roles, cells.levels, cells.codes).with_model(cells.moments.counts)
-        pilot = _from_model(groups_of_cells(cells, request), basis)
-        cell = np.arange(len(cells.codes))
+        layout, basis = Layout(roles, found.levels, found.codes).with_model(found.moments.counts)
+        pilot = _pilot_from_model(groups_of_cells(found, request), basis)
     elif levels is not None:
         layout = Layout.complete(roles, levels)
-        cell = layout.find_cells(cells.levels, cells.codes, "the pilot")
-        groups = groups_of_cells(cells, request)
-        parts: Any = {name: _placed(getattr(groups, name), cell, layout) for name in _BY_CELL}
-        groups = dataclasses.replace(groups, labels=layout.cells.tolist(), **parts)
+        cell = layout.find_cells(found.levels, found.codes, "the pilot")
+        groups = _with_empty_groups(groups_of_cells(found, request), cell, layout)
         pilot = pilot_from_groups(groups, equal_var)
     else:
-        layout, cell = Layout(roles, cells.levels, cells.codes), np.arange(len(cells.codes))
-        if layout.is_replicated:
-            layout = Layout.complete(roles, cells.levels)
-            where = np.ravel_multi_index(tuple(cells.codes.T), [len(x) for x in cells.levels])
-            counts = np.bincount(where, cells.moments.counts, len(layout.codes))
-            layout.require_whole_replicates(counts, 0, "the pilot")
-        pilot = pilot_from_groups(groups_of_cells(cells, request), equal_var)
-    marks = mark_rows(cell[cells.sample_cells], cells.sample, pilot.means, pilot.std)
-    return layout, dataclasses.replace(pilot, marks=[some[:MARKS_PER_CELL] for some in marks])
+        layout = _layout_of_cells(roles, found)
+        pilot = pilot_from_groups(groups_of_cells(found, request), equal_var)
 
-
-def _placed(values: Array, cell: Array, layout: Layout) -> Array:
-    full = np.zeros((len(layout.codes), *values.shape[1:]), dtype=values.dtype)
-    full[cell] = values
-    return full
-
-
-def _own_std(groups: Groups) -> Array:
-    return np.sqrt(np.diagonal(groups.covs, axis1=1, axis2=2))
-
-
-def _from_model(groups: Groups, basis: Array) -> Pilot:
-    """Pool the variance within the design's points with that about the model."""
-    means = np.sqrt(groups.counts) * groups.means[:, 0]
-    lack_of_fit = np.linalg.norm(means - basis @ (basis.T @ means))
-    residual = np.hypot(np.linalg.norm(groups.cholesky), lack_of_fit)
-    noise = rounding_noise(np.abs(groups.means).max(), 100 * groups.nobs)
-    df = float(groups.nobs - basis.shape[1])
-    variance = np.array(_variance(residual, noise, df, groups.responses, "apart from the terms"))
-    parts = groups.counts, groups.means, variance, np.array(df), groups.n_dropped
-    return Pilot(*parts, seen_std=_own_std(groups))
+    marks = compute_marks(cell[found.sample_cells], found.sample, pilot.means, pilot.std)
+    kept_marks = [of_cell[:MARKS_PER_CELL] for of_cell in marks]
+    return layout, dataclasses.replace(pilot, marks=kept_marks)
 
 
 def _require_same_in_both_stages(variable: Variable, frame: pd.DataFrame) -> None:
-    """Refuse an expression, such as center(y), that gives a row another value in other company."""
+    """Refuse an expression, such as center(y), whose values change when the data are split."""
     half = len(frame) // 2
-    whole = variable.values(frame).dropna()
-    parts = pd.concat(
-        [variable.values(frame.iloc[:half]), variable.values(frame.iloc[half:])]
-    ).dropna()
-    if is_number_dtype(whole) and len(parts) == len(whole):
-        same = np.allclose(parts.astype(float), whole.astype(float), rtol=1e-12, atol=0)
+    together = variable.values(frame).dropna()
+    halves = [variable.values(frame.iloc[:half]), variable.values(frame.iloc[half:])]
+    apart = pd.concat(halves).dropna()
+    if is_number_dtype(together) and len(apart) == len(together):
+        is_same = np.allclose(apart.astype(float), together.astype(float), rtol=1e-12, atol=0)
     else:
-        same = parts.tolist() == whole.tolist()
-    if not same:
+        is_same = apart.tolist() == together.tolist()
+    if not is_same:
         raise ValueError(
             f"{variable.code!r} depends on other rows, so it would mean something else in the "
             "second stage. Write it with fixed numbers, or compute it as a column."
         )
 
 
+def _layout_of_cells(roles: Roles, found: Cells) -> Layout:
+    """Make the layout of the cells that were found. A replicated design must have them all."""
+    layout = Layout(roles, found.levels, found.codes)
+    if not layout.is_replicated:
+        return layout
+    layout = Layout.complete(roles, found.levels)
+    cell = np.ravel_multi_index(tuple(found.codes.T), [len(levels) for levels in found.levels])
+    counts = np.bincount(cell, found.moments.counts, layout.n_cells)
+    layout.require_whole_replicates(counts, 0, "the pilot")
+    return layout
+
+
+def _with_empty_groups(groups: Groups, cell: Array, layout: Layout) -> Groups:
+    """Put each group in its `cell` of the layout, and leave the other cells empty."""
+
+    def expand(values: Array) -> Array:
+        expanded = np.zeros((layout.n_cells, *values.shape[1:]), dtype=values.dtype)
+        expanded[cell] = values
+        return expanded
+
+    return dataclasses.replace(
+        groups,
+        labels=layout.cells.tolist(),
+        counts=expand(groups.counts),
+        means=expand(groups.means),
+        cholesky=expand(groups.cholesky),
+    )
+
+
 def pilot_from_groups(groups: Groups, equal_var: bool) -> Pilot:
-    """Pool the variance within cells, or keep each cell's own."""
+    """Estimate the covariance of several responses, each group's variance, or the pooled one."""
     if len(groups.responses) > 1:
         groups.require_full_rank()
-        variance, df = groups.covs[0], groups.counts[0] - 1.0
-        own = np.diagonal(groups.cholesky[0]) / np.linalg.norm(groups.cholesky[0], axis=0)
-        if own.min() < _NEARLY_COLLINEAR:
-            warn(
-                f"The other responses all but determine {groups.responses[own.argmin()]!r}, so "
-                f"some widths may be off by {100 * 4e-16 / own.min() ** 2:.1g}%. Replace it by its "
-                "difference from what they predict."
-            )
-    elif not equal_var:
+        _warn_if_nearly_collinear(groups)
+        return _pilot_with_variance(groups, groups.covs[0], groups.counts[0] - 1.0)
+    if not equal_var:
         groups.require_full_rank()
-        variance, df = groups.covs[:, 0, 0], groups.counts - 1.0
-    else:
-        df = float(groups.nobs - np.count_nonzero(groups.counts))
-        residual, noise = np.linalg.norm(groups.cholesky), np.linalg.norm(groups.noise)
-        variance = _variance(residual, noise, df, groups.responses, "within every group")
-    parts = groups.counts, groups.means, np.array(variance), np.array(df), groups.n_dropped
-    return Pilot(*parts, seen_std=_own_std(groups))
+        return _pilot_with_variance(groups, groups.covs[:, 0, 0], groups.counts - 1.0)
+    df = float(groups.nobs - np.count_nonzero(groups.counts))
+    residual_norm = np.linalg.norm(groups.cholesky)
+    noise = np.linalg.norm(groups.noise)
+    variance = _mean_square(residual_norm, noise, df, groups.responses[0], "within every group")
+    return _pilot_with_variance(groups, variance, df)
 
 
-def _variance(residual: Any, noise: Any, df: float, responses: list[str], where: str) -> float:
+def _pilot_with_variance(groups: Groups, variance: Any, df: Any) -> Pilot:
+    return Pilot(
+        counts=groups.counts,
+        means=groups.means,
+        variance=np.array(variance),
+        df=np.array(df),
+        n_dropped=groups.n_dropped,
+        recorded_std=np.sqrt(np.diagonal(groups.covs, axis1=1, axis2=2)),
+    )
+
+
+def _warn_if_nearly_collinear(groups: Groups) -> None:
+    cholesky = groups.cholesky[0]
+    unexplained = np.diagonal(cholesky) / np.linalg.norm(cholesky, axis=0)
+    if unexplained.min() < _NEARLY_COLLINEAR:
+        percent_error = 100 * 4e-16 / unexplained.min() ** 2
+        warn(
+            f"The other responses all but determine {groups.responses[unexplained.argmin()]!r}, so "
+            f"some widths may be off by {percent_error:.1g}%. Replace it by its difference from "
+            "what they predict."
+        )
+
+
+def _mean_square(residual_norm: Any, noise: Any, df: float, response: str, where: str) -> float:
+    """Return the residual mean square, refusing residuals that are no larger than rounding `noise`.
+
+    `where` completes the message that the response is constant.
+    """
     if df < 1:
         raise ValueError(
             "The pilot has no residual degrees of freedom: it needs two rows in some group, or two "
             "whole replicates or blocks. With a variance from elsewhere, use from_variance."
         )
     require_full_rank(
-        np.array([[residual]]), np.array([noise]), responses, f" {where} of the pilot"
+        np.array([[residual_norm]]), np.array([noise]), [response], f" {where} of the pilot"
     )
-    return float(residual**2 / df)
+    return float(residual_norm**2 / df)
 
 
-def _from_blocks(layout: Layout, cells: Cells) -> Pilot:
-    (treatments, blocks), moments = cells.levels, cells.moments
+def _pilot_from_model(groups: Groups, basis: Array) -> Pilot:
+    """Estimate a linear model's variance from the pure error and the lack of fit together.
+
+    `basis` is an orthonormal basis of the design, with each cell weighted by sqrt(count).
+    """
+    weighted_means = np.sqrt(groups.counts) * groups.means[:, 0]
+    lack_of_fit = np.linalg.norm(weighted_means - basis @ (basis.T @ weighted_means))
+    pure_error = np.linalg.norm(groups.cholesky)
+    residual_norm = np.hypot(pure_error, lack_of_fit)
+    noise = rounding_noise(np.abs(groups.means).max(), 100 * groups.nobs)
+    df = float(groups.nobs - basis.shape[1])
+    variance = _mean_square(residual_norm, noise, df, groups.responses[0], "apart from the terms")
+    return _pilot_with_variance(groups, variance, df)
+
+
+def _pilot_from_blocks(layout: Layout, found: Cells) -> Pilot:
+    """Estimate the variance from the residuals of the treatments by blocks table (Healy, 5.2)."""
+    treatments, blocks = found.levels
+    moments = found.moments
     require_complete_blocks(
-        cells.codes[:, 0], cells.codes[:, 1], moments.counts, treatments, blocks
+        found.codes[:, 0], found.codes[:, 1], moments.counts, treatments, blocks
     )
-    origin = moments.means[0]
+    origin = moments.means[0]  # measuring from one of the values keeps the digits of differences
     table = moments.deviations(origin).reshape(len(treatments), len(blocks))
-    means = table.mean(axis=1, keepdims=True)
-    residuals = table - means - (table - means).mean(axis=0)
+    treatment_means = table.mean(axis=1, keepdims=True)
+    centred = table - treatment_means
+    residuals = centred - centred.mean(axis=0)
     df = (len(treatments) - 1.0) * (len(blocks) - 1.0)
-    variance = _variance(
+    variance = _mean_square(
         np.linalg.norm(residuals),
         rounding_noise(np.abs(moments.means).max(), table.size),
         df,
-        [layout.roles.responses[0].name],
+        layout.roles.responses[0].name,
         "apart from the treatments and blocks",
     )
-    counts = np.full(len(treatments), len(blocks))
-    parts = counts, origin + means, np.array(variance), np.array(df), cells.n_dropped, blocks
-    return Pilot(*parts, seen_std=table.std(axis=1, ddof=1, keepdims=True))
+    return Pilot(
+        counts=np.full(len(treatments), len(blocks)),
+        means=origin + treatment_means,
+        variance=np.array(variance),
+        df=np.array(df),
+        n_dropped=found.n_dropped,
+        blocks=blocks,
+        recorded_std=table.std(axis=1, ddof=1, keepdims=True),
+    )
 
 
-def checked_variance(
-    layout: Layout, variance: Any, df: Any, equal_var: bool
-) -> tuple[Array, Array]:
-    """Check a variance and its degrees of freedom that were not computed here."""
+def pilot_from_variance(layout: Layout, variance: Any, df: Any, equal_var: bool) -> Pilot:
+    """Make a first stage with no observations, from a variance found elsewhere (Healy, 5.4)."""
+    variance, df = check_variance(layout, variance, df, equal_var)
+    counts = np.zeros(layout.n_cells, dtype=np.int64)
+    means = np.zeros((layout.n_cells, len(layout.roles.responses)))
+    return Pilot(counts, means, variance, df)
+
+
+def check_variance(layout: Layout, variance: Any, df: Any, equal_var: bool) -> tuple[Array, Array]:
+    """Check a variance and its degrees of freedom that come from the user or from a file."""
     if not equal_var and not layout.is_multivariate:
         cells = layout.cells.tolist()
         variances = [
-            check_positive(v, "variance") for v in align_items(variance, cells, "variance")
+            check_positive(value, "variance") for value in align_items(variance, cells, "variance")
         ]
-        dfs = [check_positive(d, "df", infinite=True) for d in align_items(df, cells, "df")]
+        dfs = [check_positive(value, "df", infinite=True) for value in align_items(df, cells, "df")]
         return np.array(variances), np.array(dfs)
     df = check_positive(df, "df", infinite=True)
     if not layout.is_multivariate:
@@ -228,12 +304,3 @@ def checked_variance(
     if df < len(names):
         raise ValueError(f"df must be at least {len(names)} for {listing(names)}, not {df:g}.")
     return matrix, np.array(df)
-
-
-def pilot_from_variance(layout: Layout, variance: Any, df: Any, equal_var: bool) -> Pilot:
-    """Make a first stage of no rows (section 5.4)."""
-    k = len(layout.codes)
-    means = np.zeros((k, len(layout.roles.responses)))
-    return Pilot(
-        np.zeros(k, dtype=np.int64), means, *checked_variance(layout, variance, df, equal_var)
-    )

@@ -20,7 +20,7 @@ from .io.schedule import make_schedule, require_file_can_hold, write_schedule
 from .io.storage import decode_plan, encode_plan
 from .results import TwoStageResults
 from .rule import Rule
-from .second_stage import as_frame, count_runs, read_second_stage, require_enough
+from .second_stage import as_frame, count_runs, read_second_stage, require_enough_runs
 from .summary_text import design_notes, goal_header, selection_note, width_note
 
 if TYPE_CHECKING:
@@ -211,10 +211,10 @@ class TwoStagePlan(Reportable):
             layout, pilot, self._n_total, data, missing, check_flag(check_pilot, "check_pilot")
         )
         wanted = self._n_total - pilot.counts
-        require_enough(layout, wanted, stage, fixed_width, (pilot.counts == 0) & (wanted > 0))
+        require_enough_runs(layout, pilot, wanted, stage, fixed_width)
         alpha = alpha_or_default(alpha, self.alpha)
         transform = self._rule.goal.transform if ratio is None else scale(layout, ratio)
-        for alarm in stage.alarms:
+        for alarm in stage.warnings:
             warn(alarm)
         model = self._design or self
         return TwoStageResults(model, self._rule, stage, fixed_width, alpha, transform)

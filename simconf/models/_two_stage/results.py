@@ -114,7 +114,7 @@ class TwoStageResults(Results):
         """
         layout, pilot, stage = self._rule.layout, self._rule.pilot, self._stage
         parts = {
-            "pilot": (pilot.counts, pilot.means, pilot.own_std),
+            "pilot": (pilot.counts, pilot.means, pilot.sample_std),
             "second": (stage.counts, pilot.means + stage.shifts, stage.std),
         }
         columns = {}
@@ -197,7 +197,7 @@ class TwoStageResults(Results):
         return notes
 
     def _cautions(self) -> list[str]:
-        return list(self._stage.alarms)
+        return list(self._stage.warnings)
 
     def _scale_notes(self, family: WaldFamily, alpha: float) -> list[str]:
         constant = family.pivot.constant(alpha)

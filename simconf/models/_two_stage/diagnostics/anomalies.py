@@ -1,204 +1,295 @@
-"""Look at the second stage, which the guarantee takes on trust.
+"""Check the second stage for outliers, and for a change of mean or variance since the pilot.
 
-Each check is a test whose level is shared among its rows, cells and responses. With normal errors,
-their levels add up to less than one false alarm in 500 studies.
+The coverage guarantee assumes that the two stages are alike, and the intervals use only the
+pilot's variance, so nothing else would notice such a fault.
+
+Each check is a test with a Bonferroni correction for its observations, cells and responses. With
+normal errors, their levels add up to less than one false alarm in 500 studies.
 """
 
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ...._checks import Array, listing
 from ....data._cells import Cells
 from ..layout import Layout
 from ..pilot import Pilot
-from .duplicates import place, repeated_runs, resolution
+from .duplicates import duplicate_warnings, name_rows, resolution
 
-LEAD = "Check the second stage: "
-_LEVEL = 2e-4  # of each of six tests: two for outliers, two for the spread and two for the means
-_MOST_NAMED = 8
+_TEST_LEVEL = 2e-4  # of each of six tests: two each for outliers, the variance and the means
+_MAX_OUTLIERS = 8  # more than these are taken for a change of the whole distribution
 
 
-@dataclass(frozen=True)
-class _Response:
-    """One response in the new rows, measured from the pilot's mean of each cell."""
+class StageMoments(NamedTuple):
+    """The second stage's statistics by cell; for several responses, by cell and response."""
 
-    layout: Layout
-    pilot: Pilot
-    j: int
+    counts: Array
+    shifts: Array  # the means minus the pilot's
+    sums_of_squares: Array  # about the second stage's own means
+
+
+class _Sample(NamedTuple):
+    """The new observations that are examined one by one: all of them, unless they are very many."""
+
+    values: Array  # (observations, responses)
+    deviations: Array  # the values minus the pilot's cell means, and minus any block effects
     cell: Array
-    values: Array
-    step: float  # to which the values seem to be rounded
-    block: Array  # rows stand or fall with their block; each is its own if there are none
+    block: Array  # in a design without blocks, each observation is a block of its own
+    index: pd.Index  # the labels of their rows in the data
 
-    @property
-    def level(self) -> float:
-        return _LEVEL / self.pilot.means.shape[1]
 
-    @property
-    def is_blocked(self) -> bool:
-        return self.layout.roles.blocks is not None
+def second_stage_warnings(
+    layout: Layout, pilot: Pilot, data: Any, found: Cells, cell: Array, totals: StageMoments
+) -> list[str]:
+    """Describe whatever looks wrong with the second stage.
 
-    @property
-    def is_pooled(self) -> bool:
-        return self.pilot.variance.ndim != 1
+    `found` is the reduction of `data`, and `cell` gives the plan's cell for each of its cells.
+    `totals` are the moments of all the observations, whether or not they are in `found.sample`.
+    """
+    if not len(found.sample):
+        return []
+    sample_cell = cell[found.sample_cells]
+    messages = duplicate_warnings(
+        layout, data, sample_cell, found.sample, found.sample_index, float(pilot.std.min())
+    )
+    sample = _Sample(
+        values=found.sample,
+        deviations=found.sample - pilot.means[sample_cell],
+        cell=sample_cell,
+        block=np.arange(len(sample_cell)),
+        index=found.sample_index,
+    )
+    if layout.roles.blocks is not None:
+        block = found.codes[found.sample_cells, -1]
+        sample = _remove_block_effects(sample, block, layout.n_cells)
+    for j in range(len(layout.roles.responses)):
+        messages += _ResponseCheck(layout, pilot, sample, j).warnings(totals)
+    return [f"Check the second stage: {message}" for message in messages]
+
+
+def _remove_block_effects(sample: _Sample, block: Array, k: int) -> _Sample:
+    """Centre each block of k treatments, since a new block may have any mean.
+
+    The deviations are rescaled to keep the variance of one run. Blocks that are only partly in the
+    sample are dropped.
+    """
+    is_complete = np.bincount(block)[block] == k
+    block = block[is_complete]
+    deviations = sample.deviations[is_complete]
+    block_means = np.bincount(block, deviations[:, 0])[block, None] / k
+    return _Sample(
+        values=sample.values[is_complete],
+        deviations=(deviations - block_means) * np.sqrt(k / (k - 1)),
+        cell=sample.cell[is_complete],
+        block=block,
+        index=sample.index[is_complete],
+    )
+
+
+class _ResponseCheck:
+    """The tests of response `j`."""
+
+    def __init__(self, layout: Layout, pilot: Pilot, sample: _Sample, j: int) -> None:
+        self.layout = layout
+        self.sample = sample
+        self.j = j
+        self.deviations = sample.deviations[:, j]
+        self.test_level = _TEST_LEVEL / len(layout.roles.responses)
+        self.has_blocks = layout.roles.blocks is not None
+        self.equal_var = pilot.variance.ndim != 1
+        # The pilot's statistics, by cell. A known variance gets a finite df, so it can be pooled.
+        self.pilot_counts = pilot.counts
+        self.pilot_std = pilot.std[:, j]
+        self.pilot_variance = self.pilot_std**2
+        self.pilot_df = np.broadcast_to(np.minimum(pilot.df, 1e9), layout.n_cells)
 
     @functools.cached_property
-    def known(self) -> tuple[Array, Array]:
-        """The pilot's variance and its degrees of freedom, by cell."""
-        df = np.minimum(self.pilot.df, 1e9)
-        return self.pilot.std[:, self.j] ** 2, np.broadcast_to(df, len(self.pilot.counts))
+    def rounding_step(self) -> float:
+        """The step to which the values seem to be rounded; at most a standard deviation."""
+        std = self.pilot_std.min()
+        return min(resolution(self.sample.cell, self.sample.values[:, self.j], std / 2), std)
 
-    def moments(self, kept: Array) -> tuple[Array, Array, Array]:
-        """Return the count, mean and sum of squares of the `kept` rows in each cell."""
-        cell, values, k = self.cell[kept], self.values[kept], len(self.pilot.counts)
-        counts = np.bincount(cell, minlength=k)
-        means = np.bincount(cell, values, k) / np.maximum(counts, 1)
-        return counts, means, np.bincount(cell, (values - means[cell]) ** 2, k)
-
-    def shared(self, counts: Array, squares: Array) -> tuple[Array, Array]:
-        """Return by cell the sum of squares, and its df, of all cells that share its variance."""
-        df, k = (counts - 1.0).clip(0), len(counts)
-        if not self.is_pooled:
-            return squares, df
-        part = (k - self.is_blocked) / k  # the rows of a block sum to zero
-        return np.full(k, squares.sum() * part), np.full(k, df.sum() * part)
-
-
-def find_alarms(
-    layout: Layout,
-    pilot: Pilot,
-    data: Any,
-    found: Cells,
-    cell: Array,
-    totals: tuple[Array, Array, Array],
-) -> list[str]:
-    """Describe whatever looks wrong. `totals` are the counts, shifts and squares of all rows."""
-    rows, index, of_row = found.sample, found.sample_index, cell[found.sample_cells]
-    if not len(rows):
-        return []
-    values, block, k = rows - pilot.means[of_row], np.arange(len(rows)), len(layout.codes)
-    alarms = repeated_runs(layout, data, of_row, rows, index, float(pilot.std.min()))
-    if layout.roles.blocks is not None:  # a new block has a level of its own
-        block = found.codes[found.sample_cells, -1]
-        whole = np.bincount(block)[block] == k
-        rows, index, of_row, values, block = (
-            x[whole] for x in (rows, index, of_row, values, block)
-        )
-        values = (values - np.bincount(block, values[:, 0])[block, None] / k) * np.sqrt(k / (k - 1))
-    is_all = len(rows) == totals[0].sum() or layout.roles.blocks is not None
-    for j, variable in enumerate(layout.roles.responses):
-        step = resolution(of_row, rows[:, j], pilot.std[:, j].min() / 2)
-        step = min(step, pilot.std[:, j].min())
-        response = _Response(
-            layout,
-            pilot,
-            j,
-            of_row,
-            values[:, j],
-            step,
-            block,
-        )
+    def warnings(self, totals: StageMoments) -> list[str]:
+        """Look for outliers, and then for a change of variance or mean among the other runs."""
         with np.errstate(all="ignore"):
-            wild, kept = _outliers(response)
-            moments = response.moments(kept)
-            if wild and _spread(response, *moments):  # the rest have changed too
-                wild, moments = [], response.moments(np.ones(len(rows), dtype=bool))
-            if not (is_all or wild):
-                moments = totals[0], totals[1][:, j], totals[2][:, j]
-            changes = [*_spread(response, *moments), *_level(response, *moments)]
-        if wild:
-            named = ", ".join(f"{rows[i, j]:.6g} in {place(index, [i])}" for i in wild)
-            alarms.append(
-                f"{variable.name!r} is {named}, far from the other runs of "
-                f"{listing(layout.cells[np.unique(of_row[wild])])}. Look for a slipped decimal "
-                "point, or a code for a missing value."
-            )
+            outliers, kept = self._find_outliers()
+            moments = self._moments(kept)
+            if outliers and self._variance_change(moments):
+                # The other observations have changed too, so these few are not the fault.
+                outliers = []
+                moments = self._moments(np.ones_like(kept))
+            is_partial_sample = len(kept) != totals.counts.sum()
+            if is_partial_sample and not outliers and not self.has_blocks:
+                moments = StageMoments(
+                    totals.counts, totals.shifts[:, self.j], totals.sums_of_squares[:, self.j]
+                )
+            findings = [self._variance_change(moments), self._mean_change(moments)]
+
+        name = self.layout.roles.responses[self.j].name
+        messages = []
+        if outliers:
+            messages.append(f"{name!r} {self._describe_outliers(outliers)}")
+        changes = [finding for finding in findings if finding is not None]
         if changes:
-            alarms.append(
-                f"{variable.name!r} {' It '.join(changes)} Look for a change of units, method or "
+            messages.append(
+                f"{name!r} {' It '.join(changes)} Look for a change of units, method or "
                 "material: the guarantee needs both stages alike. See stages()."
             )
-    return [LEAD + alarm for alarm in alarms]
+        return messages
 
+    def _moments(self, kept: Array) -> StageMoments:
+        """Return the moments of the `kept` observations."""
+        k = self.layout.n_cells
+        cell = self.sample.cell[kept]
+        deviations = self.deviations[kept]
+        counts = np.bincount(cell, minlength=k)
+        shifts = np.bincount(cell, deviations, k) / np.maximum(counts, 1)
+        sums_of_squares = np.bincount(cell, (deviations - shifts[cell]) ** 2, k)
+        return StageMoments(counts, shifts, sums_of_squares)
 
-def _two_tails(t: Array, df: Any) -> Array:
-    return np.fmin(2 * special.stdtr(df, -np.abs(t)), 1.0)
+    def _pooled(self, moments: StageMoments) -> tuple[Array, Array]:
+        """Return by cell the sum of squares and its df, pooled if the cells have one variance."""
+        df = (moments.counts - 1.0).clip(0)
+        if not self.equal_var:
+            return moments.sums_of_squares, df
+        k = self.layout.n_cells
+        # The deviations in a block sum to zero, so only k - 1 of the k are free.
+        free = (k - 1) / k if self.has_blocks else 1.0
+        return np.full(k, moments.sums_of_squares.sum() * free), np.full(k, df.sum() * free)
 
+    def _find_outliers(self) -> tuple[list[int], Array]:
+        """Remove the most extreme observation, with its block, for as long as one is significant.
 
-def _outliers(response: _Response) -> tuple[list[int], Array]:
-    """Peel off the wildest row while there is one. Return them, and a mask of what is left."""
-    cell, values, (variance, df) = response.cell, response.values, response.known
-    kept, wild = np.ones(len(cell), dtype=bool), list[int]()
-    while len(wild) <= _MOST_NAMED and kept.any():
-        counts, means, squares = response.moments(kept)
-        # A row is compared with the other new ones; if they are too few to outvote it, the pilot's.
-        n, m = counts[cell], np.where(counts < 3, response.pilot.counts, 0)[cell]
-        others = n + m - 1
-        errors = (values - (n * means[cell] - values) / others) / np.sqrt(1 + 1 / others)
-        squares, more = (part[cell] for part in response.shared(counts, squares))
-        own = np.where(n > 1, (values - means[cell]) ** 2 * n / (n - 1), 0)
-        both = df[cell] + more - (n > 1)
-        pooled = (variance[cell] * df[cell] + (squares - own).clip(0)) / both
-        sizes = np.where(kept, np.fmax(np.abs(errors) / np.sqrt(variance[cell]), 0), 0)
-        # Two wild rows hide each other from the pooled variance, but not from the pilot's.
-        chance = np.minimum(_two_tails(sizes, df[cell]), _two_tails(errors / np.sqrt(pooled), both))
-        flagged = kept & (chance * len(cell) < response.level)
-        if not flagged.any():
-            return wild, kept
-        wild.append(int(np.where(flagged, sizes, -1).argmax()))
-        kept = kept & (response.block != response.block[wild[-1]])
-    return (wild, kept) if not kept.any() and len(wild) == 1 else ([], np.ones_like(kept))
+        Return the positions of the outliers, and a mask of the observations that are left.
+        """
+        block = self.sample.block
+        kept = np.ones(len(block), dtype=bool)
+        outliers: list[int] = []
+        while len(outliers) <= _MAX_OUTLIERS and kept.any():
+            statistics, pvalues = self._outlier_tests(kept)
+            flagged = kept & (pvalues * len(block) < self.test_level)
+            if not flagged.any():
+                return outliers, kept
+            worst = int(np.where(flagged, statistics, -1).argmax())
+            outliers.append(worst)
+            kept = kept & (block != block[worst])
+        if len(outliers) == 1:  # it was in the only block
+            return outliers, kept
+        return [], np.ones_like(kept)  # too many observations are extreme to call them outliers
 
+    def _outlier_tests(self, kept: Array) -> tuple[Array, Array]:
+        """Test each `kept` observation against the mean of the others in its cell.
 
-def _where(layout: Layout, flagged: Array) -> str:
-    return f" in {listing(layout.cells[flagged])}" if len(flagged) > 1 else ""
+        There are two t tests. One uses the pilot's variance. The other pools that with the second
+        stage's, leaving out the observation itself. Return the absolute statistic of the first,
+        and the smaller of the two p-values.
+        """
+        cell = self.sample.cell
+        moments = self._moments(kept)
+        n = moments.counts[cell]
+        shift = moments.shifts[cell]
+        pilot_variance = self.pilot_variance[cell]
+        pilot_df = self.pilot_df[cell]
 
+        # Two new observations cannot show which of them is wrong, so the pilot's then count among
+        # the others. Their deviations sum to zero.
+        n_others = n - 1 + np.where(n < 3, self.pilot_counts[cell], 0)
+        mean_of_others = (n * shift - self.deviations) / n_others
+        residuals = (self.deviations - mean_of_others) / np.sqrt(1 + 1 / n_others)
 
-def _spread(response: _Response, counts: Array, means: Array, squares: Array) -> list[str]:
-    """Compare the variance with the pilot's: as a whole where it is shared, and cell by cell."""
-    variance, df = response.known
-    each = squares, (counts - 1.0).clip(0)
-    for (total, more), tests in ((response.shared(counts, squares), 1), (each, len(counts))):
-        tests = 2 * (tests if response.is_pooled else len(counts))
-        ratio = total / more / variance
-        # Rounded values can tie by chance, so little spread counts only beyond their resolution.
-        low = special.fdtr(more, df, ratio + response.step**2 / 2 / variance)
-        chance = np.minimum(special.fdtrc(more, df, ratio), low)
-        if (flagged := chance * tests < response.level).any():
-            worst = np.nanargmin(chance)
-            return [
-                f"has {ratio[worst] ** 0.5:.3g} times the pilot's standard deviation"
-                f"{_where(response.layout, flagged)}."
-            ]
-    return []
+        sum_of_squares, df = self._pooled(moments)
+        own_square = np.where(n > 1, (self.deviations - shift) ** 2 * n / (n - 1), 0)
+        other_squares = (sum_of_squares[cell] - own_square).clip(0)
+        pooled_df = pilot_df + df[cell] - (n > 1)
+        pooled_variance = (pilot_variance * pilot_df + other_squares) / pooled_df
 
-
-def _level(response: _Response, counts: Array, means: Array, squares: Array) -> list[str]:
-    """Compare the means with the pilot's, by cell and on average, in either stage's variance."""
-    before, (squares, more) = response.pilot.counts, response.shared(counts, squares)
-    seen = (before > 0) & (counts > 0)
-    if not seen.any():
-        return []
-    share, flagged, chances = 1 / before + 1 / counts, np.zeros(len(counts), dtype=bool), []
-    for variance, df in (response.known, ((squares / more).clip(response.known[0] / 4), more)):
-        errors = variance * share
-        flagged |= seen & (
-            _two_tails(means / np.sqrt(errors), df) * 2 * seen.sum() < response.level
+        # Two outliers mask each other in the pooled variance, but not in the pilot's.
+        statistics = np.where(kept, np.fmax(np.abs(residuals) / np.sqrt(pilot_variance), 0), 0)
+        pvalues = np.minimum(
+            _two_sided_pvalue(statistics, pilot_df),
+            _two_sided_pvalue(residuals / np.sqrt(pooled_variance), pooled_df),
         )
-        overall = means[seen].sum() / np.sqrt(errors[seen].sum())
-        chances.append(_two_tails(overall, df[seen].min()) * 2)
-    if not flagged.any() and min(chances) >= response.level:
-        return []
-    flagged = flagged if flagged.any() else seen
-    shifts = means[flagged] * np.sqrt(1 - response.is_blocked / len(means))
-    size = f"{shifts[np.abs(shifts).argmax()]:+.4g}"
-    return [
-        f"has moved from the pilot's mean{_where(response.layout, flagged)}, by "
-        f"{'as much as ' * (len(shifts) > 1)}{size}."
-    ]
+        return statistics, pvalues
+
+    def _describe_outliers(self, outliers: list[int]) -> str:
+        sample = self.sample
+        named = ", ".join(
+            f"{sample.values[i, self.j]:.6g} in {name_rows(sample.index, [i])}" for i in outliers
+        )
+        groups = listing(self.layout.cells[np.unique(sample.cell[outliers])])
+        return (
+            f"is {named}, far from the other runs of {groups}. Look for a slipped decimal point, "
+            "or a code for a missing value."
+        )
+
+    def _variance_change(self, moments: StageMoments) -> str | None:
+        """Compare the variance with the pilot's by F tests: first pooled, then cell by cell."""
+        k = self.layout.n_cells
+        pooled_squares, pooled_df = self._pooled(moments)
+        change = self._f_tests(pooled_squares, pooled_df, n_tests=1 if self.equal_var else k)
+        if change is not None:
+            return change
+        return self._f_tests(moments.sums_of_squares, (moments.counts - 1.0).clip(0), n_tests=k)
+
+    def _f_tests(self, sum_of_squares: Array, df: Array, n_tests: int) -> str | None:
+        ratio = sum_of_squares / df / self.pilot_variance
+        # Rounded values can tie by chance, so a small variance counts only beyond their resolution.
+        allowance = self.rounding_step**2 / 2 / self.pilot_variance
+        lower_tail = special.fdtr(df, self.pilot_df, ratio + allowance)
+        upper_tail = special.fdtrc(df, self.pilot_df, ratio)
+        pvalues = 2 * np.minimum(lower_tail, upper_tail)
+        flagged = pvalues * n_tests < self.test_level
+        if not flagged.any():
+            return None
+        std_ratio = ratio[np.nanargmin(pvalues)] ** 0.5
+        return f"has {std_ratio:.3g} times the pilot's standard deviation{self._in_cells(flagged)}."
+
+    def _mean_change(self, moments: StageMoments) -> str | None:
+        """Compare the means with the pilot's by t tests, cell by cell and on average.
+
+        Each test is made twice: with the pilot's variance, and with the second stage's.
+        """
+        in_both = (self.pilot_counts > 0) & (moments.counts > 0)
+        if not in_both.any():
+            return None
+        sum_of_squares, new_df = self._pooled(moments)
+        # Ties in rounded values could leave a variance near zero, and so a huge statistic.
+        new_variance = (sum_of_squares / new_df).clip(self.pilot_variance / 4)
+
+        flagged = np.zeros(self.layout.n_cells, dtype=bool)
+        average_has_moved = False
+        for variance, df in ((self.pilot_variance, self.pilot_df), (new_variance, new_df)):
+            shift_variance = variance * (1 / self.pilot_counts + 1 / moments.counts)
+            pvalues = _two_sided_pvalue(moments.shifts / np.sqrt(shift_variance), df)
+            flagged |= in_both & (pvalues * 2 * in_both.sum() < self.test_level)
+            t_average = moments.shifts[in_both].sum() / np.sqrt(shift_variance[in_both].sum())
+            if _two_sided_pvalue(t_average, df[in_both].min()) * 2 < self.test_level:
+                average_has_moved = True
+        if flagged.any():
+            return self._describe_shifts(moments.shifts, flagged)
+        if average_has_moved:
+            return self._describe_shifts(moments.shifts, in_both)
+        return None
+
+    def _describe_shifts(self, shifts: Array, flagged: Array) -> str:
+        shifts = shifts[flagged]
+        if self.has_blocks:  # undo the rescaling in `_remove_block_effects`
+            shifts = shifts * np.sqrt(1 - 1 / self.layout.n_cells)
+        largest = f"{shifts[np.abs(shifts).argmax()]:+.4g}"
+        amount = f"as much as {largest}" if len(shifts) > 1 else largest
+        return f"has moved from the pilot's mean{self._in_cells(flagged)}, by {amount}."
+
+    def _in_cells(self, flagged: Array) -> str:
+        """Name the flagged cells, unless the design has only one."""
+        return f" in {listing(self.layout.cells[flagged])}" if len(flagged) > 1 else ""
+
+
+def _two_sided_pvalue(t: Array, df: Any) -> Array:
+    """Return the p-value of a t statistic, or 1 where that is undefined."""
+    return np.fmin(2 * special.stdtr(df, -np.abs(t)), 1.0)

@@ -23,7 +23,7 @@ from ..allocation import with_shares
 from ..goal import Goal, make_goal
 from ..layout import KINDS, Layout, Roles
 from ..linear_model import LinearModel
-from ..pilot import Pilot, checked_variance
+from ..pilot import Pilot, check_variance
 from ..planned_families.equal_variance import Given
 from ..rule import Rule
 from .stored_labels import decode_label, encode_label
@@ -97,8 +97,10 @@ def _encode_model(model: LinearModel) -> dict[str, Any]:
 
 def _own_std(pilot: Pilot) -> dict[str, Any]:
     """Store each cell's standard deviation only if the rest of the file does not give it."""
-    known = np.isnan(pilot.own_std) | ~np.isnan(dataclasses.replace(pilot, seen_std=None).own_std)
-    return {} if known.all() else {"std": np.nan_to_num(pilot.own_std, nan=-1).tolist()}
+    known = np.isnan(pilot.sample_std) | ~np.isnan(
+        dataclasses.replace(pilot, recorded_std=None).sample_std
+    )
+    return {} if known.all() else {"std": np.nan_to_num(pilot.sample_std, nan=-1).tolist()}
 
 
 def encode_plan(rule: Rule, n_total: Array) -> dict[str, Any]:
@@ -246,14 +248,14 @@ def _decode(content: dict[str, Any]) -> tuple[Rule, Array]:
     pilot = Pilot(
         _counts(stored["counts"], (k,), "counts"),
         _array(stored["means"], (k, len(layout.roles.responses)), "means"),
-        *checked_variance(layout, stored["variance"], df, goal.equal_var),
+        *check_variance(layout, stored["variance"], df, goal.equal_var),
         check_count(stored["n_dropped"], "n_dropped", 0),
         [decode_label(label) for label in stored["blocks"]],
         marks,
     )
     if "std" in stored:
         std = _array(stored["std"], pilot.means.shape, "std")
-        pilot = dataclasses.replace(pilot, seen_std=np.where(std < 0, np.nan, std))
+        pilot = dataclasses.replace(pilot, recorded_std=np.where(std < 0, np.nan, std))
     rule, n_total = Rule(layout, pilot, goal), _counts(content["n_total"], (k,), "n_total")
     if content["version"] > 1 and (shares := content["goal"]["shares"]) is not None:
         rule = with_shares(rule, _array(shares, (k,), "shares"))
