@@ -9,86 +9,140 @@ from scipy import special
 
 from .._checks import NORMAL_DF, Array
 from .._max_t.exact.one_factor import factor_step, find_loadings
-from .._numerics.quadrature import gauss_nodes, subdivide
-from .._univariate.gamma_beta import log_gamma_at_scores, peak_log_density
+from .._numerics.quadrature import gauss_nodes, halve, subdivide
+from .._univariate.gamma_beta import log_scale_edges, peak_log_density
 
-_NIL = 1e-15  # a choice: the probability, or the change in one, that is left out at either end
-_SCORES = np.array([-8, -5, -2.5, 0, 2.5, 5, 8.5])  # derived: of log s, out to _NIL
-_ORDERS = 8, 11  # a choice: of two Gauss rules, whose difference stands for the error
-_WIDEST, _HALVINGS = 2.0, 8  # choices: the widest panel in log s, and how often any is halved
-_FEW = 12  # a choice: with more variables than this, the crossings of their limits are not sought
-_LEAST_NOISE = 0.02  # tuned: nearer the factor than this, a variable needs too many nodes
-_REACH = 8.0  # derived: the factor's tail past this is under _NIL
+_NEGLIGIBLE = 1e-15  # the probability, or the change in one, that is left out at either end
+_SCORES = np.array([-8, -5, -2.5, 0, 2.5, 5, 8.5])  # normal scores of log(s), out to _NEGLIGIBLE
+# The difference between Gauss rules of these two orders estimates the error.
+_ROUGH_ORDER = 8
+_FINE_ORDER = 11
+_MAX_WIDTH = 2.0  # of a panel in log(s)
+_MAX_HALVINGS = 8
+_MAX_SIZE_FOR_CROSSINGS = 12  # with more variables, no edges are put where two limits cross
+_MIN_RESIDUAL_SD = 0.02  # tuned: a variable that is closer to the factor needs too many nodes
+_MAX_FACTOR = 8.0  # the common factor's tail past this is negligible
 
 
 def average_over_scale(
-    normal: Callable[[Array], Array], limits: Array, delta: Array, df: float, tol: float
+    given_scale: Callable[[Array], Array], limits: Array, delta: Array, df: float, tol: float
 ) -> tuple[float, float]:
-    """Average `normal(s)` over s, and estimate the error. `limits` has a column for each delta."""
+    """Average a normal probability over s = sqrt(chi2(df) / df), by adaptive quadrature in log(s).
+
+    Parameters
+    ----------
+    given_scale : callable
+        Maps values of s to the probability given s.
+    limits, delta : ndarray
+        The lower and upper limits on T, as two rows, and each variable's noncentrality. They are
+        used only to find where the probability changes quickly.
+    df : float
+    tol : float
+        The absolute error to reach.
+
+    Returns
+    -------
+    value, error : float
+    """
     if df > NORMAL_DF:
-        return float(normal(np.ones(1))[0]), 0.0
-    # Less its value at s = 0, the integrand dies away quickly however small df is.
-    a, start, edges = df / 2, normal(np.full(1, 1e-300))[0], _edges(limits, delta, df)
+        return float(given_scale(np.ones(1))[0]), 0.0
+    # With its value at s = 0 subtracted, the integrand dies away quickly however small df is.
+    at_zero = given_scale(np.full(1, 1e-300))[0]
+    shape = df / 2
 
-    def panels(left: Array, right: Array, order: int) -> Array:
+    def integrate_panels(left: Array, right: Array, order: int) -> Array:
         u, weights = gauss_nodes(left, right, order)
-        density = 2 * np.exp(peak_log_density(a) - a * (np.expm1(2 * u) - 2 * u))
-        return ((normal(np.exp(u).ravel()).reshape(u.shape) - start) * density * weights).sum(
-            axis=1
-        )
+        density = 2 * np.exp(peak_log_density(shape) - shape * (np.expm1(2 * u) - 2 * u))
+        probability = given_scale(np.exp(u).ravel()).reshape(u.shape)
+        return ((probability - at_zero) * density * weights).sum(axis=1)
 
-    left, right, total, error = edges[:-1], edges[1:], float(start), 10 * _NIL
-    for halvings in range(_HALVINGS + 1):
-        rough, fine = (panels(left, right, order) for order in _ORDERS)
-        done = (np.abs(rough - fine) <= tol / (10 * len(edges))) | (halvings == _HALVINGS)
-        total, error = total + fine[done].sum(), error + np.abs(rough - fine)[done].sum()
+    edges = _panel_edges(limits, delta, df)
+    panel_tol = tol / (10 * len(edges))
+    left = edges[:-1]
+    right = edges[1:]
+    total = float(at_zero)
+    error = 10 * _NEGLIGIBLE
+    for halvings in range(_MAX_HALVINGS + 1):
+        rough = integrate_panels(left, right, _ROUGH_ORDER)
+        fine = integrate_panels(left, right, _FINE_ORDER)
+        panel_errors = np.abs(rough - fine)
+        done = (panel_errors <= panel_tol) | (halvings == _MAX_HALVINGS)
+        total += fine[done].sum()
+        error += panel_errors[done].sum()
         if done.all():
             break
-        left, middle, right = left[~done], (left + right)[~done] / 2, right[~done]
-        left, right = np.append(left, middle), np.append(middle, right)
+        left, right = halve(left[~done], right[~done])
     return total, error
 
 
-def _edges(limits: Array, delta: Array, df: float) -> Array:
-    """Return panels in log s that follow its law, and end wherever the integrand turns sharply."""
-    shape = max(df / 2, 1)
-    own = np.log(shape / (df / 2)) / 2 + log_gamma_at_scores(_SCORES, shape) / 2
+def _panel_edges(limits: Array, delta: Array, df: float) -> Array:
+    """Return edges in log(s) that resolve both its density and the probability given s."""
+    scale_edges, _ = log_scale_edges(_SCORES, df / 2)
+    # Given s, the limits on the normal variables are slope * s - shift.
     finite = np.isfinite(limits)
-    slopes, shifts = limits[finite], np.broadcast_to(delta, limits.shape)[finite]
-    still = np.log(_NIL / np.abs(slopes).max(initial=_NIL))
-    first = min(max(own[0] if df >= 2 else -np.inf, still), own[-2])
-    # A limit, slope * s - shift, matters most near zero, and where it meets another or its mirror.
+    slopes = limits[finite]
+    shifts = np.broadcast_to(delta, limits.shape)[finite]
+
+    # The integral starts where the limits begin to move, or else where s begins to have any mass.
+    # Below 2 df, the edges for s leave too much of it out to serve.
+    start = np.log(_NEGLIGIBLE / np.abs(slopes).max(initial=_NEGLIGIBLE))
+    if df >= 2:
+        start = max(scale_edges[0], start)
+    start = min(start, scale_edges[-2])
+
+    edges = np.r_[start, scale_edges, _sharp_points(slopes, shifts, delta)]
+    inside = (edges >= start) & (edges <= scale_edges[-1])
+    return subdivide(np.unique(edges[inside]), _MAX_WIDTH)
+
+
+def _sharp_points(slopes: Array, shifts: Array, delta: Array) -> Array:
+    """Return the values of log(s) near which the probability changes quickly; some may be NaN.
+
+    A limit matters most when it is near zero, and when it crosses another or minus another.
+    """
     with np.errstate(all="ignore"):
-        turns = [(np.add.outer([-6, -2, 2, 6], shifts) / slopes).ravel()]
-        for sign in (1, -1) if len(delta) <= _FEW else ():
-            turns.append(
-                (np.add.outer(shifts, sign * shifts) / np.add.outer(slopes, sign * slopes)).ravel()
-            )
-        marks = np.log(np.concatenate(turns))
-    if len(delta) > _FEW:  # marks that close together add nothing
-        grain = 1 / (4 + np.abs(delta).max())
-        marks = np.rint(marks / grain) * grain
-    edges = np.r_[first, own, marks]
-    return subdivide(np.unique(edges[(edges >= first) & (edges <= own[-1])]), _WIDEST)
+        near_zero = (np.add.outer([-6, -2, 2, 6], shifts) / slopes).ravel()
+        if len(delta) > _MAX_SIZE_FOR_CROSSINGS:
+            # Points that are close together add nothing, so round them to a grid.
+            spacing = 1 / (4 + np.abs(delta).max())
+            return np.rint(np.log(near_zero) / spacing) * spacing
+        opposite = np.add.outer(shifts, shifts) / np.add.outer(slopes, slopes)
+        equal = np.subtract.outer(shifts, shifts) / np.subtract.outer(slopes, slopes)
+        return np.log(np.concatenate([near_zero, opposite.ravel(), equal.ravel()]))
 
 
-def smooth_loadings(rows: Array) -> Array | None:
-    """Return the loadings of two or more rows on one factor, if quadrature can use them."""
-    loadings = find_loadings(rows) if len(rows) > 1 else None
-    return None if loadings is None or (1 - loadings**2).min() < _LEAST_NOISE**2 else loadings
+def smooth_loadings(factor: Array) -> Array | None:
+    """Return the variables' loadings on one common factor, if `one_factor_probability` can be used.
+
+    `factor` is a factor of the correlation matrix. Return None if there is a single variable, if
+    the correlations do not have that structure, or if a variable is nearly the common factor.
+    """
+    if len(factor) == 1:
+        return None
+    loadings = find_loadings(factor)
+    if loadings is None or (1 - loadings**2).min() < _MIN_RESIDUAL_SD**2:
+        return None
+    return loadings
 
 
 def one_factor_probability(
     low: Array, high: Array, loadings: Array, outside: bool = False
 ) -> Array:
-    """Return, for each row of limits, the chance that all the normals are within, or `outside`."""
-    noise = np.sqrt(1 - loadings**2)
-    step = 0.8 * factor_step(loadings, noise, len(loadings))
-    w = step * np.arange(-(half := int(_REACH / step) + 1), half + 1)
-    product = np.ones((len(low), len(w)))
-    for a, b, loading, sd in zip(low.T, high.T, loadings, noise, strict=True):
-        a, b = ((limit[:, None] - loading * w) / sd for limit in (a, b))
-        product *= (
-            special.ndtr(a) + special.ndtr(-b) if outside else special.ndtr(b) - special.ndtr(a)
-        )
-    return product @ np.exp(-w * w / 2) * (step / np.sqrt(2 * np.pi))
+    """Return, for each row of limits, the probability that every normal is within its limits.
+
+    If `outside`, it is the probability that every one is outside them. The variables are
+    independent given the common factor w, over which the trapezoidal rule integrates.
+    """
+    residual_sds = np.sqrt(1 - loadings**2)
+    step = 0.8 * factor_step(loadings, residual_sds, len(loadings))
+    nodes_per_side = int(_MAX_FACTOR / step) + 1
+    w = step * np.arange(-nodes_per_side, nodes_per_side + 1)
+    given_factor = np.ones((len(low), len(w)))
+    for j, (loading, sd) in enumerate(zip(loadings, residual_sds, strict=True)):
+        z_low = (low[:, j, None] - loading * w) / sd
+        z_high = (high[:, j, None] - loading * w) / sd
+        if outside:
+            given_factor *= special.ndtr(z_low) + special.ndtr(-z_high)
+        else:
+            given_factor *= special.ndtr(z_high) - special.ndtr(z_low)
+    return given_factor @ np.exp(-w * w / 2) * (step / np.sqrt(2 * np.pi))
