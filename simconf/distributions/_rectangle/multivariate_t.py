@@ -13,11 +13,9 @@ from .._checks import Array, as_floats, broadcast, check_scalar_df, format_param
 from .._numerics.correlation_factor import check_correlation
 from .._random import Seed, Size, check_random_state, draw_scales, size_to_shape
 from .._warnings import AccuracyWarning
-from . import low_dimension
 from .density import log_density
-from .genz_bretz import separation_of_variables
 from .john import john_series
-from .noncentral import average_over_scale, one_factor_probability, smooth_loadings
+from .routes import central_probabilities, noncentral_probability
 
 _METHODS = ("auto", "john")
 
@@ -39,8 +37,8 @@ class MultivariateT:
     df : float
         Degrees of freedom: any positive number, or ``np.inf`` for the multivariate normal.
     delta : array_like, optional
-        The means of the normals, for the noncentral law of ``(Z + delta) / s``, as in mvtnorm's
-        ``pmvt``. One number serves for all.
+        The means of the normals, for the noncentral distribution of ``(Z + delta) / s``, as in
+        mvtnorm's ``pmvt``. One number serves for all.
 
     Attributes
     ----------
@@ -49,7 +47,7 @@ class MultivariateT:
 
     See Also
     --------
-    MaxT : The law of the largest component, with its quantiles.
+    MaxT : The distribution of the largest component, with its quantiles.
 
     References
     ----------
@@ -70,8 +68,9 @@ class MultivariateT:
 
     def __init__(self, corr: ArrayLike, df: float, delta: ArrayLike = 0) -> None:
         self._df = check_scalar_df(df)
-        self._corr, self._root = check_correlation(corr, self.max_size)
-        self._delta = self._limits(delta, "delta")
+        self._corr, self._factor = check_correlation(corr, self.max_size)
+        self._size = len(self._corr)
+        self._delta = self._as_points(delta, "delta")
         require(np.isfinite(self._delta), self._delta, "every entry of delta", "finite")
         if self._delta.ndim > 1:
             raise ValueError(f"delta must be one vector, got shape {self._delta.shape}")
@@ -104,16 +103,20 @@ class MultivariateT:
         float or ndarray
             One density for each point.
         """
-        if self._root.shape[1] < len(self._root):
-            raise ValueError("corr is singular, so there is no density; drop the redundant rows")
-        points = self._limits(x, "x")
-        flat = points.reshape(-1, len(self._corr))
+        rank = self._factor.shape[1]
+        if rank < self._size:
+            raise ValueError(
+                "corr is singular, so there is no density; drop the redundant variables"
+            )
+        points = self._as_points(x, "x")
+        shape = points.shape[:-1]
+        points = points.reshape(-1, self._size)
         delta = self._delta if self._delta.any() else None
-        found = np.where(np.isnan(flat).any(axis=1), np.nan, 0.0)
-        finite = (np.abs(flat) < 1e150).all(axis=1)
+        density = np.where(np.isnan(points).any(axis=1), np.nan, 0.0)
+        finite = (np.abs(points) < 1e150).all(axis=1)  # so that their squares are finite too
         if finite.any():
-            found[finite] = np.exp(log_density(flat[finite], self._corr, self._df, delta))
-        return found.reshape(points.shape[:-1]) if points.ndim > 1 else float(found[0])
+            density[finite] = np.exp(log_density(points[finite], self._corr, self._df, delta))
+        return density.reshape(shape) if shape else float(density[0])
 
     def rvs(self, size: Size = None, random_state: Seed = None) -> Array:
         """Random draws.
@@ -130,10 +133,13 @@ class MultivariateT:
         ndarray
             The draws, with the coordinates along a last axis.
         """
-        shape, rng = size_to_shape(size), check_random_state(random_state)
-        count, (width, rank) = math.prod(shape), self._root.shape
-        normal = rng.standard_normal((count, rank)) @ self._root.T + self._delta
-        return (normal / draw_scales(rng, self._df, count)[:, None]).reshape(*shape, width)
+        shape = size_to_shape(size)
+        rng = check_random_state(random_state)
+        count = math.prod(shape)
+        rank = self._factor.shape[1]
+        numerators = rng.standard_normal((count, rank)) @ self._factor.T + self._delta
+        scales = draw_scales(rng, self._df, count)
+        return (numerators / scales[:, None]).reshape(*shape, self._size)
 
     def cdf(
         self,
@@ -153,9 +159,10 @@ class MultivariateT:
         lower : array_like, optional
             Lower limits, which broadcast against `upper`; by default minus infinity.
         method : {"auto", "john"}
-            "auto" uses quadrature in up to three dimensions, and for a noncentral law whose
-            correlations come from one factor; otherwise quasi-random points. "john" sums John's
-            series for the central law, and raises a ValueError where that does not converge.
+            "auto" uses quadrature in up to three dimensions, and for a noncentral distribution
+            whose correlations come from one factor; otherwise quasi-random points. "john" sums
+            John's series for the central distribution, and raises a ValueError where that does not
+            converge.
         tol : float, optional
             The absolute error to reach; missing it gives an `AccuracyWarning`. The default is 1e-12
             in up to two dimensions, 1e-9 in three and 1e-4 in more.
@@ -185,9 +192,10 @@ class MultivariateT:
         lower : array_like, optional
             Lower limits, which broadcast against `upper`; by default minus infinity.
         method : {"auto", "john"}
-            "auto" uses quadrature in up to three dimensions, and for a noncentral law whose
-            correlations come from one factor; otherwise quasi-random points. "john" sums John's
-            series for the central law, and raises a ValueError where that does not converge.
+            "auto" uses quadrature in up to three dimensions, and for a noncentral distribution
+            whose correlations come from one factor; otherwise quasi-random points. "john" sums
+            John's series for the central distribution, and raises a ValueError where that does not
+            converge.
         tol : float, optional
             The absolute error to reach; missing it gives an `AccuracyWarning`. The default is
             1e-12 in up to two dimensions, 1e-9 in three and 1e-4 in more.
@@ -202,103 +210,77 @@ class MultivariateT:
 
     def __repr__(self) -> str:
         delta = f", delta={format_parameter(self._delta)}" if self._delta.any() else ""
-        return f"MultivariateT(<{len(self._corr)} variables>, df={self._df:g}{delta})"
+        return f"MultivariateT(<{self._size} variables>, df={self._df:g}{delta})"
 
     def _integrate(
         self, upper: ArrayLike, lower: ArrayLike | None, method: str, tol: float | None
     ) -> Integral:
-        size = len(self._corr)
+        """Check the arguments of `cdf` or `integrate`, and warn their caller of a missed `tol`."""
         if not isinstance(method, str) or method not in _METHODS:
             raise ValueError(f"method must be one of {_METHODS}, got {method!r}")
-        if tol is None:
-            tol = 1e-12 if size <= 2 else 1e-9 if size == 3 else 1e-4
-        elif (number := as_floats(tol, "tol")).ndim or not 0 < number < np.inf:
-            raise ValueError(f"tol must be a positive number, got {tol!r}")
-        low, high = broadcast(
-            lower=self._limits(-np.inf if lower is None else lower, "lower"),
-            upper=self._limits(upper, "upper"),
+        tol = _check_tolerance(tol, self._size)
+        lower, upper = broadcast(
+            lower=self._as_points(-np.inf if lower is None else lower, "lower"),
+            upper=self._as_points(upper, "upper"),
         )
-        shape = high.shape[:-1]
-        low, high = low.reshape(-1, size), high.reshape(-1, size)
-        value = np.where((np.isnan(low) | np.isnan(high)).any(axis=1), np.nan, 0.0)
-        error = value.copy()
-        if self._delta.any():
-            if method == "john":
-                raise ValueError("John's series is for the central law; with delta, use 'auto'")
-            for point in np.flatnonzero((low < high).all(axis=1)):
-                value[point], error[point] = self._noncentral(low[point], high[point], tol)
-        elif method == "john":
-            live = (low < high).all(axis=1)
-            value[live], error[live] = john_series(low[live], high[live], self._corr, self._df, tol)
-        else:
-            kept, low, high = _merge_collinear(self._corr, low, high)
-            live = (low < high).all(axis=1)
-            value[live], error[live] = self._automatic(kept, low[live], high[live], tol)
+        shape = upper.shape[:-1]
+        value, error = self._probabilities(
+            lower.reshape(-1, self._size), upper.reshape(-1, self._size), method, tol
+        )
         if (error > tol).any():
             message = f"the error may be as large as {np.nanmax(error):.2g}, above tol={tol:g}"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
-        value, error = np.clip(value, 0, 1).reshape(shape), error.reshape(shape)
+        value = np.clip(value, 0, 1).reshape(shape)
+        error = error.reshape(shape)
         return Integral(value, error) if shape else Integral(float(value), float(error))
 
-    def _limits(self, value: ArrayLike, name: str) -> Array:
-        limits, size = as_floats(value, name), len(self._corr)
-        if limits.ndim and limits.shape[-1] != size:
-            raise ValueError(
-                f"{name} must be a scalar or have length {size} along its last axis, "
-                f"got shape {limits.shape}"
-            )
-        return limits if limits.ndim else np.full(size, limits)
-
-    def _automatic(self, kept: np.ndarray, low: Array, high: Array, tol: float) -> tuple[Any, Any]:
-        if len(kept) <= 3:
-            corr = self._corr[np.ix_(kept, kept)]
-            value = low_dimension.rectangle(low, high, corr, self._df)
-            return value, low_dimension.ERROR[len(kept)]
-        results = np.empty((len(low), 2))
-        for point, (a, b) in enumerate(zip(low, high, strict=True)):
-            bounded = np.isfinite(a) | np.isfinite(b)
-            if bounded.sum() > 3:
-                rows = self._root[kept[bounded]]
-                results[point] = separation_of_variables(
-                    a[bounded], b[bounded], rows, 0 * rows[:, 0], self._df, tol
+    def _probabilities(
+        self, lower: Array, upper: Array, method: str, tol: float
+    ) -> tuple[Array, Array]:
+        """Return a probability and an error bound for each row of limits."""
+        has_nan = (np.isnan(lower) | np.isnan(upper)).any(axis=1)
+        value = np.where(has_nan, np.nan, 0.0)
+        error = value.copy()
+        nonempty = (lower < upper).all(axis=1)
+        if self._delta.any():
+            if method == "john":
+                raise ValueError(
+                    "John's series is for the central distribution; with delta, use 'auto'"
                 )
-            else:
-                few = np.argsort(~bounded, kind="stable")[: max(bounded.sum(), 1)]
-                value, error = self._automatic(kept[few], a[None, few], b[None, few], tol)
-                results[point] = value[0], error
-        return results[:, 0], results[:, 1]
+            for i in np.flatnonzero(nonempty):
+                value[i], error[i] = noncentral_probability(
+                    lower[i], upper[i], self._corr, self._factor, self._delta, self._df, tol
+                )
+        elif method == "john":
+            value[nonempty], error[nonempty] = john_series(
+                lower[nonempty], upper[nonempty], self._corr, self._df, tol
+            )
+        else:
+            value[nonempty], error[nonempty] = central_probabilities(
+                lower[nonempty], upper[nonempty], self._corr, self._factor, self._df, tol
+            )
+        return value, error
 
-    def _noncentral(self, low: Array, high: Array, tol: float) -> tuple[float, float]:
-        """Return the probability of one rectangle, and its error."""
-        used = np.isfinite(low) | np.isfinite(high)
-        if not used.any():
-            return 1.0, 0.0
-        limits, delta, rows = np.array([low, high])[:, used], self._delta[used], self._root[used]
-        corr = self._corr[np.ix_(used, used)]
-        size = len(_merge_collinear(corr, limits[:1], limits[1:])[0])
-        loadings = smooth_loadings(rows) if size > 2 else None
-        if loadings is None and size > 3:
-            return separation_of_variables(limits[0], limits[1], rows, delta, self._df, tol)
-
-        def normal(s: Array) -> Array:
-            a, b = limits[:, None] * s[:, None] - delta
-            if loadings is not None:
-                return one_factor_probability(a, b, loadings)
-            kept, a, b = _merge_collinear(corr, a, b)
-            return low_dimension.rectangle(a, np.maximum(a, b), corr[np.ix_(kept, kept)], np.inf)
-
-        own = max(low_dimension.ERROR[min(size, 3)], 1e-12)
-        value, error = average_over_scale(normal, limits, delta, self._df, own)
-        return value, max(error, own)
+    def _as_points(self, value: ArrayLike, name: str) -> Array:
+        """Return an argument as an array with a coordinate for each variable on its last axis."""
+        points = as_floats(value, name)
+        if not points.ndim:
+            return np.full(self._size, points)
+        if points.shape[-1] != self._size:
+            raise ValueError(
+                f"{name} must be a scalar or have length {self._size} along its last axis, "
+                f"got shape {points.shape}"
+            )
+        return points
 
 
-def _merge_collinear(corr: Array, low: Array, high: Array) -> tuple[np.ndarray, Array, Array]:
-    """Keep one of each set of variables with correlation ±1, and intersect their limits."""
-    leader = (np.abs(corr) == 1).argmax(axis=1)
-    copies = leader != np.arange(len(leader))
-    low, high = low.copy(), high.copy()
-    for j in np.flatnonzero(copies)[::-1]:
-        i = leader[j]
-        own = (low[:, j], high[:, j]) if corr[i, j] > 0 else (-high[:, j], -low[:, j])
-        low[:, i], high[:, i] = np.maximum(low[:, i], own[0]), np.minimum(high[:, i], own[1])
-    return np.flatnonzero(~copies), low[:, ~copies], high[:, ~copies]
+def _check_tolerance(tol: float | None, size: int) -> float:
+    """Return a valid `tol`, or the default for `size` variables."""
+    if tol is None:
+        if size <= 2:
+            return 1e-12
+        return 1e-9 if size == 3 else 1e-4
+    number = as_floats(tol, "tol")
+    if number.ndim or not 0 < number < np.inf:
+        raise ValueError(f"tol must be a positive number, got {tol!r}")
+    return tol
