@@ -3,111 +3,155 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import special
 
 from ..._checks import Array
-from ..._numerics.quadrature import gauss_nodes, gauss_rule
+from ..._numerics.quadrature import gauss_nodes, upper_integration_matrix
 from ..._univariate.base import Mask
 from ..._univariate.student import Df
-from ..._univariate.studentized import StudentizedRange
+from ..._univariate.studentized import range_mixture, range_step
 from ..maximum import DensityRatio, MaxDistribution
 
 _ORDER = 10
-_REACH = 14.0  # past this, two comparisons are never large together
+_MAX_Z = 14.0  # past this, two comparisons are never large together
 
 
 class AllPairsMax(MaxDistribution):
-    """The two-sided law, which is that of the studentized range over sqrt(2)."""
+    """The largest absolute pairwise t statistic, which is the studentized range over sqrt(2)."""
 
     def __init__(self, groups: int, df: float) -> None:
         super().__init__("all-pairs", groups * (groups - 1) // 2, df, True)
-        self._range = StudentizedRange(groups, df)
-
-    def density(self, x: Array, df: Df) -> Array:
-        return np.sqrt(2) * self._range._density(np.sqrt(2) * np.minimum(x, 1e308))
-
-    def density_ratio(self, z: Array) -> Array:
-        """Integrate over the midpoint t of the two means that make the range."""
-        k = self._range.k
-        step = 0.3 / np.sqrt(2 * np.log(k))  # as for the range itself
-        t, half = np.arange(step / 2, 6.5, step), z[:, None] / np.sqrt(2)
-        between = (special.ndtr(half - t) - special.ndtr(-half - t)) ** (k - 2)
-        return between @ np.exp(-t * t) * (2 * step * k * (k - 1) / np.sqrt(np.pi))
+        self._groups = groups
 
     def _tail(self, x: Array, upper: Mask, df: Df) -> Array:
-        return self._range._tail(np.sqrt(2) * np.clip(x, 1e-300, 1e308), upper, df)
+        ranges = np.sqrt(2) * np.clip(x, 1e-300, 1e308)
+        return range_mixture(self._groups).tail(ranges, upper, df)
+
+    def density(self, x: Array, df: Df) -> Array:
+        ranges = np.sqrt(2) * np.minimum(x, 1e308)
+        return np.sqrt(2) * range_mixture(self._groups).density(ranges, df)
+
+    def density_ratio(self, z: Array) -> Array:
+        """Integrate over the midpoint t of the two extreme means; the others lie between them."""
+        k = self._groups
+        step = range_step(k)
+        t = np.arange(step / 2, 6.5, step)  # the integrand is even
+        half_range = z[:, None] / np.sqrt(2)
+        between = special.ndtr(half_range - t) - special.ndtr(-half_range - t)
+        constant = 2 * step * k * (k - 1) / np.sqrt(np.pi)
+        return between ** (k - 2) @ np.exp(-t * t) * constant
 
 
-def find_pairs(rows: Array) -> Array | None:
-    """Write distinct rows of full column rank as differences of equally precise means, if they are.
+def find_pairs(factor: Array) -> Array | None:
+    """Write the statistics as all the differences of equally precise means, or return None.
 
-    The result has a row for each mean and a column for each comparison. The comparisons that share
-    a mean with the first row and a neighbour of it form a basis, with correlations of 1/2.
+    `factor` must have distinct rows and full column rank. The result holds contrast coefficients,
+    with a row for each mean and a column for each comparison.
     """
-    size, rank = rows.shape
-    if size != rank * (rank + 1) // 2:
+    size, rank = factor.shape
+    if size != rank * (rank + 1) // 2:  # the number of pairs of rank + 1 means
         return None
-    corr = rows @ rows[0]
-    near = (rows * np.sign(corr)[:, None])[np.abs(np.abs(corr) - 0.5) < 1e-6]
-    if not len(near):
+
+    # Comparisons that share a mean with the first have a correlation of ±1/2 with it.
+    corr_with_first = factor @ factor[0]
+    shares_a_mean = np.abs(np.abs(corr_with_first) - 0.5) < 1e-6
+    neighbours = (factor * np.sign(corr_with_first)[:, None])[shares_a_mean]
+    if not len(neighbours):
         return None
-    basis = np.vstack([rows[0], near[near @ near[0] > 0.25]])
-    if len(basis) != rank or np.abs(basis @ basis.T - (1 + np.eye(rank)) / 2).max() > 1e-10:
+
+    # Those that share the same mean compare it with each of the others, and so form a basis.
+    same_mean = neighbours @ neighbours[0] > 0.25
+    basis = np.vstack([factor[0], neighbours[same_mean]])
+    expected_corr = (1 + np.eye(rank)) / 2
+    if len(basis) != rank or np.abs(basis @ basis.T - expected_corr).max() > 1e-10:
         return None
-    weights = np.linalg.solve(basis.T, rows.T)
-    weights = np.vstack([weights, -weights.sum(axis=0)])
-    whole = weights.round()
-    fits = np.abs(weights - whole).max() < 1e-10 and (np.abs(whole).sum(axis=0) == 2).all()
-    return whole if fits else None
+
+    # In that basis, every comparison must have coefficients of 1 and -1 for two of the means.
+    coefficients = np.linalg.solve(basis.T, factor.T)
+    coefficients = np.vstack([coefficients, -coefficients.sum(axis=0)])
+    rounded = coefficients.round()
+    are_integers = np.abs(coefficients - rounded).max() < 1e-10
+    are_pairs = (np.abs(rounded).sum(axis=0) == 2).all()
+    return rounded if are_integers and are_pairs else None
 
 
 def is_ordered(pairs: Array) -> bool:
-    """Say whether the means can be ordered so that every comparison is later minus earlier."""
-    return bool((np.sort(pairs.sum(axis=1)) == np.arange(1 - len(pairs), len(pairs), 2)).all())
+    """Return whether the means can be ordered so that every comparison is later minus earlier.
+
+    `pairs` comes from `find_pairs`. If so, its k rows sum to 1 - k, 3 - k, and so on.
+    """
+    k = len(pairs)
+    return bool((np.sort(pairs.sum(axis=1)) == np.arange(1 - k, k, 2)).all())
 
 
 def ordered_pairs_density_ratio(groups: int) -> DensityRatio:
-    """Return G for the largest rise, (Y[j] - Y[i]) / sqrt(2) over i < j, among normals Y.
+    """Return G for the largest of (Y[j] - Y[i]) / sqrt(2) over i < j, for standard normal Y."""
+    recursion = _LargestRise(groups)
 
-    The means are taken in turn. `least` is the density of the least so far, jointly with no rise
-    above w, and `change` is its derivative in w.
+    def density_ratio(z: Array) -> Array:
+        z = np.clip(z, -_MAX_Z, _MAX_Z)
+        return np.sqrt(2) * recursion.density(np.sqrt(2) * z) / _normal_pdf(z)
+
+    return density_ratio
+
+
+class _LargestRise:
+    """The density of the largest rise, Y[j] - Y[i] over i < j, by taking the means in turn.
+
+    The recursions carry `joint`, the density of the smallest mean so far jointly with the event
+    that no rise so far exceeds w, and `derivative`, its derivative in w. Both are indexed by w, the
+    quadrature panel and the node. After the last mean, `derivative` integrates to the density.
     """
-    edges = np.arange(-17, 9, 1.3 / np.sqrt(2 * np.log(groups)))
-    x, weights = gauss_nodes(edges[:-1], edges[1:], _ORDER)
-    to_end = _integration_matrix() * (edges[1] - edges[0])
 
-    def above(values: Array) -> Array:
-        panels = values @ weights[0]
-        later = panels[:, ::-1].cumsum(axis=1)[:, ::-1] - panels
-        return values @ to_end + later[..., None]
+    def __init__(self, groups: int) -> None:
+        self._groups = groups
+        edges = np.arange(-17, 9, 1.3 / np.sqrt(2 * np.log(groups)))
+        self._x, self._weights = gauss_nodes(edges[:-1], edges[1:], _ORDER)
+        self._integration_matrix = upper_integration_matrix(_ORDER) * (edges[1] - edges[0])
 
-    def share(z: Array) -> Array:
-        z = np.clip(z, -_REACH, _REACH)
-        w = np.sqrt(2) * z[:, None, None]
-        least, change = np.zeros((2, z.size, *x.shape))
-        if z[0] > 0:  # one call has one sign
-            new, at_limit = _normal_pdf(x), _normal_pdf(x + w)
-            within = special.ndtr(x + w) - special.ndtr(x)
-            least += new
-            for _ in range(groups - 1):
-                change = change * within + least * at_limit + new * above(change)
-                least = least * within + new * above(least)
-        else:  # each mean must fall by |w|, which is to be in order after a shift
-            for turn, offset in enumerate(np.arange(groups) - (groups - 1) / 2):
-                new = _normal_pdf(x + offset * w)
-                least, change = (above(least), above(change)) if turn else (least + 1, change)
-                least, change = new * least, new * (change - offset * (x + offset * w) * least)
-        return np.sqrt(2) * (change * weights).sum(axis=(1, 2)) / _normal_pdf(z)
+    def density(self, w: Array) -> Array:
+        """Return the density at values of w that all have one sign."""
+        recursion = self._for_positive_limit if w[0] > 0 else self._for_negative_limit
+        derivative = recursion(w[:, None, None])
+        return (derivative * self._weights).sum(axis=(1, 2))
 
-    return share
+    def _for_positive_limit(self, w: Array) -> Array:
+        """Each new mean is either at most w above the smallest, or is the new smallest."""
+        x = self._x
+        density = _normal_pdf(x)
+        density_at_limit = _normal_pdf(x + w)
+        within = special.ndtr(x + w) - special.ndtr(x)
+        joint = np.tile(density, (w.size, 1, 1))
+        derivative = np.zeros(joint.shape)
+        for _ in range(self._groups - 1):
+            derivative = (
+                derivative * within
+                + joint * density_at_limit
+                + density * self._integral_above(derivative)
+            )
+            joint = joint * within + density * self._integral_above(joint)
+        return derivative
 
+    def _for_negative_limit(self, w: Array) -> Array:
+        """Each mean must be |w| or more below the last, so x = Y - offset * w must decrease."""
+        shape = (w.size, *self._x.shape)
+        # The probability that the earlier means are in order and above x, and its derivative.
+        earlier = np.ones(shape)
+        earlier_derivative = np.zeros(shape)
+        for offset in np.arange(self._groups) - (self._groups - 1) / 2:
+            mean = self._x + offset * w
+            density = _normal_pdf(mean)
+            joint = density * earlier
+            derivative = density * (earlier_derivative - offset * mean * earlier)
+            earlier = self._integral_above(joint)
+            earlier_derivative = self._integral_above(derivative)
+        return derivative
 
-def _integration_matrix() -> Array:
-    """Return the matrix from values at the Gauss nodes of [0, 1] to integrals from them to 1."""
-    nodes = 2 * gauss_rule(_ORDER)[0] - 1
-    coefficients = np.linalg.inv(legendre.legvander(nodes, _ORDER - 1))
-    return -legendre.legval(nodes, legendre.legint(coefficients, lbnd=1)) / 2
+    def _integral_above(self, values: Array) -> Array:
+        """Return the integral from each node to infinity of a function with these values."""
+        panel_integrals = values @ self._weights[0]
+        later_panels = panel_integrals[:, ::-1].cumsum(axis=1)[:, ::-1] - panel_integrals
+        return values @ self._integration_matrix + later_panels[..., None]
 
 
 def _normal_pdf(x: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Families that fall into uncorrelated blocks. Given the variance estimate, their laws multiply."""
+"""Families that fall into uncorrelated blocks, independent given the variance estimate."""
 
 from __future__ import annotations
 
@@ -9,35 +9,46 @@ import numpy as np
 from ..._checks import Array
 from ..maximum import DensityRatio, MaxDistribution
 
-_NIL = 1e-10  # derived: a correlation this small moves no probability by more than itself
+_NEGLIGIBLE_CORRELATION = 1e-10  # it moves no probability by more than its own size
 
 
-def find_blocks(rows: Array) -> list[Array]:
-    """Return the positions of each set of unit rows that is uncorrelated with all the others."""
-    blocks, rest = [], np.arange(len(rows))
-    while rest.size:
-        block = latest = rest[:1]
-        rest = rest[1:]
-        while rest.size and latest.size:
-            joins = (np.abs(rows[rest] @ rows[latest].T) > _NIL).any(axis=1)
-            latest, rest = rest[joins], rest[~joins]
-            block = np.append(block, latest)
+def find_blocks(factor: Array) -> list[Array]:
+    """Return the positions of each set of statistics that is uncorrelated with all the others.
+
+    The sets are the connected components of the non-zero correlations, by breadth-first search.
+    """
+    blocks = []
+    unassigned = np.arange(len(factor))
+    while unassigned.size:
+        block = unassigned[:1]
+        newest = block
+        unassigned = unassigned[1:]
+        while unassigned.size and newest.size:
+            corr = factor[unassigned] @ factor[newest].T
+            joins = (np.abs(corr) > _NEGLIGIBLE_CORRELATION).any(axis=1)
+            newest = unassigned[joins]
+            unassigned = unassigned[~joins]
+            block = np.append(block, newest)
         blocks.append(np.sort(block))
     return blocks
 
 
-def blocks_density_ratio(laws: Sequence[MaxDistribution], counts: Sequence[int]) -> DensityRatio:
-    """Return G for so many copies of each exact law: one block is at z, and the others below."""
+def blocks_density_ratio(blocks: Sequence[MaxDistribution], counts: Sequence[int]) -> DensityRatio:
+    """Return G for independent blocks, of which ``counts[i]`` have the distribution ``blocks[i]``.
 
-    def share(z: Array) -> Array:
-        shares, below = np.zeros((2, len(laws), z.size))
-        for i, law in enumerate(laws):
-            if z[0] > 0 or not law.two_sided:  # one call has one sign
-                shares[i], below[i] = (
-                    law.density_ratio(z),
-                    law.tail(z, np.full(z.size, False), np.inf),
-                )
-        below = np.maximum(below, 1e-300)
-        return np.exp(counts @ np.log(below)) * (counts @ (shares / below))
+    The largest statistic is z when one block's largest is z, and every other block's is below z.
+    """
 
-    return share
+    def density_ratio(z: Array) -> Array:
+        ratios = np.zeros((len(blocks), z.size))
+        cdfs = np.zeros((len(blocks), z.size))
+        upper = np.full(z.size, False)
+        for i, block in enumerate(blocks):
+            if z[0] > 0 or not block.two_sided:  # a two-sided block's largest is never negative
+                ratios[i] = block.density_ratio(z)
+                cdfs[i] = block.tail(z, upper, np.inf)
+        cdfs = np.maximum(cdfs, 1e-300)
+        all_below = np.exp(counts @ np.log(cdfs))
+        return all_below * (counts @ (ratios / cdfs))
+
+    return density_ratio
