@@ -1,4 +1,8 @@
-"""Correlations of the form loading[i] * loading[j], as for treatments against one control."""
+"""Correlations of the form loading[i] * loading[j], as for treatments against one control.
+
+Each variable is then loading * w + residual_sd * e, where the common factor w and the variables'
+own e are independent standard normals, and residual_sd = sqrt(1 - loading**2).
+"""
 
 from __future__ import annotations
 
@@ -6,105 +10,166 @@ import numpy as np
 from scipy import special
 
 from ..._checks import Array
-from ..._numerics.quadrature import gauss_nodes
+from ..._numerics.quadrature import composite_rule
 from ..maximum import DensityRatio
 
-_LEAST_NOISE = 1e-5  # a variable equal to the factor is given this much noise of its own
-_REACH = 6.7  # standard deviations
+_ZERO_CORRELATION = 1e-11
+_MIN_RESIDUAL_SD = 1e-5  # a variable that equals the common factor is given this much
+_MAX_DEVIATION = 6.7  # the integral over w covers so many conditional standard deviations
+_BLOCK_ENTRIES = 8000  # pairs of a node and a loading at a time
+_MAX_MIDPOINT_NODES = 800
+# The Gauss rule that replaces a longer midpoint rule: how its panels grow, and how wide they get.
+_ORDER = 10
+_GROWTH = 1.4
+_MAX_WIDTH = 0.6
 
 
-def find_loadings(rows: Array) -> Array | None:
-    """Return the loadings of distinct unit rows, or None if one factor does not explain them."""
-    size = len(rows)
-    if size > rows.shape[1]:
+def find_loadings(factor: Array) -> Array | None:
+    """Return the loadings, or None if one common factor does not explain the correlations.
+
+    `factor` is a factor of the correlation matrix, with distinct rows.
+    """
+    size, columns = factor.shape
+    if size > columns:
         return None
-    corr = rows @ rows.T
+    corr = factor @ factor.T
     np.fill_diagonal(corr, 0)
     a, b = np.unravel_index(np.abs(corr).argmax(), corr.shape)
-    if abs(corr[a, b]) < 1e-11:
+    if abs(corr[a, b]) < _ZERO_CORRELATION:
         return np.zeros(size)
+
+    # The correlations of three variables determine their loadings. If only two are correlated, they
+    # may as well have equal ones.
     c = np.abs(corr[a] * corr[b]).argmax()
-    third = min(abs(corr[a, c]), abs(corr[b, c])) > 1e-11
-    square = corr[a, b] * corr[a, c] / corr[b, c] if third else abs(corr[a, b])
-    if square <= 0:
+    if min(abs(corr[a, c]), abs(corr[b, c])) > _ZERO_CORRELATION:
+        squared_loading = corr[a, b] * corr[a, c] / corr[b, c]
+    else:
+        squared_loading = abs(corr[a, b])
+    if squared_loading <= 0:
         return None
-    loadings = corr[a] / np.sqrt(square)
-    loadings[a] = np.sqrt(square)
+    loadings = corr[a] / np.sqrt(squared_loading)
+    loadings[a] = np.sqrt(squared_loading)
     loadings = np.clip(loadings, -1, 1)
-    noise = np.sqrt(1 - loadings**2)
+
+    # Probabilities are most sensitive to the correlations of nearly equal variables, so the
+    # tolerance shrinks with the residual standard deviations.
+    residual_sds = np.sqrt(1 - loadings**2)
     corr -= np.outer(loadings, loadings)
     np.fill_diagonal(corr, 0)
-    # Probabilities are most sensitive to the correlations of nearly equal variables.
-    fits = (np.abs(corr) <= 1e-9 * np.maximum.outer(noise, noise)).all()
-    least, second = np.sort(noise)[:2]
-    return loadings if fits and (least > _LEAST_NOISE or second > 1e-2) else None
+    fits = (np.abs(corr) <= 1e-9 * np.maximum.outer(residual_sds, residual_sds)).all()
+    # Raising the smallest to _MIN_RESIDUAL_SD is harmless only if no other variable is close to it.
+    smallest, second_smallest = np.sort(residual_sds)[:2]
+    is_separated = smallest > _MIN_RESIDUAL_SD or second_smallest > 1e-2
+    return loadings if fits and is_separated else None
 
 
-def factor_step(loading: Array, noise: Array, size: int) -> float:
-    """Return the spacing in the factor at which the midpoint rule is within about 1e-10."""
+def factor_step(loadings: Array, residual_sds: Array, size: int) -> float:
+    """Return the spacing in w at which the midpoint rule for `size` variables is within 1e-10."""
     # Tuned: the product of many conditional probabilities is sharper than any one of them.
-    return 0.8 * (noise / np.sqrt(1 + 3.5 * np.log(size) * loading**2)).min()
+    return 0.8 * (residual_sds / np.sqrt(1 + 3.5 * np.log(size) * loadings**2)).min()
 
 
 def one_factor_density_ratio(loadings: Array, two_sided: bool) -> DensityRatio:
-    """Return G by integrating over the factor w, given which the variables are independent."""
-    limit = np.sqrt(1 - _LEAST_NOISE**2)
-    loadings = np.clip(np.abs(loadings) if two_sided else loadings, -limit, limit)
-    _, first, counts = np.unique(loadings.round(11), return_index=True, return_counts=True)
-    loading = loadings[first, None]
-    noise = np.sqrt((1 - loading) * (1 + loading))
-    step = factor_step(loading, noise, len(loadings))
-
-    def integrand(z: Array, w: Array) -> Array:
-        level, centre = z / noise, loading / noise * w
-        inside = special.ndtr(level - centre)
-        given_z = np.exp(-0.5 * (w / noise - loading * level) ** 2)  # the density of w
-        if two_sided:  # folded onto positive w
-            inside -= special.ndtr(-level - centre)
-            given_z += np.exp(-0.5 * (w / noise + loading * level) ** 2)
-        inside = np.maximum(inside, 1e-300)
-        return np.exp(counts @ np.log(inside)) * (counts / noise[:, 0] @ (given_z / inside))
-
-    def integral(z: Array) -> Array:
-        low = (loading * z - _REACH * noise).min(axis=0)
-        high = (loading * z + _REACH * noise).max(axis=0)
-        owner, w, weights = _rule(z, np.maximum(low, 0) if two_sided else low, high, step)
-        block = max(8000 // len(loading), 16)
-        for start in range(0, w.size, block):
-            part = slice(start, start + block)
-            weights[part] *= integrand(z[owner[part]], w[part])
-        return np.bincount(owner, weights, z.size) * (1 + two_sided) / np.sqrt(2 * np.pi)
-
-    # Next to zero G is nil, and far out no two variables are large together.
-    size, most = len(loadings), np.sort(np.abs(loadings))[-2:].prod()
-    near = two_sided * noise.min() * (1e-15 / size) ** (1 / (size - 1))
-    far = -special.ndtri(1e-10 / size) * np.sqrt((1 + most) / (1 - most))
-
-    def share(z: Array) -> Array:
-        out = np.where(z > far, size * (1.0 + two_sided), 0.0)
-        between = (np.abs(z) > near) & (z <= far)
-        out[between] = integral(z[between])
-        return out
-
-    return share
+    """Return G for variables with these loadings."""
+    return _OneFactor(loadings, two_sided).density_ratio
 
 
-def _rule(z: Array, low: Array, high: Array, step: float) -> tuple[np.ndarray, Array, Array]:
-    """Return, for each node, the index of its z, its place and its weight.
+class _OneFactor:
+    """The integral for G over the common factor w, given which the variables are independent."""
 
-    The midpoint rule is used unless it is long. That happens when some variables are close to the
-    factor, and then the integrand is sharp only near w = ±z, towards which panels shrink.
+    def __init__(self, loadings: Array, two_sided: bool) -> None:
+        size = len(loadings)
+        self._size = size
+        self._two_sided = two_sided
+        self._sides = 2 if two_sided else 1
+        if two_sided:
+            loadings = np.abs(loadings)
+        max_loading = np.sqrt(1 - _MIN_RESIDUAL_SD**2)
+        loadings = np.clip(loadings, -max_loading, max_loading)
+
+        # Variables with equal loadings are computed once. The distinct loadings form a column.
+        _, first, counts = np.unique(loadings.round(11), return_index=True, return_counts=True)
+        self._counts = counts
+        self._loadings = loadings[first, None]
+        self._residual_sds = np.sqrt((1 - self._loadings) * (1 + self._loadings))
+        self._step = factor_step(self._loadings, self._residual_sds, size)
+
+        # Up to |z| = min_z, G is negligible. Above max_z, no two variables are large together.
+        self._min_z = 0.0
+        if two_sided:
+            self._min_z = self._residual_sds.min() * (1e-15 / size) ** (1 / (size - 1))
+        max_corr = np.sort(np.abs(loadings))[-2:].prod()
+        self._max_z = -special.ndtri(1e-10 / size) * np.sqrt((1 + max_corr) / (1 - max_corr))
+
+    def density_ratio(self, z: Array) -> Array:
+        """Return G(z)."""
+        ratio = np.where(z > self._max_z, float(self._size * self._sides), 0.0)
+        between = (np.abs(z) > self._min_z) & (z <= self._max_z)
+        ratio[between] = self._integral(z[between])
+        return ratio
+
+    def _integral(self, z: Array) -> Array:
+        # Given that a variable is z, w is normal with mean loading * z and its residual sd.
+        means = self._loadings * z
+        low = (means - _MAX_DEVIATION * self._residual_sds).min(axis=0)
+        high = (means + _MAX_DEVIATION * self._residual_sds).max(axis=0)
+        if self._two_sided:
+            low = np.maximum(low, 0)
+        z_index, w, terms = _quadrature_rule(z, low, high, self._step)
+        block_size = max(_BLOCK_ENTRIES // len(self._loadings), 16)
+        for start in range(0, w.size, block_size):
+            block = slice(start, start + block_size)
+            terms[block] *= self._integrand(z[z_index[block]], w[block])
+        return np.bincount(z_index, terms, z.size) * self._sides / np.sqrt(2 * np.pi)
+
+    def _integrand(self, z: Array, w: Array) -> Array:
+        """Sum, over the variables, the density of w given that one is z, times P(others below z).
+
+        The normal density's constant is left out.
+        """
+        loadings = self._loadings
+        sds = self._residual_sds
+        limit = z / sds
+        mean = loadings / sds * w
+        below = special.ndtr(limit - mean)
+        w_density = np.exp(-0.5 * (w / sds - loadings * limit) ** 2)
+        if self._two_sided:  # negative w is folded onto positive w
+            below -= special.ndtr(-limit - mean)
+            w_density += np.exp(-0.5 * (w / sds + loadings * limit) ** 2)
+        below = np.maximum(below, 1e-300)
+        all_below = np.exp(self._counts @ np.log(below))
+        return all_below * (self._counts / sds[:, 0] @ (w_density / below))
+
+
+def _quadrature_rule(z: Array, low: Array, high: Array, step: float) -> tuple[Array, Array, Array]:
+    """Return a rule from `low` to `high` for each z, all joined into flat arrays.
+
+    The midpoint rule is used unless it needs too many nodes. That happens when some variables are
+    close to the common factor. The integrand is then sharp only near w = ±z, so a Gauss rule is
+    used, with panels that shrink towards those points.
+
+    Returns
+    -------
+    z_index : ndarray
+        The position of the z that each node belongs to.
+    nodes, weights : ndarray
     """
-    long = high - low > 800 * step
-    counts = np.where(long, 0, np.ceil((high - low) / step)).astype(int)
-    owner = np.repeat(np.arange(z.size), counts)
-    place = np.arange(owner.size) - (counts.cumsum() - counts)[owner]
-    parts = [(owner, low[owner] + (place + 0.5) * step, np.full(owner.size, step))]
-    offsets = np.outer([-step, step], 1.4 ** np.arange(np.log(4 / step) / np.log(1.4))).ravel()
-    for k in np.flatnonzero(long):
-        edges = np.r_[offsets - z[k], offsets + z[k], low[k] : high[k] + 0.6 : 0.6]
-        edges = np.unique(np.clip(edges, low[k], high[k]))
-        nodes, weights = gauss_nodes(edges[:-1], edges[1:], 10)
-        parts.append((np.full(nodes.size, k), nodes.ravel(), weights.ravel()))
-    owner, nodes, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return owner, nodes, weights
+    too_long = high - low > _MAX_MIDPOINT_NODES * step
+    counts = np.where(too_long, 0, np.ceil((high - low) / step)).astype(int)
+    z_index = np.repeat(np.arange(z.size), counts)
+    first_node = counts.cumsum() - counts
+    position = np.arange(z_index.size) - first_node[z_index]
+    all_indices = [z_index]
+    all_nodes = [low[z_index] + (position + 0.5) * step]
+    all_weights = [np.full(z_index.size, step)]
+
+    growth = _GROWTH ** np.arange(np.log(4 / step) / np.log(_GROWTH))
+    offsets = np.outer([-step, step], growth).ravel()  # from one step out to about 4
+    for k in np.flatnonzero(too_long):
+        regular_edges = np.arange(low[k], high[k] + _MAX_WIDTH, _MAX_WIDTH)
+        edges = np.concatenate([offsets - z[k], offsets + z[k], regular_edges])
+        nodes, weights = composite_rule(np.unique(np.clip(edges, low[k], high[k])), _ORDER)
+        all_indices.append(np.full(nodes.size, k))
+        all_nodes.append(nodes)
+        all_weights.append(weights)
+    return np.concatenate(all_indices), np.concatenate(all_nodes), np.concatenate(all_weights)
