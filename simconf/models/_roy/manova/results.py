@@ -21,7 +21,6 @@ from ..steps import StepAlphas, StepDownTest, step_alphas, step_guarantee
 from .assumptions import BoxTest, slope_steps
 from .classical import MultivariateTests, criteria
 from .descriptions import effect_sizes, means_table
-from .full_report import full_report
 from .hypotheses import Hypothesis, coefficient_hypothesis
 from .notes import ADJUSTED, PLAIN, design_notes
 from .plots import plot_effects, plot_tests
@@ -34,6 +33,7 @@ from .steps import (
     step_statistics,
     univariate_f,
 )
+from .summary import full_report
 from .terms import TermHypothesis, WholeModel
 
 if TYPE_CHECKING:
