@@ -1,4 +1,4 @@
-"""The base of results whose rows are the parameters of steps, not contrasts of levels."""
+"""The base of results that report the parameters of steps, not contrasts of levels."""
 
 from __future__ import annotations
 
@@ -11,17 +11,17 @@ from ...results._results import Results
 class StepResults(Results):
     """A subclass calls `_describe` in place of ``__init__``, and supplies `_reported`."""
 
-    def _overall(self, alpha: float | None, step_alpha: Any) -> float | None:
+    def _overall_alpha(self, alpha: float | None, step_alpha: Any) -> float | None:
         """Fall back on the fit's level, unless the steps' own levels take its place."""
         return self._alpha_or(alpha) if step_alpha is None else alpha
 
     def pivot(self, contrasts: Contrasts) -> NoReturn:
-        """Refuse: each step has a law of its own, whose constant `critical_value` gives."""
+        """Refuse: each step has its own distribution; `critical_value` gives their constants."""
         raise ValueError("Each step has a pivot of its own. See critical_value().")
 
     def letters(self, alpha: float | None = None) -> NoReturn:
         """Refuse: letters compare the groups on one response."""
         raise ValueError(
-            "letters() compares groups on one response, and step-down rows are adjusted for the "
-            "responses before them. Use simultaneous(fit, factor=...).letters() on each."
+            "letters() compares groups on one response, and step-down effects are adjusted for "
+            "the responses before them. Use simultaneous(fit, factor=...).letters() on each."
         )

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -72,6 +73,83 @@ class StepStatistics:
     cut_upper: Array
 
 
+@dataclass(frozen=True)
+class StepTestReport:
+    """The decisions of a step-down test, and the text that describes it.
+
+    `StepDownTest` shows one to the user. Reports that combine several tests use this directly.
+
+    Attributes
+    ----------
+    steps : StepStatistics
+    alphas : StepAlphas
+    title, info, notes
+        The title, the heading's entries and the footnotes of a summary.
+    extra_columns : dict
+        Values by step, which a summary shows before the statistics.
+    """
+
+    steps: StepStatistics
+    alphas: StepAlphas
+    title: str
+    info: list[tuple[str, Any]]
+    notes: list[str]
+    extra_columns: dict[str, Array] = field(default_factory=dict)
+
+    @functools.cached_property
+    def adjusted_pvalues(self) -> Array:
+        """For each step, the smallest overall level at which it rejects."""
+        return sidak_level(self.steps.pvalue, 1 / self.alphas.shares)
+
+    @functools.cached_property
+    def rejects(self) -> Array:
+        """Whether each step rejects."""
+        return self.steps.pvalue < self.alphas.each
+
+    @property
+    def pvalue(self) -> float:
+        """The overall p-value."""
+        return float(self.adjusted_pvalues.min())
+
+    @property
+    def reject(self) -> bool:
+        """Whether any step rejects."""
+        return bool(self.rejects.any())
+
+    @property
+    def reject_step(self) -> Any:
+        """The label of the first step that rejects, or None."""
+        return self.steps.labels[int(self.rejects.argmax())] if self.reject else None
+
+    def frame(self) -> pd.DataFrame:
+        """Tabulate each step's statistic, with its own p-value and level."""
+        columns = {
+            "statistic": self.steps.statistic,
+            "df_num": self.steps.df_num,
+            "df_denom": self.steps.df_denom,
+            "pvalue": self.steps.pvalue,
+            "alpha": self.alphas.each,
+            "reject": self.rejects,
+        }
+        return pd.DataFrame(columns, index=self.steps.labels.copy())
+
+    def table(self, title: str | None = None) -> Table:
+        """Return `frame` for a summary, with the extra columns."""
+        frame = self.frame()
+        for position, (name, values) in enumerate(self.extra_columns.items()):
+            frame.insert(position, name, values)
+        return Table(frame, title)
+
+    def cut_points(self) -> pd.DataFrame:
+        """Tabulate the limits outside which each step rejects."""
+        columns = {"cut_lower": self.steps.cut_lower, "cut_upper": self.steps.cut_upper}
+        return pd.DataFrame(columns, index=self.steps.labels.copy())
+
+    def plot_frame(self) -> pd.DataFrame:
+        """Return the columns that `step_plot` draws."""
+        return self.cut_points().assign(statistic=self.steps.statistic, reject=self.rejects)
+
+
 class StepDownTest(Reportable):
     """A step-down test: it rejects as soon as one step does, and its level is exact.
 
@@ -89,36 +167,25 @@ class StepDownTest(Reportable):
         The overall level, one less the product of the steps' confidences.
     """
 
-    def __init__(
-        self,
-        steps: StepStatistics,
-        alphas: StepAlphas,
-        title: str,
-        info: Sequence[tuple[str, Any]] = (),
-        notes: Sequence[str] = (),
-        beside: dict[str, Array] | None = None,
-    ) -> None:
-        self._steps, self._alphas, self._beside = steps, alphas, beside or {}
-        self._title, self._info, self._notes = title, list(info), list(notes)
-        self._adjusted = sidak_level(steps.pvalue, 1 / alphas.shares)
-        self._rejects = steps.pvalue < alphas.each
-        deciding = int(self._adjusted.argmin())
-        self.alpha = alphas.alpha
-        self.statistic = float(steps.statistic[deciding])
-        self.pvalue = float(self._adjusted[deciding])
-        self.reject = bool(self._rejects.any())
-        self.reject_step = steps.labels[int(self._rejects.argmax())] if self.reject else None
+    def __init__(self, report: StepTestReport) -> None:
+        self._report = report
+        deciding_step = int(report.adjusted_pvalues.argmin())
+        self.statistic = float(report.steps.statistic[deciding_step])
+        self.pvalue = report.pvalue
+        self.reject = report.reject
+        self.reject_step = report.reject_step
+        self.alpha = report.alphas.alpha
 
     @property
     def pvalues(self) -> pd.Series:
         """The p-value of each step, adjusted for the others: compare them with `alpha`."""
-        return pd.Series(self._adjusted, index=self._steps.labels.copy(), name="pvalue", copy=True)
+        labels = self._report.steps.labels.copy()
+        return pd.Series(self._report.adjusted_pvalues, index=labels, name="pvalue", copy=True)
 
     @property
     def cut_points(self) -> pd.DataFrame:
         """The limits outside which each step rejects; NaN where there is no lower one."""
-        columns = {"cut_lower": self._steps.cut_lower, "cut_upper": self._steps.cut_upper}
-        return pd.DataFrame(columns, index=self._steps.labels.copy())
+        return self._report.cut_points()
 
     def summary_frame(self) -> pd.DataFrame:
         """Tabulate the steps.
@@ -129,16 +196,7 @@ class StepDownTest(Reportable):
             Columns ``statistic, df_num, df_denom, pvalue, alpha, reject``. Here the p-value is
             the step's own, to compare with the step's own level beside it.
         """
-        names = ("statistic", "df_num", "df_denom", "pvalue")
-        columns = {name: getattr(self._steps, name) for name in names}
-        columns |= {"alpha": self._alphas.each, "reject": self._rejects}
-        return pd.DataFrame(columns, index=self._steps.labels.copy())
-
-    def _table(self, title: str | None = None) -> Table:
-        frame = self.summary_frame()
-        for position, (name, values) in enumerate(self._beside.items()):
-            frame.insert(position, name, values)
-        return Table(frame, title)
+        return self._report.frame()
 
     def summary(self) -> Summary:
         """Report the test, step by step.
@@ -147,15 +205,15 @@ class StepDownTest(Reportable):
         -------
         Summary
         """
+        report = self._report
         info = [
-            *self._info,
+            *report.info,
             ("Overall level", self.alpha),
             ("Overall p-value", self.pvalue),
             ("Rejects at", self.reject_step if self.reject else "no step"),
         ]
-        return Summary(
-            self._title, info, [self._table()], [step_guarantee(self.alpha), *self._notes]
-        )
+        notes = [step_guarantee(self.alpha), *report.notes]
+        return Summary(report.title, info, [report.table()], notes)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw each step's statistic against its cut points.
@@ -169,12 +227,11 @@ class StepDownTest(Reportable):
         -------
         Figure
         """
-        name = dict(self._info).get("Hypothesis")
-        title = self._title if name is None else f"Step-down test of {name}"
-        return step_plot(self._points(), title=f"{title}, overall level {self.alpha:.3g}", ax=ax)
-
-    def _points(self) -> pd.DataFrame:
-        return self.cut_points.assign(statistic=self._steps.statistic, reject=self._rejects)
+        report = self._report
+        hypothesis = dict(report.info).get("Hypothesis")
+        name = report.title if hypothesis is None else f"Step-down test of {hypothesis}"
+        title = f"{name}, overall level {self.alpha:.3g}"
+        return step_plot(report.plot_frame(), title=title, ax=ax)
 
 
 def step_guarantee(alpha: float) -> str:

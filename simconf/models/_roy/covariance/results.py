@@ -12,7 +12,7 @@ from ....report import Summary, Table
 from ....results._reporting import groups_header
 from ....typing import BoundsMethod, Subsets, Values
 from ..results import StepResults
-from ..steps import StepAlphas, StepDownTest, StepStatistics
+from ..steps import StepAlphas, StepDownTest, StepStatistics, StepTestReport
 from . import notes as wording
 from .bounds import METHODS, Bounds, BoundsFamily
 from .group_bounds import OwnBounds
@@ -227,7 +227,7 @@ class StepDownCovarianceResults(StepResults):
         self, parts: tuple[StepStatistics, StepAlphas], what: str, own: list[str]
     ) -> StepDownTest:
         title = f"Step-Down Test of {what}"
-        return StepDownTest(*parts, title, self.header(), [*own, *self._footer()])
+        return StepDownTest(StepTestReport(*parts, title, self.header(), [*own, *self._footer()]))
 
     def _test_notes(self, cov: Any) -> list[str]:
         return wording.equality_notes(self._groups) if cov is None else [wording.CHI_SQUARE]
@@ -259,7 +259,7 @@ class StepDownCovarianceResults(StepResults):
         -------
         StepDownTest
         """
-        alpha = self._overall(alpha, step_alpha)
+        alpha = self._overall_alpha(alpha, step_alpha)
         if cov is not None:
             parts = given_matrix_steps(self._groups, cov, alpha, step_alpha)
             return self._test(parts, "a Given Covariance Matrix", self._test_notes(cov))
@@ -298,7 +298,7 @@ class StepDownCovarianceResults(StepResults):
             )
         own = [wording.POOLED if pooled else wording.UNPOOLED] if self._k > 1 else []
         parts = independence_steps(
-            self._groups, pooled, self._overall(alpha, step_alpha), step_alpha
+            self._groups, pooled, self._overall_alpha(alpha, step_alpha), step_alpha
         )
         return self._test(parts, "Independence", own)
 

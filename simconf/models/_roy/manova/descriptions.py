@@ -1,4 +1,4 @@
-"""What a results section reports beside the tests: means and effect sizes."""
+"""What a results section reports beside the tests: means, correlations and effect sizes."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ from ...._checks import Array, listing, warn
 from ....data._labels import label_index
 from ..linear.design import Design
 from ..linear.space import FittedSpace
-from ..steps import StepAlphas, StepStatistics
-from .steps import whiten
+from ..steps import StepAlphas
+from .hypotheses import Hypothesis
+from .steps import hypothesis_factor, step_statistics, univariate_f, whiten
 
 _MAX_SERIES_NONCENTRALITY = 1e7  # beyond it, the series for the noncentral F is not used
 
@@ -51,16 +52,23 @@ def _centred_sums(design: Design, factors: list[str], n_combinations: int) -> Ar
     return sums
 
 
-def effect_sizes(
-    univariate_f: Array, df_resid: float, steps: StepStatistics, alphas: StepAlphas
-) -> pd.DataFrame:
+def residual_correlations(space: FittedSpace) -> pd.DataFrame:
+    """Return the correlation matrix of the residuals."""
+    responses = space.design.responses
+    unit_columns = space.error_factor / np.linalg.norm(space.error_factor, axis=0)
+    return pd.DataFrame(unit_columns.T @ unit_columns, responses, responses)
+
+
+def effect_sizes(space: FittedSpace, hypothesis: Hypothesis, alphas: StepAlphas) -> pd.DataFrame:
     """Return partial eta squared with Smithson's (2003) limits, each at its step's own level.
 
     The limits are those of the F statistic's noncentrality, converted to eta squared.
     """
+    h_factor = hypothesis_factor(space, hypothesis)
+    steps = step_statistics(space, h_factor, alphas)
     df_num = steps.df_num
     f_tests = {
-        "univariate": (univariate_f, np.full(len(df_num), df_resid)),
+        "univariate": (univariate_f(space, h_factor), np.full(len(df_num), space.df_resid)),
         "step_down": (steps.statistic, steps.df_denom),
     }
     cdf_at_limit = {"lower": 1 - alphas.each / 2, "upper": alphas.each / 2}

@@ -137,4 +137,4 @@ class StepDownMANOVA:
         """
         number = _ROMAN_NUMERALS.get(typ.upper(), typ) if isinstance(typ, str) else typ
         check_choice(number, "typ", (1, 2, 3))
-        return StepDownMANOVAResults(self, int(number), alpha)
+        return StepDownMANOVAResults(self, self._space, int(number), alpha)

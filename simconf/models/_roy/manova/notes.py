@@ -12,6 +12,13 @@ ADJUSTED = (
     "and is there for comparison only."
 )
 PLAIN = "Plain effects are not adjusted for other responses: they say whether a response differs."
+SEPARATE_SLOPES = (
+    "A step that rejects makes that response's adjusted effects depend on the earlier ones."
+)
+EFFECT_SIZES = (
+    "Effect sizes are partial eta squared, with limits at each step's own level. Adjusted means "
+    "are marginal means with the earlier responses, and any covariates, at their means."
+)
 _TYPE_NOTES = {
     1: "With typ=1, a term and its effects are not adjusted for the terms after it.",
     2: "With typ=2, a term's effects weight the cells of its interactions by their precision.",

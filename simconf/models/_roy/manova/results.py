@@ -6,48 +6,32 @@ import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, overload
 
-import numpy as np
 import pandas as pd
 
-from ...._checks import check_flag, listing
-from ....distributions._univariate.classical import scheffe
+from ...._checks import check_flag
 from ....families._wald import WaldFamily
-from ....report import Summary, Table
+from ....report import Summary
 from ....typing import Columns, ContrastsLike, Control, Subsets, Values
-from ..linear.design import find_term
-from ..norm_bounds import NORM_COLUMNS, choose_subsets, norm_bound
+from ..linear.space import FittedSpace
 from ..results import StepResults
-from ..steps import StepAlphas, StepDownTest, step_alphas, step_guarantee
-from .assumptions import BoxTest, slope_steps
-from .classical import MultivariateTests, criteria
-from .descriptions import effect_sizes, means_table
-from .hypotheses import Hypothesis, coefficient_hypothesis
-from .notes import ADJUSTED, PLAIN, design_notes
+from ..steps import StepAlphas, StepDownTest, step_alphas
+from .assumptions import BoxTest
+from .classical import MultivariateTests
+from .descriptions import effect_sizes, means_table, residual_correlations
+from .hypotheses import Hypothesis
+from .intervals import effects_family, norm_table
+from .lookup import HypothesisLookup
+from .notes import design_notes
 from .plots import plot_effects, plot_tests
+from .reports import Reporter
 from .simple import SimpleEffects, SimpleEffectsTest
-from .steps import (
-    StepEffects,
-    hypothesis_factor,
-    plain_family,
-    step_df,
-    step_statistics,
-    univariate_f,
-)
-from .summary import full_report
-from .terms import TermHypothesis, WholeModel
+from .summary import SummaryBuilder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from .model import StepDownMANOVA
-
-
-def _null_entry(value: Any) -> list[tuple[str, Any]]:
-    if value is None:
-        return []
-    text = " ".join(str(value.to_dict() if isinstance(value, pd.Series) else value).split())
-    return [("Null value", text if len(text) <= 60 else "as given")]
 
 
 class StepDownMANOVAResults(StepResults):
@@ -64,77 +48,41 @@ class StepDownMANOVAResults(StepResults):
     typ : int
         The type of the terms' hypotheses.
     nobs, n_dropped : int
-        The rows used, and those left out for missing values.
+        The observations used, and those left out for missing values.
     df_resid : int
         The residual degrees of freedom of the first step; each later step has one fewer.
     """
 
     title = "Step-Down MANOVA Results"
 
-    def __init__(self, model: StepDownMANOVA, typ: int, alpha: float) -> None:
-        self.typ, self._space, self._design = typ, model._space, model._space.design
-        self._describe(
-            model, self._design.nobs, self._space.df_resid, alpha, self._design.n_dropped
-        )
-        self._known: dict[int, TermHypothesis] = {}
-
-    def _term(self, position: int) -> TermHypothesis:
-        if position not in self._known:
-            term = self._design.terms[position]
-            self._known[position] = TermHypothesis(self._space, term, self.typ)
-        return self._known[position]
-
-    def _main_terms(self) -> list[TermHypothesis]:
-        is_within = self._design.repeated_measures is not None  # the intercept is then of interest
-        positions = [i for i, term in enumerate(self._design.terms) if term.variables or is_within]
-        return [self._term(i) for i in positions or [0]]
-
-    def _hypothesis(self, term: Any, by: Any = None) -> Hypothesis:
-        hypothesis: Hypothesis
-        if isinstance(term, Hypothesis):
-            hypothesis = term
-        elif by is not None:
-            hypothesis = SimpleEffects(self._space, term, by)
-        elif term is None:
-            parts = [part for part in self._main_terms() if part.term.variables] or [self._term(0)]
-            hypothesis = parts[0] if len(parts) == 1 else WholeModel(self._space, parts)
-        elif isinstance(term, str) and (at := find_term(term, self._design.terms)) is not None:
-            hypothesis = self._term(at)
-        else:
-            hypothesis = coefficient_hypothesis(self._space, term)
-        if not hypothesis.rank:
-            raise ValueError(
-                f"{hypothesis.name!r} cannot be tested: it is constant, or the other terms account "
-                "for all of it. Drop a term that it overlaps with, or see whether typ=1 fits."
-            )
-        return hypothesis
-
-    def _listed(self, term: Any, by: Any) -> Sequence[Hypothesis]:
-        hypothesis = self._hypothesis(term, by)
-        parts = hypothesis.parts.values() if isinstance(hypothesis, SimpleEffects) else ()
-        return [hypothesis, *parts]
-
-    def _alphas(self, alpha: float | None, step_alpha: Any = None) -> StepAlphas:
-        return step_alphas(self._design.responses, self._overall(alpha, step_alpha), step_alpha)
-
-    def _effects(
-        self,
-        alphas: StepAlphas,
-        hypothesis: Hypothesis,
-        contrasts: Any,
-        control: Any,
-        adjusted: bool,
-    ) -> WaldFamily:
-        effects = hypothesis.effects(contrasts, control)
-        if check_flag(adjusted, "adjusted"):
-            return StepEffects(self._space, effects).family(hypothesis.rank, alphas)
-        if np.ptp(alphas.shares):
-            raise ValueError("Plain effects are not taken in steps. Give alpha, not step_alpha.")
-        return plain_family(self._space, effects, hypothesis.rank)
+    def __init__(self, model: StepDownMANOVA, space: FittedSpace, typ: int, alpha: float) -> None:
+        self._describe(model, space.design.nobs, space.df_resid, alpha, space.design.n_dropped)
+        self.typ = typ
+        self._space = space
+        self._design = space.design
+        self._hypotheses = HypothesisLookup(space, typ)
 
     @functools.cached_property
     def _reported(self) -> WaldFamily:
-        return self._effects(self._alphas(None), self._hypothesis(None), None, None, True)
+        return self._effects_family(self._hypotheses.find(None), self._alphas())
+
+    def _alphas(self, alpha: float | None = None, step_alpha: Any = None) -> StepAlphas:
+        overall = self._overall_alpha(alpha, step_alpha)
+        return step_alphas(self._design.responses, overall, step_alpha)
+
+    def _reporter(self) -> Reporter:
+        return Reporter(self._space, self.header(), self._footer())
+
+    def _effects_family(
+        self,
+        hypothesis: Hypothesis,
+        alphas: StepAlphas,
+        contrasts: Any = None,
+        control: Any = None,
+        adjusted: bool = True,
+    ) -> WaldFamily:
+        effects = hypothesis.effects(contrasts, control)
+        return effects_family(self._space, effects, hypothesis.rank, alphas, adjusted)
 
     @overload
     def test(
@@ -187,24 +135,15 @@ class StepDownMANOVAResults(StepResults):
         -------
         StepDownTest, or with `by` a SimpleEffectsTest
         """
-        hypothesis, alphas = self._hypothesis(term, by), self._alphas(alpha, step_alpha)
+        hypothesis = self._hypotheses.find(term, by)
+        alphas = self._alphas(alpha, step_alpha)
+        reporter = self._reporter()
         if not isinstance(hypothesis, SimpleEffects):
-            return self._test(hypothesis, value, alphas)
+            return StepDownTest(reporter.test(hypothesis, alphas, value))
         if value is not None:
             raise ValueError("Simple effects are tested against zero only. Leave value out.")
-        tests = {level: self._test(part, None, alphas) for level, part in hypothesis.parts.items()}
-        return SimpleEffectsTest(tests, self._test(hypothesis, None, alphas), hypothesis.by)
-
-    def _test(self, hypothesis: Hypothesis, value: Any, alphas: StepAlphas) -> StepDownTest:
-        z = hypothesis_factor(self._space, hypothesis, value)
-        return StepDownTest(
-            step_statistics(self._space, z, alphas),
-            alphas,
-            "Step-Down MANOVA Test",
-            [("Hypothesis", hypothesis.name), *_null_entry(value), *self.header()],
-            [ADJUSTED, *self._footer()],
-            {"univariate F": univariate_f(self._space, z)},
-        )
+        by_level = {level: reporter.test(part, alphas) for level, part in hypothesis.parts.items()}
+        return SimpleEffectsTest(by_level, reporter.test(hypothesis, alphas), hypothesis.by)
 
     def critical_value(
         self,
@@ -213,7 +152,7 @@ class StepDownMANOVAResults(StepResults):
         term: ContrastsLike | None = None,
         step_alpha: Values | None = None,
     ) -> pd.Series:
-        """Return the point that each step's F must pass.
+        """Return the critical value of each step's F.
 
         Parameters
         ----------
@@ -243,7 +182,7 @@ class StepDownMANOVAResults(StepResults):
         adjusted: bool = True,
         by: Columns = None,
     ) -> pd.DataFrame:
-        """Return intervals on the step-down effects, holding together over rows and steps.
+        """Return intervals on the step-down effects, holding together over effects and steps.
 
         Parameters
         ----------
@@ -272,7 +211,8 @@ class StepDownMANOVAResults(StepResults):
             Lower and upper limits, in columns 0 and 1, by response and effect.
         """
         alphas = self._alphas(alpha, step_alpha)
-        family = self._effects(alphas, self._hypothesis(term, by), contrasts, control, adjusted)
+        hypothesis = self._hypotheses.find(term, by)
+        family = self._effects_family(hypothesis, alphas, contrasts, control, adjusted)
         return family.conf_int(alphas.alpha)
 
     def summary_frame(
@@ -312,7 +252,8 @@ class StepDownMANOVAResults(StepResults):
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
         """
         alphas = self._alphas(alpha, step_alpha)
-        family = self._effects(alphas, self._hypothesis(term, by), contrasts, control, adjusted)
+        hypothesis = self._hypotheses.find(term, by)
+        family = self._effects_family(hypothesis, alphas, contrasts, control, adjusted)
         return family.frame(alphas.alpha)
 
     def norm_bounds(
@@ -351,19 +292,10 @@ class StepDownMANOVAResults(StepResults):
         DataFrame
             Columns ``norm, lower, upper``, by response and subset.
         """
-        hypothesis, alphas = self._hypothesis(term), self._alphas(alpha, step_alpha)
-        rows = hypothesis.effects(contrasts, control)
-        chosen, effects = choose_subsets(subsets, rows.labels), StepEffects(self._space, rows)
-        multipliers = np.sqrt(scheffe(hypothesis.rank, step_df(self._space)).isf(alphas.each))
-        bounds = [
-            norm_bound(effects.estimates[members, step], root[members], multiplier)
-            for step, multiplier in enumerate(multipliers)
-            for root in [effects.cov_factor(step)]
-            for _, members in chosen
-        ]
-        labels = [self._design.responses, [name for name, _ in chosen]]
-        index = pd.MultiIndex.from_product(labels, names=["response", "subset"])
-        return pd.DataFrame(bounds, index, NORM_COLUMNS)
+        hypothesis = self._hypotheses.find(term)
+        alphas = self._alphas(alpha, step_alpha)
+        effects = hypothesis.effects(contrasts, control)
+        return norm_table(self._space, effects, hypothesis.rank, alphas, subsets)
 
     def mv_test(self, term: ContrastsLike | None = None) -> MultivariateTests:
         """Give Wilks, Pillai, Hotelling-Lawley and Roy for the same hypotheses.
@@ -378,17 +310,11 @@ class StepDownMANOVAResults(StepResults):
         -------
         MultivariateTests
         """
-        space, every = self._space, map(self._term, range(len(self._design.terms)))
-        chosen = [h for h in (every if term is None else [self._hypothesis(term)]) if h.rank]
-        names, df = self._design.responses, space.df_resid
-        results = {
-            h.name: criteria(hypothesis_factor(space, h), space.error_factor, df, names)
-            for h in chosen
-        }
-        is_rough = df <= len(names) + 3 and any(min(h.rank, len(names)) > 1 for h in chosen)
-        return MultivariateTests(
-            results, self._design.terms, self.header(), self._footer(), is_rough
-        )
+        if term is None:
+            hypotheses = self._hypotheses.testable_terms()
+        else:
+            hypotheses = [self._hypotheses.find(term)]
+        return MultivariateTests(self._space, hypotheses, self.header(), self._footer())
 
     def effect_sizes(
         self,
@@ -418,10 +344,8 @@ class StepDownMANOVAResults(StepResults):
             By response: ``univariate`` and ``step_down``, each followed by its ``_lower`` and
             ``_upper``.
         """
-        space, alphas = self._space, self._alphas(alpha, step_alpha)
-        z = hypothesis_factor(space, self._hypothesis(term))
-        steps = step_statistics(space, z, alphas)
-        return effect_sizes(univariate_f(space, z), space.df_resid, steps, alphas)
+        alphas = self._alphas(alpha, step_alpha)
+        return effect_sizes(self._space, self._hypotheses.find(term), alphas)
 
     def means(self, term: Columns = None) -> pd.DataFrame:
         """Return the observed and the adjusted means of a factor's levels, or of cells.
@@ -434,8 +358,9 @@ class StepDownMANOVAResults(StepResults):
         Returns
         -------
         DataFrame
-            By response and level. ``mean`` is that of the level's rows. ``adjusted`` weights the
-            other factors' levels equally, and has covariates and earlier responses at their means.
+            By response and level. ``mean`` is that of the level's observations. ``adjusted``
+            weights the other factors' levels equally, and has covariates and earlier responses at
+            their means.
         """
         if not self._design.levels:
             raise ValueError("means() needs a factor in the model. Write C(column) for codes.")
@@ -445,9 +370,7 @@ class StepDownMANOVAResults(StepResults):
     @property
     def resid_corr(self) -> pd.DataFrame:
         """The pooled within-cell correlations: those of the residuals."""
-        names, root = self._design.responses, self._space.error_factor
-        unit = root / np.linalg.norm(root, axis=0)
-        return pd.DataFrame(unit.T @ unit, names, names)
+        return residual_correlations(self._space)
 
     def test_slopes(
         self, term: Columns = None, *, alpha: float | None = None, step_alpha: Values | None = None
@@ -468,21 +391,8 @@ class StepDownMANOVAResults(StepResults):
         -------
         StepDownTest
         """
-        design = self._design
-        if len(design.responses) < 2 or not design.levels:
-            raise ValueError("test_slopes() needs a factor, and at least two responses.")
-        groupings = [t.factors for t in design.terms if t.factors and not t.covariates]
-        if term is not None or not groupings:
-            groupings = [tuple(design.find_factors(term or list(design.levels), "term"))]
-        alphas = step_alphas(design.responses[1:], self._overall(alpha, step_alpha), step_alpha)
-        info = [("Hypothesis", "common slopes"), ("No. Observations", self.nobs)]
-        note = (
-            "A step that rejects makes that response's adjusted effects depend on the earlier ones."
-        )
-        steps = slope_steps(self._space, groupings, alphas)
-        return StepDownTest(
-            steps, alphas, "Homogeneity of Regression", info, [note, *self._footer()]
-        )
+        alpha = self._overall_alpha(alpha, step_alpha)
+        return StepDownTest(self._reporter().test_slopes(term, alpha, step_alpha))
 
     def test_covariances(self, *, alpha: float | None = None) -> BoxTest:
         """Test that the cells of the factors share one covariance matrix, by Box's M.
@@ -553,37 +463,20 @@ class StepDownMANOVAResults(StepResults):
         Summary
         """
         alphas = self._alphas(alpha, step_alpha)
-        one = any(given is not None for given in (term, contrasts, control, by)) or not adjusted
-        hypotheses = self._listed(term, by) if one else self._main_terms()
-        tests = {h.name: self._test(h, value, alphas) for h in hypotheses if h.rank}
-        overall = pd.DataFrame(
-            [(test.pvalue, test.reject, test.reject_step or "") for test in tests.values()],
-            pd.Index(list(tests), name="term"),
-            ["pvalue", "reject", "at step"],
-        )
-        tables = [Table(overall), *(test._table(name) for name, test in tests.items())]
-        notes = [f"{step_guarantee(alphas.alpha)} Each term is a test of its own.", ADJUSTED]
-        if one:
-            family = self._effects(alphas, hypotheses[0], contrasts, control, adjusted)
-            frame = family.frame(alphas.alpha)
-            if value is not None:  # the null is of the plain effects, and says nothing of these
-                frame = frame.drop(columns=["statistic", "pvalue", "reject"])
-            tables.append(Table(frame, "Step-down effects" if adjusted else "Plain effects"))
-            notes += [family.pivot.promise(alphas.alpha), *[PLAIN] * (not adjusted)]
+        names_effects = any(given is not None for given in (term, contrasts, control, by))
+        shows_effects = names_effects or not adjusted
+        if shows_effects:
+            hypotheses = self._hypotheses.find_with_parts(term, by)
+        else:
+            hypotheses = self._hypotheses.reported_terms()
+
+        builder = SummaryBuilder(self._reporter(), hypotheses, alphas, value)
+        if shows_effects:
+            family = self._effects_family(hypotheses[0], alphas, contrasts, control, adjusted)
+            builder.add_effects(family, adjusted)
         if check_flag(full, "full"):
-            levels = {"alpha": alphas.alpha, "step_alpha": step_alpha}
-            more = full_report(self, [h for h in hypotheses if h.rank], levels)
-            tables, notes = tables + more[0], notes + more[1]
-        if len(tests) < len(hypotheses):
-            lost = listing(h.name for h in hypotheses if not h.rank)
-            notes.append(f"Not testable, as the other terms account for all of it: {lost}.")
-        info = [
-            ("Dep. Variable", ", ".join(self._design.responses)),
-            *_null_entry(value),
-            *self.header(),
-            ("Overall level", alphas.alpha),
-        ]
-        return Summary(self.title, info, tables, [*notes, *self._footer()])
+            builder.add_full_report(self._hypotheses.testable_terms())
+        return builder.build(self.title)
 
     def plot(
         self,
@@ -625,12 +518,20 @@ class StepDownMANOVAResults(StepResults):
         """
         alphas = self._alphas(alpha, step_alpha)
         if contrasts is None and control is None and adjusted:
-            listed = self._main_terms() if term is None and by is None else self._listed(term, by)
-            tests = {h.name: self._test(h, None, alphas) for h in listed if h.rank}
-            return plot_tests(tests or {"": self.test()}, ax)  # type: ignore[arg-type]
-        hypothesis = self._hypothesis(term, by)
-        frame = self._effects(alphas, hypothesis, contrasts, control, adjusted).frame(alphas.alpha)
-        what = f"{'Step-down' if adjusted else 'Plain'} effects of {hypothesis.name}"
-        return plot_effects(
-            frame, f"{what}: {100 * (1 - alphas.alpha):.6g}% simultaneous intervals", ax
-        )
+            return self._plot_tests(term, by, alphas, ax)
+        hypothesis = self._hypotheses.find(term, by)
+        family = self._effects_family(hypothesis, alphas, contrasts, control, adjusted)
+        kind = "Step-down" if adjusted else "Plain"
+        percent = 100 * (1 - alphas.alpha)
+        title = f"{kind} effects of {hypothesis.name}: {percent:.6g}% simultaneous intervals"
+        return plot_effects(family.frame(alphas.alpha), title, ax)
+
+    def _plot_tests(self, term: Any, by: Any, alphas: StepAlphas, ax: Any) -> Figure:
+        if term is None and by is None:
+            hypotheses = self._hypotheses.reported_terms()
+        else:
+            hypotheses = self._hypotheses.find_with_parts(term, by)
+        reports = self._reporter().test_each(hypotheses, alphas)
+        if not reports:  # terms that cannot be tested singly may still be tested together
+            return self.test().plot(ax)
+        return plot_tests(reports, ax)

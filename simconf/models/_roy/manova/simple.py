@@ -15,7 +15,7 @@ from ....data._labels import label_index, label_text
 from ....report import Summary
 from ....results._reporting import Reportable
 from ..linear.space import FittedSpace
-from ..steps import StepDownTest, step_guarantee
+from ..steps import StepDownTest, StepTestReport, step_guarantee
 from .hypotheses import Effects, ExplicitHypothesis, Hypothesis, row_space_basis
 
 
@@ -109,10 +109,18 @@ class SimpleEffectsTest(Reportable, Mapping[Any, StepDownTest]):
         Those of `overall`.
     """
 
-    def __init__(self, tests: dict[Any, StepDownTest], overall: StepDownTest, by: str) -> None:
-        self._tests, self._by, self.overall = tests, by, overall
-        self.statistic, self.pvalue = overall.statistic, overall.pvalue
-        self.reject, self.alpha = overall.reject, overall.alpha
+    def __init__(
+        self, reports: dict[Any, StepTestReport], overall: StepTestReport, by: str
+    ) -> None:
+        self._reports = reports
+        self._overall_report = overall
+        self._by = by
+        self._tests = {level: StepDownTest(report) for level, report in reports.items()}
+        self.overall = StepDownTest(overall)
+        self.statistic = self.overall.statistic
+        self.pvalue = self.overall.pvalue
+        self.reject = self.overall.reject
+        self.alpha = self.overall.alpha
 
     def __getitem__(self, level: Any) -> StepDownTest:
         if level not in self._tests:
@@ -149,12 +157,15 @@ class SimpleEffectsTest(Reportable, Mapping[Any, StepDownTest]):
         -------
         Summary
         """
-        overall = self.overall
-        tables = [test._table(f"{self._by} = {label_text(level)}") for level, test in self.items()]
-        tables.append(overall._table("All levels together"))
+        overall = self._overall_report
+        tables = [
+            report.table(f"{self._by} = {label_text(level)}")
+            for level, report in self._reports.items()
+        ]
+        tables.append(overall.table("All levels together"))
         note = (
             f"{step_guarantee(self.alpha)} Each table is a test of its own, on the whole model's "
             "error."
         )
-        info = [*overall._info, ("Overall level", self.alpha)]
-        return Summary("Step-Down Simple Effects", info, tables, [note, *overall._notes])
+        info = [*overall.info, ("Overall level", self.alpha)]
+        return Summary("Step-Down Simple Effects", info, tables, [note, *overall.notes])

@@ -1,4 +1,4 @@
-"""Roy's step-down F statistics, and the effects at each step.
+"""Roy's step-down F statistics.
 
 Step i is an analysis of covariance of response i, with the earlier responses as covariates. No
 step is refitted: all follow from R, the upper triangular factor of the error matrix E = R'R. Its
@@ -9,7 +9,6 @@ As in the paper, p is the number of responses and t the rank of the hypothesis.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,13 +19,10 @@ from ...._checks import Array
 from ....data._align import align_items, align_vector, positions
 from ....data._labels import label_index
 from ....data._moments import triangular_factor
-from ....distributions import LargestRoot
-from ....distributions._univariate.classical import Scaled, ScaledF, Sidak, scheffe
-from ....families._wald import WaldFamily
-from ....methods._pivot import Pivot
+from ....distributions._univariate.classical import ScaledF
 from ..linear.space import FittedSpace
 from ..steps import StepAlphas, StepStatistics
-from .hypotheses import Effects, Hypothesis
+from .hypotheses import Hypothesis
 
 _CONSISTENCY_TOLERANCE = 1e-8  # the relative error within which null values must agree
 
@@ -103,84 +99,3 @@ def univariate_f(space: FittedSpace, h_factor: Array) -> Array:
     hypothesis_ms = (h_factor**2).mean(axis=0)
     residual_ss = (space.error_factor**2).sum(axis=0)
     return hypothesis_ms / residual_ss * space.df_resid
-
-
-class StepEffects:
-    """The effects phi_i of (16): on each response, with the earlier ones held fixed.
-
-    Attributes
-    ----------
-    estimates : ndarray
-        With a row for each effect and a column for each step.
-    """
-
-    def __init__(self, space: FittedSpace, effects: Effects) -> None:
-        self._space = space
-        self._effects = effects
-        self._whitened = whiten(space, space.estimate(effects.functions))
-        self._residual_sd = np.diagonal(space.error_factor) / np.sqrt(step_df(space))
-        self.estimates = self._whitened * np.diagonal(space.error_factor)
-
-    def cov_factor(self, step: int) -> Array:
-        """Return A with AA' the estimated covariance of a step's effects: C_i s_i² / df.
-
-        The first columns are those of the plain effects. Each earlier response adds one, for the
-        error in the slope on it.
-        """
-        columns = np.hstack([self._effects.functions, self._whitened[:, :step]])
-        return self._residual_sd[step] * columns
-
-    def _std_err(self) -> Array:
-        """Return the norms of the rows of `cov_factor` for all steps, laid out as `estimates`."""
-        from_design = (self._effects.functions**2).sum(axis=1)[:, None]
-        from_slopes = np.zeros(self._whitened.shape)
-        from_slopes[:, 1:] = np.cumsum(self._whitened[:, :-1] ** 2, axis=1)
-        return self._residual_sd * np.sqrt(from_design + from_slopes)
-
-    def family(self, rank: int, alphas: StepAlphas) -> WaldFamily:
-        """Give every effect at every step its Scheffé interval, which is (21) for a single one."""
-        n_effects = len(self.estimates)
-        within_step = scheffe(rank, step_df(self._space).repeat(n_effects))
-        distribution = Sidak(within_step, alphas.shares.repeat(n_effects))
-        return _StepFamily(
-            self._effects.index(self._space.design.responses),
-            self.estimates.T.ravel(),
-            self._std_err().T.ravel(),
-            np.zeros(self.estimates.size),
-            Pivot(distribution, "all step-down effects within the hypothesis", squared=True),
-            effects=self,
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class _StepFamily(WaldFamily):
-    """Step-down effects. Their block diagonal covariance matrix is formed only when asked for."""
-
-    effects: StepEffects
-
-    def covariance(self) -> Array:
-        n_steps = self.effects.estimates.shape[1]
-        factors = [self.effects.cov_factor(step) for step in range(n_steps)]
-        return linalg.block_diag(*(factor @ factor.T for factor in factors))
-
-
-def plain_family(space: FittedSpace, effects: Effects, rank: int) -> WaldFamily:
-    """Give every effect on every response the interval of Roy and Bose (1953)."""
-    responses = space.design.responses
-    df = space.df_resid
-    if min(len(responses), rank) > LargestRoot.max_roots:
-        raise ValueError(
-            f"adjusted=False needs at most {LargestRoot.max_roots} responses, or a hypothesis of "
-            "at most that rank. Use fewer of either."
-        )
-    residual_sd = np.linalg.norm(space.error_factor, axis=0) / np.sqrt(df)
-    std_err = np.outer(residual_sd, np.linalg.norm(effects.functions, axis=1)).ravel()
-    distribution = Scaled(LargestRoot(len(responses), rank, df), df)
-    scope = "all effects of the hypothesis on all combinations of responses"
-    return WaldFamily(
-        effects.index(responses),
-        space.estimate(effects.functions).T.ravel(),
-        std_err,
-        np.zeros(len(std_err)),
-        Pivot(distribution, scope, squared=True),
-    )

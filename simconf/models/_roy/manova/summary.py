@@ -1,50 +1,124 @@
-"""The further tables of ``summary(full=True)``: all that a results section needs."""
+"""The tables and notes of a step-down MANOVA's summary."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ....report import Table
+import pandas as pd
+
+from ...._checks import listing
+from ....families._wald import WaldFamily
+from ....report import Summary, Table
+from ..steps import StepAlphas, step_guarantee
+from .assumptions import box_m
+from .classical import approximation_note, classical_results, criteria_tables, has_rough_f
+from .descriptions import effect_sizes, means_table, residual_correlations
+from .hypotheses import Hypothesis
+from .notes import ADJUSTED, EFFECT_SIZES, PLAIN
+from .reports import Reporter, null_value_entries
 from .terms import TermHypothesis
 
-if TYPE_CHECKING:
-    from .results import StepDownMANOVAResults
 
-_SIZES = (
-    "Effect sizes are partial eta squared, with limits at each step's own level. Adjusted means "
-    "are marginal means with the earlier responses, and any covariates, at their means."
-)
+class SummaryBuilder:
+    """Starts with the step-down tests of `hypotheses`, to which further sections may be added."""
 
+    def __init__(
+        self, reporter: Reporter, hypotheses: list[Hypothesis], alphas: StepAlphas, value: Any
+    ) -> None:
+        self._reporter = reporter
+        self._space = reporter.space
+        self._hypotheses = hypotheses
+        self._alphas = alphas
+        self._value = value
+        self._tables: list[Table] = []
+        self._notes: list[str] = []
+        self._add_tests()
 
-def full_report(
-    res: StepDownMANOVAResults, hypotheses: Sequence[Any], levels: dict[str, Any]
-) -> tuple[list[Table], list[str]]:
-    """Return the tables and their notes. `levels` holds alpha and step_alpha."""
-    tables, notes = [], [_SIZES]
-    for hypothesis in hypotheses:
-        tests, name = res.mv_test(hypothesis), hypothesis.name
-        sizes = res.effect_sizes(hypothesis, **levels)
+    def _add_tests(self) -> None:
+        """Add an overview of the tests, and then the steps of each."""
+        tests = self._reporter.test_each(self._hypotheses, self._alphas, self._value)
+        overview = pd.DataFrame(
+            [(test.pvalue, test.reject, test.reject_step or "") for test in tests.values()],
+            index=pd.Index(list(tests), name="term"),
+            columns=["pvalue", "reject", "at step"],
+        )
+        self._tables.append(Table(overview))
+        self._tables += [test.table(name) for name, test in tests.items()]
+        self._notes.append(f"{step_guarantee(self._alphas.alpha)} Each term is a test of its own.")
+        self._notes.append(ADJUSTED)
+
+    def add_effects(self, family: WaldFamily, adjusted: bool) -> None:
+        """Add the intervals of the step-down effects, or if not `adjusted` of the plain ones."""
+        alpha = self._alphas.alpha
+        frame = family.frame(alpha)
+        if self._value is not None:  # the family tests against zero, not against this value
+            frame = frame.drop(columns=["statistic", "pvalue", "reject"])
+        self._tables.append(Table(frame, "Step-down effects" if adjusted else "Plain effects"))
+        self._notes.append(family.pivot.promise(alpha))
+        if not adjusted:
+            self._notes.append(PLAIN)
+
+    def add_full_report(self, model_terms: list[Hypothesis]) -> None:
+        """Add all that a paper's results section needs.
+
+        The note on the multivariate tests covers all of `model_terms`, as that of `mv_test` does.
+        """
+        testable = [hypothesis for hypothesis in self._hypotheses if hypothesis.rank]
+        for hypothesis in testable:
+            self._describe_hypothesis(hypothesis)
+        self._notes.append(EFFECT_SIZES)
+        if testable:
+            note = approximation_note(has_rough_f(self._space, model_terms))
+            self._notes.append(f"Multivariate tests: {note}")
+        correlations = residual_correlations(self._space)
+        self._tables.append(Table(correlations, "Pooled within-cell correlations"))
+        self._add_test_of_slopes()
+        self._add_test_of_covariances()
+
+    def _describe_hypothesis(self, hypothesis: Hypothesis) -> None:
+        """Add the classical criteria, the effect sizes and, for a term of factors, the means."""
+        results = classical_results(self._space, [hypothesis])
+        self._tables += criteria_tables(results, title_prefix="Multivariate tests of ")
+
+        sizes = effect_sizes(self._space, hypothesis, self._alphas)
         sizes.columns = ["univariate", "from", "to", "step-down", "from", "to"]
-        tables += [
-            *tests._tables("Multivariate tests of {}"),
-            Table(sizes, f"Effect sizes of {name}"),
+        self._tables.append(Table(sizes, f"Effect sizes of {hypothesis.name}"))
+
+        if isinstance(hypothesis, TermHypothesis):
+            term = hypothesis.term
+            if term.factors and not term.covariates:
+                means = means_table(self._space, list(term.factors))
+                self._tables.append(Table(means, f"Means of {hypothesis.name}"))
+
+    def _add_test_of_slopes(self) -> None:
+        try:
+            test = self._reporter.test_slopes(None, self._alphas.alpha, None)
+        except ValueError as error:
+            self._notes.append(f"There is no test of homogeneous regression. {error}")
+        else:
+            self._tables.append(test.table("Homogeneity of regression"))
+
+    def _add_test_of_covariances(self) -> None:
+        try:
+            box = box_m(self._space.design)
+        except ValueError as error:
+            self._notes.append(f"There is no test of equal covariances. {error}")
+        else:
+            self._tables.append(Table(box.frame(self._alphas.alpha), "Equal covariance matrices"))
+            self._notes.append(box.note())
+
+    def build(self, title: str) -> Summary:
+        """Return the summary, with the fit's own heading and notes."""
+        notes = list(self._notes)
+        untestable = [hypothesis.name for hypothesis in self._hypotheses if not hypothesis.rank]
+        if untestable:
+            notes.append(
+                f"Not testable, as the other terms account for all of it: {listing(untestable)}."
+            )
+        info = [
+            ("Dep. Variable", ", ".join(self._space.design.responses)),
+            *null_value_entries(self._value),
+            *self._reporter.header,
+            ("Overall level", self._alphas.alpha),
         ]
-        if (
-            isinstance(hypothesis, TermHypothesis)
-            and hypothesis.term.factors
-            and not hypothesis.term.covariates
-        ):
-            tables.append(Table(res.means(hypothesis.term.factors), f"Means of {name}"))
-    if hypotheses:
-        notes.append(f"Multivariate tests: {res.mv_test()._note}")
-    tables.append(Table(res.resid_corr, "Pooled within-cell correlations"))
-    try:
-        tables.append(res.test_slopes(alpha=levels["alpha"])._table("Homogeneity of regression"))
-    except ValueError as error:
-        notes.append(f"There is no test of homogeneous regression. {error}")
-    try:
-        box = res.test_covariances(alpha=levels["alpha"])
-    except ValueError as error:
-        return tables, [*notes, f"There is no test of equal covariances. {error}"]
-    return [*tables, Table(box.summary_frame(), "Equal covariance matrices")], [*notes, box._note]
+        return Summary(title, info, self._tables, [*notes, *self._reporter.footer])
