@@ -25,8 +25,8 @@ from .._univariate.base import FullDistribution, Mask
 from .._warnings import AccuracyWarning
 from . import tolerances
 from .maximum import MaxDistribution
-from .nested_subsets import Steps, nested_tails
-from .structure import general_law, shared_law
+from .nested_subsets import SortedStatistics, nested_tails
+from .structure import cached_max_distribution, sampled_distribution
 from .subsets import ABSOLUTE, RELATIVE, largest_tail
 
 _ALTERNATIVES = get_args(Alternative)
@@ -139,7 +139,7 @@ class MaxT(FullDistribution):
         x, *rows = self._broadcast(x, "x")
         error = np.where(np.isnan(x), np.nan, 0.0)
         inside = (x > self._lower) & (x < np.inf)
-        error[inside] = self._law.error(x[inside], rows[0][inside] if rows else self._df)
+        error[inside] = self._law.sf_error(x[inside], rows[0][inside] if rows else self._df)
         return error if error.ndim else float(error)
 
     def ppf_error(self, p: ArrayLike) -> Any:
@@ -156,14 +156,17 @@ class MaxT(FullDistribution):
             The larger change in the quantile when `p` moves up or down by `sf_error`.
         """
         p = as_floats(p, "p")
-        if not p.ndim and (key := (float(p), "error")) in self._law.memo:
-            return self._law.memo[key]
+        if p.ndim:
+            return self._quantile_error(p)
+        return self._law.remembered("ppf_error", float(p), lambda: float(self._quantile_error(p)))
+
+    def _quantile_error(self, p: Array) -> Array:
         x = self._cached_quantile(p if p.ndim else float(p), False)
         shift = self.sf_error(x)
         ends = self._quantile(np.clip([1 - p + shift, 1 - p - shift], 0, 1), True)
         with np.errstate(invalid="ignore"):
             error = np.where(shift == 0, 0.0, np.abs(ends - x).max(axis=0))
-        return error if p.ndim else self._law.remember(key, float(error))
+        return error
 
     def step_down_sf(self, statistics: ArrayLike) -> Array:
         """Step-down adjusted p-values, after Westfall and Young.
@@ -251,11 +254,13 @@ class MaxT(FullDistribution):
         x[missing] = -np.inf
         order = self._order(x)
         single, slack = self.sf(x)[order], self.sf_error(x)[order]
-        steps = Steps(x[order], self._each_df()[order], single, slack)
+        steps = SortedStatistics(x[order], self._each_df()[order], single, slack)
         exact = self.structure not in ("all-pairs", "blocks", "general")
         tails, errors = nested_tails(self._root[order], steps, self._two_sided, exact)
-        missed = errors > (1 + 1e-9) * tolerances.of_step(tails, self._size)
-        if (missed & (tails > 10 * tolerances.DEPTH)).any() and not self._accuracy_warning():
+        missed = errors > (1 + 1e-9) * tolerances.for_step_down(tails, self._size)
+        if (
+            missed & (tails > 10 * tolerances.SMALLEST_TAIL)
+        ).any() and not self._accuracy_warning():
             message = "some step-down p-values missed their tolerance; see step_down_error"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         # Each end of a p-value's range goes through the same steps as the p-value.
@@ -304,7 +309,7 @@ class MaxT(FullDistribution):
 
     @cached_property
     def _law(self) -> MaxDistribution:
-        return shared_law(self._root, self._df, self._two_sided)
+        return cached_max_distribution(self._root, self._df, self._two_sided)
 
     def _is_of(self, root: Array) -> bool:
         """Tell whether estimates with this covariance root have the law's correlations."""
@@ -315,7 +320,7 @@ class MaxT(FullDistribution):
 
     def _force_general(self) -> MaxT:
         """Ignore any structure, so that the sampled law can be checked against a known answer."""
-        self._law = general_law(self._root, self._df, self._two_sided)
+        self._law = sampled_distribution(self._root, self._df, self._two_sided)
         return self
 
     def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
@@ -343,14 +348,12 @@ class MaxT(FullDistribution):
         return np.clip(-special.stdtrit(df, single), -1e100, 1e100)
 
     def _accuracy_warning(self) -> str | None:
-        return self._law.shortfall
+        return self._law.accuracy_warning
 
     def _cached_quantile(self, p: ArrayLike, upper: bool) -> Any:
         if not isinstance(p, float):
             return self._quantile(p, upper)
-        key = p, "isf" if upper else "ppf"
-        known = self._law.memo.get(key)
-        return self._law.remember(key, self._quantile(p, upper)) if known is None else known
+        return self._law.remembered("isf" if upper else "ppf", p, lambda: self._quantile(p, upper))
 
 
 @dataclass(frozen=True)

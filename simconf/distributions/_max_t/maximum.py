@@ -1,7 +1,8 @@
-"""The law of the largest t statistic, built from the density of the largest normal one.
+"""The distribution of the largest t statistic, built from the density of the largest normal one.
 
-That density is written phi(z) G(z). The *share* G(z) sums, over the variables and their signs, the
-chance that a variable is the largest given that it equals z. It rises from 0 towards their number.
+That density is written phi(z) G(z), where phi is the standard normal density. The *density ratio*
+G(z) sums, over the variables (and their signs, if two-sided), the probability that a variable is
+the largest given that it equals z. It rises from 0 towards the number of terms in the sum.
 """
 
 from __future__ import annotations
@@ -22,56 +23,92 @@ from .._univariate.student import Df, max_tail_bounds
 DensityRatio = Callable[[Array], Array]
 
 LARGEST_Z = 37  # derived: the normal tail underflows soon after
-_EDGES = np.log([1e-10, 1e-4, 0.02, 0.3, 0.65, 1.2, 2.2, 4.2, 9, LARGEST_Z])
-_GRID = np.r_[np.linspace(0, 1, 201)[1:-1] ** 4 / 2, 0.5:8:0.008, 8.01:LARGEST_Z:0.1]
-_FLOOR = 1e-13  # added to G, to hide its rounding error from the logarithm
+# The values of log |z| between which the density is first approximated by polynomials.
+_BREAKPOINTS = np.log([1e-10, 1e-4, 0.02, 0.3, 0.65, 1.2, 2.2, 4.2, 9, LARGEST_Z])
+# The values of |z| at which the distribution function is tabulated.
+_GRID = np.concatenate(
+    [
+        np.linspace(0, 1, 201)[1:-1] ** 4 / 2,
+        np.arange(0.5, 8, 0.008),
+        np.arange(8.01, LARGEST_Z, 0.1),
+    ]
+)
+_RATIO_FLOOR = 1e-13  # added to G, to hide its rounding error from the logarithm
 _NEAR_ZERO = 1e-7
-_ROOT_2PI = np.sqrt(2 * np.pi)
+_SQRT_2PI = np.sqrt(2 * np.pi)
+_MAX_REMEMBERED = 256
 
 
 class MaxDistribution:
-    """The law of the largest of `size` distinct statistics; used as it is when there is one."""
+    """The distribution of the largest of `size` distinct t statistics.
 
-    #: The text of a warning, if a tolerance was missed.
-    shortfall: str | None = None
+    This class itself serves a single statistic. For more, a subclass supplies `_tail`, `density`
+    and, if it is exact, `density_ratio`.
+    """
 
     def __init__(self, structure: str, size: int, df: float, two_sided: bool) -> None:
-        self.structure, self.size, self.df, self.two_sided = structure, size, df, two_sided
-        self.memo: dict[tuple[float, str], float] = {}
+        self.structure = structure
+        self.size = size
+        self.df = df
+        self.two_sided = two_sided
+        #: The text of a warning, if a tolerance was missed.
+        self.accuracy_warning: str | None = None
+        self._remembered: dict[tuple[str, float], float] = {}
 
-    def remember(self, key: tuple[float, str], value: float) -> float:
-        """Keep a quantile, or its error, for every instance that shares this law."""
-        if len(self.memo) < 256:
-            self.memo[key] = value
+    def remembered(self, method: str, p: float, compute: Callable[[], float]) -> float:
+        """Return a quantile or its error, computed once for all that share this object."""
+        if (method, p) in self._remembered:
+            return self._remembered[method, p]
+        value = compute()
+        if len(self._remembered) < _MAX_REMEMBERED:
+            self._remembered[method, p] = value
         return value
 
     def tail(self, x: Array, upper: Mask, df: Df = None) -> Array:
-        """Return P(max > x) where `upper` is true and P(max <= x) elsewhere; on `df`, if given."""
-        df = self.df if df is None else df
-        low, high = max_tail_bounds(x, self.size, df, self.two_sided)
-        # The complements of the bounds, with `most` computed directly so that it can be tiny.
-        least, most = 1 - high, 1 - low if self.two_sided else max_tail_bounds(-x, 1, df, False)[0]
-        low, high = np.where(upper, low, least), np.where(upper, high, most)
-        return np.clip(self._tail(x, upper, df), low, high) if self.size > 1 else high
+        """Return P(max > x) where `upper` is true and P(max <= x) elsewhere; on `df`, if given.
 
-    def error(self, x: Array, df: Df) -> Array:
-        """Return a bound on the error of the upper tail."""
-        return np.minimum(1e-4 * self.tail(x, np.full(x.size, True), df), 1e-8)
+        The result is held between the unadjusted probability and Šidák's or Bonferroni's bound.
+        """
+        if df is None:
+            df = self.df
+        min_sf, max_sf = max_tail_bounds(x, self.size, df, self.two_sided)
+        min_cdf = 1 - max_sf
+        # One-sided, the bound comes from the opposite tail, so that it can be tiny.
+        max_cdf = 1 - min_sf if self.two_sided else max_tail_bounds(-x, 1, df, False)[0]
+        lower_bound = np.where(upper, min_sf, min_cdf)
+        upper_bound = np.where(upper, max_sf, max_cdf)
+        if self.size == 1:
+            return upper_bound
+        return np.clip(self._tail(x, upper, df), lower_bound, upper_bound)
+
+    def sf(self, x: Array, df: Df = None) -> Array:
+        """Return P(max > x); on `df`, if given."""
+        return self.tail(x, np.full(x.size, True), df)
+
+    def sf_error(self, x: Array, df: Df) -> Array:
+        """Return a bound on the error of `sf`."""
+        return np.minimum(1e-4 * self.sf(x, df), 1e-8)
 
     def density(self, x: Array, df: Df) -> Array:
         """Return the density."""
-        return (1 + self.two_sided) * np.exp(log_density(x[:, None], np.eye(1), df, None))
+        n_sides = 2 if self.two_sided else 1
+        return n_sides * np.exp(log_density(x[:, None], np.eye(1), df, None))
 
     def density_ratio(self, z: Array) -> Array:
         """Return G, for z of one sign."""
-        return np.full(z.size, 1.0 + self.two_sided)
+        return np.full(z.size, 2.0 if self.two_sided else 1.0)
 
     def _tail(self, x: Array, upper: Mask, df: Df) -> Array:
+        """Return `tail`, before it is held between its bounds."""
         raise NotImplementedError
 
 
 class TabulatedMax(MaxDistribution):
-    """The law that a share G determines."""
+    """The distribution that a density ratio G determines.
+
+    The largest normal statistic is tabulated once, and then averaged over the variance estimate.
+    `converged` tells whether the table met `tol`, and its probabilities summed to one.
+    """
 
     def __init__(
         self,
@@ -79,69 +116,86 @@ class TabulatedMax(MaxDistribution):
         size: int,
         df: float,
         two_sided: bool,
-        share: DensityRatio,
+        density_ratio: DensityRatio,
         tol: float = 1e-9,
     ) -> None:
         super().__init__(structure, size, df, two_sided)
-        self._given_share = share
-        self._halves = [_Half(share, sign, tol) for sign in ((1,) if two_sided else (1, -1))]
-        self._mass = sum(half.mass for half in self._halves)
-        self.converged = all(half.converged for half in self._halves)
-        self.converged &= abs(self._mass - 1) < 3 * tol
+        self._density_ratio = density_ratio
+        signs = [1] if two_sided else [1, -1]
+        self._halves = [_HalfLine(density_ratio, sign, tol) for sign in signs]
+        self._total_mass = sum(half.mass for half in self._halves)
+        sums_to_one = abs(self._total_mass - 1) < 3 * tol
+        self.converged = sums_to_one and all(half.converged for half in self._halves)
 
     def density_ratio(self, z: Array) -> Array:
-        return self._given_share(z)
+        return self._density_ratio(z)
 
     def density(self, x: Array, df: Df) -> Array:
         if not self.two_sided:  # the density is continuous at zero, where the tables do not reach
             x = np.where(np.abs(x) < _NEAR_ZERO, _NEAR_ZERO, x)
-        total = np.zeros(x.size)
+        density = np.zeros(x.size)
         for half in self._halves:
-            here = half.sign * x > 0
-            total[here] = half.mass / self._mass * half.mixture.density(np.abs(x[here]), df)
-        return total
+            inside = half.sign * x > 0
+            conditional = half.magnitude.density(np.abs(x[inside]), df)
+            density[inside] = half.mass / self._total_mass * conditional
+        return density
 
     def _tail(self, x: Array, upper: Mask, df: Df) -> Array:
-        total = np.zeros(x.size)
+        tail = np.zeros(x.size)
         for half in self._halves:
-            outward = upper == (half.sign > 0)
-            here = half.sign * x > 0
-            part = np.where(outward, 1.0, 0.0)  # the value when x has the other sign
-            if here.any():
-                own = df[here] if np.ndim(df) else df
-                part[here] = half.mixture.tail(half.sign * x[here], outward[here], own)
-            total += half.mass / self._mass * part
-        return total
+            away_from_zero = upper == (half.sign > 0)
+            # If x has the other sign, the tail holds all of this half line or none of it.
+            conditional = np.where(away_from_zero, 1.0, 0.0)
+            inside = half.sign * x > 0
+            if inside.any():
+                df_inside = df[inside] if np.ndim(df) else df
+                conditional[inside] = half.magnitude.tail(
+                    half.sign * x[inside], away_from_zero[inside], df_inside
+                )
+            tail += half.mass / self._total_mass * conditional
+        return tail
 
 
-class _Half:
-    """The chance that the largest normal has this `sign`, and the law of its size if so."""
+class _HalfLine:
+    """The part of the distribution on one side of zero.
 
-    def __init__(self, share: DensityRatio, sign: int, tol: float) -> None:
-        def log_density(y: Array) -> Array:  # of y = log |z|
+    `mass` is the probability that the maximum has this `sign`, and `magnitude` is the distribution
+    of its absolute value given that it does.
+    """
+
+    def __init__(self, density_ratio: DensityRatio, sign: int, tol: float) -> None:
+        def log_density_of_log(y: Array) -> Array:
+            """Return the log density of y = log |z|."""
             z = np.exp(y)
-            return np.log((np.maximum(share(sign * z), 0) + _FLOOR) * z / _ROOT_2PI) - z * z / 2
+            ratio = np.maximum(density_ratio(sign * z), 0) + _RATIO_FLOOR
+            return np.log(ratio * z / _SQRT_2PI) - z * z / 2
 
         def tolerance(values: Array) -> Array:
-            # Absolute accuracy everywhere, and relative accuracy in the upper tail.
+            """Ask for absolute accuracy everywhere, and relative accuracy in the upper tail."""
             allowed = tol * np.exp(-np.clip(values.max(axis=1), -50, 0))
-            falling = (values[:, -1] < values[:, 0] - 1) & (sign > 0)
-            return np.where(falling, np.minimum(allowed, 1e-5), allowed)
+            in_upper_tail = (values[:, -1] < values[:, 0] - 1) & (sign > 0)
+            return np.where(in_upper_tail, np.minimum(allowed, 1e-5), allowed)
 
-        table = tabulate(log_density, _EDGES, tolerance)
+        table = tabulate(log_density_of_log, _BREAKPOINTS, tolerance)
+
+        # Integrate between the grid's points, and sum from both ends to keep both tails' digits.
         z, weights = gauss_nodes(np.append(0, _GRID[:-1]), _GRID, 4)
-        pieces = (np.exp(table.curve(np.log(z))) / z * weights).sum(axis=1)
+        cell_masses = (np.exp(table.curve(np.log(z))) / z * weights).sum(axis=1)
         y = np.log(_GRID)
         density = np.exp(table.curve(y))
-        beyond = density[-1] / (_GRID[-1] ** 2 + 1)  # Mills' ratio
-        below = np.cumsum(pieces) + 1e-300
-        above = np.cumsum(np.append(beyond, pieces[:0:-1]))[::-1] + 1e-320
-        odds, slopes = np.log(below) - np.log(above), density / below + density / above
-        self.sign, self.mass, self.converged = sign, below[-1], table.converged
-        self.mixture = ScaleMixture.from_table(y, odds, slopes, 8)
+        beyond_grid = density[-1] / (_GRID[-1] ** 2 + 1)  # by Mills' ratio
+        below = np.cumsum(cell_masses) + 1e-300
+        above = np.cumsum(np.append(beyond_grid, cell_masses[:0:-1]))[::-1] + 1e-320
+        log_odds = np.log(below) - np.log(above)
+        slopes = density / below + density / above
+
+        self.sign = sign
+        self.mass = below[-1]
+        self.converged = table.converged
+        self.magnitude = ScaleMixture.from_table(y, log_odds, slopes, 8)
 
 
-def independent_share(size: int, two_sided: bool) -> DensityRatio:
+def independent_density_ratio(size: int, two_sided: bool) -> DensityRatio:
     """Return G for independent variables."""
     if two_sided:
         return lambda z: 2 * size * special.erf(z / np.sqrt(2)) ** (size - 1)

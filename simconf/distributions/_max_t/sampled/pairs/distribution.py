@@ -41,7 +41,7 @@ class PairLaw(MaxDistribution):
         self._mixture = ScaleMixture.from_table(y, odds, slopes, 1)
         self._table = self._tabulate(y) if self.size > _TABULATED else None
 
-    def error(self, x: Array, df: Df) -> Array:
+    def sf_error(self, x: Array, df: Df) -> Array:
         """Return a bound on the error of the upper tail."""
         # As a share of the tail it changes slowly, so the nearest multiple of half a step serves.
         half = self._step / 2
@@ -73,14 +73,14 @@ class PairLaw(MaxDistribution):
 
     def _refine(self, body: Body, tail: Tail) -> Array:
         """Sample until the tolerances are met or the work is spent; return the log odds."""
-        tolerance, samples = tolerances.of_point(self.size), (body, tail)
+        tolerance, samples = tolerances.for_quantile(self.size), (body, tail)
         odds, parts = self._blend(body, tail)
         log_x = self._log_point()
         weights = self._weights(np.array([log_x]))
         while True:
             density = -np.gradient(self._tails, self._step) @ weights / np.exp(log_x)
             # An error at any df is an average of errors at the nodes, so those are what is checked.
-            count = np.count_nonzero(self._tails > tolerances.DEPTH / 10)
+            count = np.count_nonzero(self._tails > tolerances.SMALLEST_TAIL / 10)
             allowed = np.minimum(tolerances.RELATIVE * self._tails[:count], 2 * tolerance)
             errors = _bound(np.hstack([self._errors[:, :count], self._errors @ weights]))
             excess = errors / np.append(allowed, tolerance * density)
@@ -93,7 +93,7 @@ class PairLaw(MaxDistribution):
             is_last = spent.sum() > _MAX_WORK / 2  # and so by a small step
             best.extend(next_count(best.count, 1 if is_last else excess.max() / _MARGIN))
             odds, parts = self._blend(body, tail)
-        self.shortfall = tolerances.shortfall(excess.max(), self.size, self.df)
+        self.accuracy_warning = tolerances.warning_if_missed(excess.max(), self.size, self.df)
         return odds
 
     def _blend(self, body: Body, tail: Tail) -> tuple[Array, Array]:

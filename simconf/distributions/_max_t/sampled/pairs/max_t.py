@@ -13,8 +13,8 @@ from ...._numerics.correlation_factor import check_cov_factor, unit_rows
 from ...exact.all_pairs import AllPairsMax
 from ...max_t import MaxT
 from ...maximum import MaxDistribution
-from ...structure import shared_law
-from ..pool import MAX_RAYS
+from ...structure import cached_max_distribution
+from ..pool import MAX_SIZE_FOR_RAYS
 from .distribution import PairLaw
 from .means import Means
 
@@ -55,7 +55,7 @@ class PairMaxT(MaxT):
             return _range_law(k, self._df)
         if self._size > self.max_size and self._means.shape[1] <= _FEW_COLUMNS:
             # These are points on a curve, whose root stays small.
-            return shared_law(unit_rows(self._differences()), self._df, True)
+            return cached_max_distribution(unit_rows(self._differences()), self._df, True)
         if k > _LOW_RANK and std_err.max() <= _RANGE * std_err.min():
             # The law is computed from the rounded figures, so the cache cannot change an answer.
             grains = squareform(np.rint(np.log(std_err / std_err.min()) / _GRAIN))
@@ -68,7 +68,7 @@ class PairMaxT(MaxT):
                 f"then takes at most {self.max_size:,} of them. Use method='sidak', or leave out "
                 "the least precise groups."
             )
-        return shared_law(self._root, self._df, True)
+        return cached_max_distribution(self._root, self._df, True)
 
 
 _range_law = cached(32)(AllPairsMax)
@@ -81,6 +81,9 @@ def _pair_law(grains: ArrayKey, df: float) -> MaxDistribution | None:
     np.fill_diagonal(variance, 0)
     means = Means((variance[:, -1:] + variance[-1] - variance) / 2)  # about the most precise
     size = len(variance) * means.rank // 2
-    if size <= MaxT.max_size and means.stand_in.misfit(means.std_err) > _MISFIT[size > MAX_RAYS]:
+    if (
+        size <= MaxT.max_size
+        and means.stand_in.misfit(means.std_err) > _MISFIT[size > MAX_SIZE_FOR_RAYS]
+    ):
         return None
     return PairLaw(means, df)
