@@ -150,7 +150,7 @@ class StepDownCovariance:
         -------
         StepDownCovarianceResults
         """
-        return StepDownCovarianceResults(self, alpha)
+        return StepDownCovarianceResults(self, self._groups, alpha)
 
 
 def _could_be_grouping(formula: str, data: Any) -> bool:

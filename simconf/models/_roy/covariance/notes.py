@@ -106,7 +106,20 @@ def equality_notes(groups: Groups) -> list[str]:
     ]
 
 
-def list_rejections(frame: pd.DataFrame) -> str:
+def rejected_parameters(frame: pd.DataFrame) -> str:
+    """Name the parameters whose intervals exclude their null values."""
+    return f"Parameters that depart from their null value: {_list_rejections(frame)}."
+
+
+def rejected_steps(frame: pd.DataFrame, alpha: float) -> str:
+    """Name the steps that reject, in a summary that also shows the intervals."""
+    return (
+        f"The test has level exactly {alpha:.6g}. It takes a response's slopes together, so it "
+        f"can differ from the intervals. Steps that depart: {_list_rejections(frame)}."
+    )
+
+
+def _list_rejections(frame: pd.DataFrame) -> str:
     """Name the rows of a table whose ``reject`` is true."""
     rejected = frame.index[frame["reject"].to_numpy()]
     names = [" ".join(map(label_text, label)) for label in rejected[:_MAX_NAMED]]

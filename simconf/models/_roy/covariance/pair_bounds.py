@@ -15,6 +15,7 @@ bounds that hold together with (38), whatever the ratios are.
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,115 +27,170 @@ from ....distributions._numerics.root_finding import find_roots
 from ....distributions._univariate.classical import sidak_level
 from ....distributions._univariate.gamma_beta import safe_log
 from ....distributions._univariate.unbiased_tests import VarianceRatio, normal_log_drop
-from .bounds import Bounds
+from .bounds import Bounds, Constants, Shares
 from .critical_values import ratio_cuts, slope_constants
+from .regressions import Regressions
 
 
 class PairBounds(Bounds):
     """The second group's variances over the first's, and its slopes less the first's."""
 
-    variance_word, slope_word, slope_letter = "variance ratio", "slope diff on", "e"
+    variance_word = "variance ratio"
+    slope_word = "slope diff on"
+    slope_letter = "e"
 
-    def __init__(self, groups: Groups) -> None:
-        super().__init__(groups, ())
-        self._ratios = self.fits.variances[1] / self.fits.variances[0]
-        self._df = self.fits.df[:, self.fits.response]
-        self._errors = self.fits.std_err
+    def __init__(self, groups: Groups, regressions: Regressions, shares: Shares) -> None:
+        super().__init__(groups, regressions, shares)
+        self._ratios = regressions.variances[1] / regressions.variances[0]  # by response
+        # These two are by group and parameter.
+        self._group_df = regressions.df[:, regressions.response]
+        self._group_std_err = regressions.std_err
+
+    @property
+    def block_labels(self) -> Sequence[Any]:
+        return ()
 
     @functools.cached_property
     def estimate(self) -> Array:
-        fits, (first, second) = self.fits, self.fits.estimate
-        return np.where(fits.is_variance, self._ratios[fits.response], second - first)[None]
+        first, second = self.regressions.estimate
+        ratios = self._ratios[self.regressions.response]
+        return np.where(self.regressions.is_variance, ratios, second - first)[None]
 
     @functools.cached_property
     def std_err(self) -> Array:
-        of_ratios = self.estimate * np.sqrt((2 / self._df).sum(axis=0))  # by the delta method
-        return np.where(self.fits.is_variance, of_ratios, np.hypot(*self._errors))
+        ratio_se = self.estimate * np.sqrt((2 / self._group_df).sum(axis=0))  # by the delta method
+        difference_se = np.hypot(*self._group_std_err)
+        return np.where(self.regressions.is_variance, ratio_se, difference_se)
 
     def null(self, cov: Any) -> Array:
         if cov is not None:
             raise ValueError(
-                "With two groups the rows compare the groups, so cov has no part in them. "
+                "With two groups the parameters compare the groups, so cov has no part in them. "
                 "Use test(cov=...) to compare both groups with a given matrix."
             )
-        return self.fits.is_variance.astype(float)[None]
+        return np.where(self.regressions.is_variance, 1.0, 0.0)[None]
 
-    def _shares(self, method: str) -> tuple[Array, Array]:
-        """The share of log(1 - alpha) of each variance step and of each regression step."""
+    def _step_shares(self, method: str) -> Shares:
+        """Return each step's share of log(1 - alpha) in its family.
+
+        The first response's share for slopes is positive, so that it can be divided by, but unused.
+        """
         if method == "joint":
-            return self.shares[0], np.r_[1, self.shares[1, 1:]]  # the first has no regression
-        return np.full(self.p, 1 / self.p), np.full(self.p, 1 / max(self.p - 1, 1))
+            return Shares(self.shares.variances, np.r_[1, self.shares.slopes[1:]])
+        n_regressions = max(self.n_responses - 1, 1)
+        return Shares(
+            variances=np.full(self.n_responses, 1 / self.n_responses),
+            slopes=np.full(self.n_responses, 1 / n_regressions),
+        )
 
-    def constants(self, alpha: float, method: str) -> Array:
-        variances, slopes = (sidak_level(alpha, share) for share in self._shares(method))
-        first, second = self.fits.df
-        e = slope_constants(slopes, first + second, np.arange(self.p))
-        return np.array([*ratio_cuts(variances, second, first), e])[:, None]
+    def constants(self, alpha: float, method: str) -> Constants:
+        shares = self._step_shares(method)
+        m1, m2 = self.regressions.df
+        n_slopes = np.arange(self.n_responses)
+        c, d = ratio_cuts(sidak_level(alpha, shares.variances), m2, m1)
+        e = slope_constants(sidak_level(alpha, shares.slopes), m1 + m2, n_slopes)
+        return Constants(c[None], d[None], e[None])
 
-    def _spread(self, f: Array, rows: Any = slice(None)) -> Array:
-        """Return the diagonal of (m1 + m2 f) (V1 + V2 / f), at the worst f along the first axis."""
-        (m1, m2), (v1, v2) = self._df[:, rows], self._errors[:, rows] ** 2
+    def _f_values(self, constants: Constants, method: str) -> Array:
+        """Return the values of f that the slopes' bounds allow for, with a column a response.
+
+        The separate method takes rho = 1, so that f is the observed ratio.
+        """
+        if method == "joint":
+            return np.vstack([constants.c, constants.d])
+        return self._ratios[None]
+
+    def _largest_diagonal(self, f: Array, parameters: Any = slice(None)) -> Array:
+        """Return the diagonal of (m1 + m2 f) (V1 + V2 / f), at the worst of the rows of `f`."""
+        m1, m2 = self._group_df[:, parameters]
+        v1, v2 = self._group_std_err[:, parameters] ** 2
         with np.errstate(divide="ignore", over="ignore"):
             return ((m1 + m2 * f) * (v1 + v2 / f)).max(axis=0)
 
     def limits(self, alpha: float, method: str) -> tuple[Array, Array]:
-        fits, estimate = self.fits, self.estimate
-        c, d, e = self.constants(alpha, method)[:, 0, fits.response]
-        f = np.array([c, d] if method == "joint" else [self._ratios[fits.response]])
-        reach = e * np.sqrt(self._spread(f))
+        response = self.regressions.response
+        is_ratio = self.regressions.is_variance
+        constants = self.constants(alpha, method)
+        c, d, e = (constant[:, response] for constant in constants)
+        f = self._f_values(constants, method)[:, response]
+        margin = e * np.sqrt(self._largest_diagonal(f))
         with np.errstate(divide="ignore", over="ignore"):
-            return (
-                np.where(fits.is_variance, estimate / d, estimate - reach),
-                np.where(fits.is_variance, estimate / c, estimate + reach),
-            )
-
-    def _slope_pvalues(self, errors: Array, f: Array, rows: Array) -> Array:
-        size, df = self.fits.response[rows], self._df[:, rows].sum(axis=0)
-        statistic = errors[rows] ** 2 / self._spread(f, rows) * df / size
-        return special.fdtrc(size, df, statistic)
-
-    def _joint_slope_pvalues(self, errors: Array, rows: Array) -> Array:
-        """Find the level whose own c and d make each difference just significant at that level."""
-        law = VarianceRatio(self._df[1, rows], self._df[0, rows])
-        ratio = np.divide(*self.shares[::-1, self.fits.response[rows]])  # slopes' over variance's
-
-        def excess(log_drop: Array, left: Any) -> Array:
-            some = law.take(left)
-            ends = some.log_cut_points(np.exp(log_drop))
-            with np.errstate(over="ignore"):
-                needed = self._slope_pvalues(errors, np.exp(ends), rows[left])
-            return safe_log(needed) - safe_log(
-                sidak_level(np.minimum(some.probability_outside(ends), 1), ratio[left])
-            )
-
-        start = self._slope_pvalues(errors, np.ones((1, 1)), rows)
-        start = normal_log_drop(np.minimum(start, 0.99))
-        level = np.minimum(
-            law.probability_outside(law.log_cut_points(np.exp(find_roots(excess, start)))), 1.0
-        )
-        return sidak_level(level, ratio)
+            lower = np.where(is_ratio, self.estimate / d, self.estimate - margin)
+            upper = np.where(is_ratio, self.estimate / c, self.estimate + margin)
+        return lower, upper
 
     def tests(self, null: Array, method: str) -> tuple[Array, Array]:
-        fits, rows = self.fits, np.flatnonzero(~self.fits.is_variance)
-        pvalue = np.empty(len(fits.response))
-        ratios, errors = self._ratios / null[0, fits.is_variance], (self.estimate - null)[0]
-        pvalue[fits.is_variance] = VarianceRatio(fits.df[1], fits.df[0]).pvalue(ratios)
+        response = self.regressions.response
+        is_ratio = self.regressions.is_variance
+        pvalue = np.empty(len(response))
+
+        m1, m2 = self.regressions.df
+        fvalues = self._ratios / null[0, is_ratio]
+        pvalue[is_ratio] = VarianceRatio(m2, m1).pvalue(fvalues)
+
+        slopes = np.flatnonzero(~is_ratio)
+        errors = (self.estimate - null)[0]
         if method == "separate":
-            f = self._ratios[None, fits.response[rows]]
-            pvalue[rows] = self._slope_pvalues(errors, f, rows)
-        elif len(rows):
-            pvalue[rows] = self._joint_slope_pvalues(errors, rows)
-        statistic = np.where(fits.is_variance, ratios[fits.response], errors / self.std_err)
-        share = np.where(fits.is_variance, *(part[fits.response] for part in self._shares(method)))
+            observed_ratios = self._ratios[None, response[slopes]]
+            pvalue[slopes] = self._slope_pvalues(errors, observed_ratios, slopes)
+        elif len(slopes):
+            pvalue[slopes] = self._joint_slope_pvalues(errors, slopes)
+
+        statistic = np.where(is_ratio, fvalues[response], errors / self.std_err)
+        shares = self._step_shares(method)
+        share = np.where(is_ratio, shares.variances[response], shares.slopes[response])
         return statistic, sidak_level(pvalue, 1 / share)[None]
 
-    def slope_cov_factor(self, block: int, response: int) -> Array:
-        return np.hstack([self.fits.slope_cov_factor(group, response) for group in (0, 1)])
+    def _slope_pvalues(self, errors: Array, f: Array, slopes: Array) -> Array:
+        """Return the step's own level at which each of these differences is on its limit.
 
-    def ellipsoids(self, block: int, response: int, constants: Array, method: str) -> list[Array]:
-        (c, d, e), (m1, m2) = constants, self.fits.df[:, response]
-        root = self.slope_cov_factor(block, response)
-        return [
-            e * np.sqrt(m1 + m2 * f) * root / np.repeat([1, np.sqrt(f)], response)
-            for f in ((c, d) if method == "joint" else (self._ratios[response],))
-        ]
+        `errors` holds the estimates less the null values of all the parameters, and `slopes` the
+        positions of the wanted ones. `f` is as for `_largest_diagonal`.
+        """
+        n_slopes = self.regressions.response[slopes]
+        df = self._group_df[:, slopes].sum(axis=0)
+        fvalue = errors[slopes] ** 2 / self._largest_diagonal(f, slopes) * df / n_slopes
+        return special.fdtrc(n_slopes, df, fvalue)
+
+    def _joint_slope_pvalues(self, errors: Array, slopes: Array) -> Array:
+        """Find the level whose own c and d make each difference just significant at that level.
+
+        A slope's interval depends on the level through c and d as well as through e, so this
+        takes a search. Its unknown is the log of the drop that fixes c and d; see `VarianceRatio`.
+        """
+        m1, m2 = self._group_df[:, slopes]
+        ratio_tests = VarianceRatio(m2, m1)
+        response = self.regressions.response[slopes]
+        relative_share = self.shares.slopes[response] / self.shares.variances[response]
+
+        def slope_level(tests: VarianceRatio, log_cuts: Array, active: Any) -> Array:
+            """Return the regression step's level when the variance step has these cut points."""
+            variance_level = np.minimum(tests.probability_outside(log_cuts), 1.0)
+            return sidak_level(variance_level, relative_share[active])
+
+        def residual(log_drop: Array, active: Any) -> Array:
+            tests = ratio_tests.take(active)
+            log_cuts = tests.log_cut_points(np.exp(log_drop))
+            with np.errstate(over="ignore"):
+                pvalue = self._slope_pvalues(errors, np.exp(log_cuts), slopes[active])
+            return safe_log(pvalue) - safe_log(slope_level(tests, log_cuts, active))
+
+        pvalue_at_f_of_one = self._slope_pvalues(errors, np.ones((1, 1)), slopes)
+        start = normal_log_drop(np.minimum(pvalue_at_f_of_one, 0.99))
+        log_drop = find_roots(residual, start)
+        return slope_level(ratio_tests, ratio_tests.log_cut_points(np.exp(log_drop)), slice(None))
+
+    def slope_cov_factor(self, block: int, response: int) -> Array:
+        return np.hstack([self.regressions.slope_cov_factor(group, response) for group in (0, 1)])
+
+    def ellipsoids(
+        self, block: int, response: int, constants: Constants, method: str
+    ) -> list[Array]:
+        e = constants.slope[block, response]
+        m1, m2 = self.regressions.df[:, response]
+        cov_factor = self.slope_cov_factor(block, response)
+        factors = []
+        for f in self._f_values(constants, method)[:, response]:
+            divisors = np.repeat([1, np.sqrt(f)], response)  # turns V1 + V2 into V1 + V2 / f
+            factors.append(e * np.sqrt(m1 + m2 * f) * cov_factor / divisors)
+        return factors

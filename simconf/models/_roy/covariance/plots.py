@@ -23,7 +23,7 @@ def plot_bounds(bounds: Bounds, frame: pd.DataFrame, title: str, ax: Axes | None
     values = frame[columns].to_numpy()
     shown = values / _units(bounds)[:, None]
     if is_pair:
-        is_ratio = bounds.fits.is_variance
+        is_ratio = bounds.regressions.is_variance
         with np.errstate(divide="ignore"):
             shown[is_ratio] = np.log(values[is_ratio])
     standardised = frame.copy()
@@ -40,7 +40,7 @@ def plot_bounds(bounds: Bounds, frame: pd.DataFrame, title: str, ax: Axes | None
 def _units(bounds: Bounds) -> Array:
     """Return the unit of each variance and slope, if each response's is its pooled deviation."""
     groups = bounds.groups
-    regressions = bounds.fits
+    regressions = bounds.regressions
     pooled_sd = np.sqrt((groups.cholesky**2).sum(axis=(0, 1)) / (groups.counts - 1).sum())
     response_sd = pooled_sd[regressions.response]
     predictor_sd = pooled_sd[regressions.predictor]

@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...._checks import check_choice, check_flag
+from ....data._groups import Groups
 from ....report import Summary, Table
 from ....results._reporting import groups_header
 from ....typing import BoundsMethod, Subsets, Values
 from ..results import StepResults
 from ..steps import StepAlphas, StepDownTest, StepStatistics, StepTestReport
 from . import notes as wording
-from .bounds import METHODS, Bounds, BoundsFamily
-from .group_bounds import OwnBounds
+from .bounds import METHODS, Bounds, BoundsFamily, Shares
+from .group_bounds import GroupBounds
 from .hypotheses import equality_steps, given_matrix_steps, independence_steps
 from .pair_bounds import PairBounds
 from .plots import plot_bounds
+from .regressions import Regressions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,35 +41,39 @@ class StepDownCovarianceResults(StepResults):
     model : StepDownCovariance
         The model that was fitted.
     nobs : int
-        The number of rows used.
+        The number of observations used.
     df_resid : int
-        The rows less the groups, or the model's rank. Each step has its own degrees of freedom.
+        The observations less the groups, or less the model's rank. Each step has its own degrees
+        of freedom.
     n_dropped : int
-        The number of rows left out for missing values.
+        The number of observations left out for missing values.
     """
 
     title = "Step-Down Covariance Results"
 
-    def __init__(self, model: StepDownCovariance, alpha: float) -> None:
-        groups = self._groups = model._groups
-        self._k = len(groups.labels)
-        self._describe(
-            model, groups.nobs, int(groups.counts.sum()) - self._k, alpha, groups.n_dropped
-        )
-        self._bounds: Bounds = PairBounds(groups) if self._k == 2 else OwnBounds(groups)
+    def __init__(self, model: StepDownCovariance, groups: Groups, alpha: float) -> None:
+        self._groups = groups
+        self._n_groups = len(groups.labels)
+        self._has_slopes = len(groups.responses) > 1
+        df_resid = int(groups.counts.sum()) - self._n_groups
+        self._describe(model, groups.nobs, df_resid, alpha, groups.n_dropped)
+
+        regressions = Regressions(groups.cholesky, groups.counts - 1.0)
+        bounds_class = PairBounds if self._n_groups == 2 else GroupBounds
+        self._bounds = bounds_class(groups, regressions, Shares.equal(len(groups.responses)))
 
     @functools.cached_property
     def _reported(self) -> BoundsFamily:
         return BoundsFamily.of(self._bounds, "joint")
 
-    def _at(self, alpha: float | None, method: str, step_alpha: Any) -> tuple[Bounds, float]:
+    def _bounds_at(self, alpha: float | None, method: str, step_alpha: Any) -> tuple[Bounds, float]:
         """Return the bounds with the levels asked for, and their overall level."""
         check_choice(method, "method", METHODS)
         if step_alpha is None:
             return self._bounds, self._alpha_or(alpha)
         if method != "joint":
-            raise ValueError("step_alpha shares out one level, so it needs method='joint'.")
-        return self._bounds.at_levels(alpha, step_alpha)
+            raise ValueError("step_alpha divides one overall level, so it needs method='joint'.")
+        return self._bounds.with_step_alpha(alpha, step_alpha)
 
     def critical_value(
         self,
@@ -83,7 +89,7 @@ class StepDownCovarianceResults(StepResults):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         method : {"joint", "separate"}
-            Make all rows hold together, or the variances and the slopes as two sets. With two
+            Make all intervals hold together, or the variances and the slopes as two sets. With two
             groups, separate slopes hold only on the condition that their step-down variances are
             equal.
         step_alpha : float, sequence or mapping, optional
@@ -94,13 +100,14 @@ class StepDownCovarianceResults(StepResults):
         Series
             For each response, ``c`` and ``d``: cut points of chi-square, or of F with two groups.
             For each after the first, also ``a``, or ``e`` with two groups, which for the slopes
-            multiplies the root of the residual sum of squares.
+            multiplies the square root of the residual sum of squares.
         """
-        bounds, alpha = self._at(alpha, method, step_alpha)
+        bounds, alpha = self._bounds_at(alpha, method, step_alpha)
         return bounds.constant_table(alpha, method)
 
-    def _stating_condition(self, frame: pd.DataFrame, method: str) -> pd.DataFrame:
-        if self._k == 2 and method == "separate" and self._bounds.p > 1:
+    def _with_condition(self, frame: pd.DataFrame, method: str) -> pd.DataFrame:
+        """Record in `frame` the condition on which its bounds hold, if there is one."""
+        if self._n_groups == 2 and method == "separate" and self._has_slopes:
             frame.attrs["condition"] = wording.CONDITION
         return frame
 
@@ -118,8 +125,8 @@ class StepDownCovarianceResults(StepResults):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         method : {"joint", "separate"}
-            With "joint", all rows hold together. With "separate", the variance rows are one set
-            and the slope rows another, each with its own `alpha`. For two groups, **separate
+            With "joint", all intervals hold together. With "separate", the variances are one set
+            and the slopes another, each with its own `alpha`. For two groups, **separate
             slopes hold only on the condition that the groups have equal step-down variances**
             after the first; the frame's ``attrs["condition"]`` says so.
         step_alpha : float, sequence or mapping, optional
@@ -132,9 +139,9 @@ class StepDownCovarianceResults(StepResults):
         DataFrame
             Lower and upper limits, in columns 0 and 1.
         """
-        bounds, alpha = self._at(alpha, method, step_alpha)
+        bounds, alpha = self._bounds_at(alpha, method, step_alpha)
         frame = BoundsFamily.of(bounds, method).conf_int(alpha)
-        return self._stating_condition(frame, method)
+        return self._with_condition(frame, method)
 
     def norm_bounds(
         self,
@@ -146,9 +153,9 @@ class StepDownCovarianceResults(StepResults):
     ) -> pd.DataFrame:
         """Bound the lengths of sets of slopes, or of slope differences.
 
-        The bounds for all sets, even those suggested by the data, hold together with the slope
-        rows of ``conf_int(alpha, method=method)``. A length adds squared slopes, so it makes sense
-        for responses in comparable units.
+        The bounds for all sets, even those suggested by the data, hold together with the slopes'
+        intervals in ``conf_int(alpha, method=method)``. A length adds squared slopes, so it
+        makes sense for responses in comparable units.
 
         Parameters
         ----------
@@ -159,7 +166,7 @@ class StepDownCovarianceResults(StepResults):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         method : {"joint", "separate"}
-            Make all rows hold together, or the variances and the slopes as two sets. With two
+            Make all intervals hold together, or the variances and the slopes as two sets. With two
             groups, separate slopes hold only on the condition that their step-down variances are
             equal.
         step_alpha : float, sequence or mapping, optional
@@ -170,9 +177,9 @@ class StepDownCovarianceResults(StepResults):
         DataFrame
             Columns ``norm, lower, upper``. With one response it has no rows.
         """
-        bounds, alpha = self._at(alpha, method, step_alpha)
+        bounds, alpha = self._bounds_at(alpha, method, step_alpha)
         frame = bounds.norm_table(subsets, alpha, method)
-        return self._stating_condition(frame, method)
+        return self._with_condition(frame, method)
 
     def summary_frame(
         self,
@@ -185,23 +192,23 @@ class StepDownCovarianceResults(StepResults):
     ) -> pd.DataFrame:
         """Tabulate estimates, adjusted p-values and intervals.
 
-        A row is rejected exactly when its interval excludes its null value: 0 for slopes and their
-        differences, 1 for ratios. A variance has none without `cov`, so its statistic and p-value
-        are NaN. The statistic is chi-square for a variance, F for a ratio, and otherwise the
-        departure in standard errors.
+        A parameter is rejected exactly when its interval excludes its null value: 0 for slopes and
+        their differences, 1 for ratios. A variance has none without `cov`, so its statistic and
+        p-value are NaN. The statistic is chi-square for a variance, F for a ratio, and otherwise
+        the departure in standard errors.
 
         Parameters
         ----------
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         method : {"joint", "separate"}
-            Make all rows hold together, or the variances and the slopes as two sets. With two
+            Make all intervals hold together, or the variances and the slopes as two sets. With two
             groups, separate slopes hold only on the condition that their step-down variances are
             equal.
         cov : array_like or DataFrame, optional
             A covariance matrix from which to take the null values. Not for two groups.
         value : float, sequence or mapping, optional
-            In place of `cov`, the null value of each row. One number serves for all the slopes.
+            In place of `cov`, the null value of each parameter. One number serves for all slopes.
         step_alpha : float, sequence or mapping, optional
             In place of `alpha`, a level for each response or for each step.
 
@@ -210,9 +217,9 @@ class StepDownCovarianceResults(StepResults):
         DataFrame
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``.
         """
-        bounds, alpha = self._at(alpha, method, step_alpha)
+        bounds, alpha = self._bounds_at(alpha, method, step_alpha)
         frame = BoundsFamily.of(bounds, method, cov, value).frame(alpha)
-        return self._stating_condition(frame, method)
+        return self._with_condition(frame, method)
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses and the groups."""
@@ -220,14 +227,17 @@ class StepDownCovarianceResults(StepResults):
 
     def notes(self) -> list[str]:
         """Warn of non-normal data."""
-        fitted = [f"The matrix is that of the residuals of {self._groups.formula}."]
-        return [wording.NORMALITY, *fitted * bool(self._groups.n_fitted)]
+        notes = [wording.NORMALITY]
+        if self._groups.n_fitted:
+            notes.append(f"The matrix is that of the residuals of {self._groups.formula}.")
+        return notes
 
-    def _test(
-        self, parts: tuple[StepStatistics, StepAlphas], what: str, own: list[str]
+    def _make_test(
+        self, steps: StepStatistics, alphas: StepAlphas, hypothesis: str, notes: list[str]
     ) -> StepDownTest:
-        title = f"Step-Down Test of {what}"
-        return StepDownTest(StepTestReport(*parts, title, self.header(), [*own, *self._footer()]))
+        title = f"Step-Down Test of {hypothesis}"
+        report = StepTestReport(steps, alphas, title, self.header(), [*notes, *self._footer()])
+        return StepDownTest(report)
 
     def _test_notes(self, cov: Any) -> list[str]:
         return wording.equality_notes(self._groups) if cov is None else [wording.CHI_SQUARE]
@@ -261,15 +271,17 @@ class StepDownCovarianceResults(StepResults):
         """
         alpha = self._overall_alpha(alpha, step_alpha)
         if cov is not None:
-            parts = given_matrix_steps(self._groups, cov, alpha, step_alpha)
-            return self._test(parts, "a Given Covariance Matrix", self._test_notes(cov))
-        if self._k == 1:
+            steps, alphas = given_matrix_steps(self._groups, cov, alpha, step_alpha)
+            return self._make_test(
+                steps, alphas, "a Given Covariance Matrix", self._test_notes(cov)
+            )
+        if self._n_groups == 1:
             raise ValueError(
                 "There is one group, so test() needs cov=, the covariance matrix to compare it "
                 "with. To test that the responses are independent, use test_independence()."
             )
-        parts = equality_steps(self._groups, alpha, step_alpha)
-        return self._test(parts, "Equal Covariance Matrices", self._test_notes(cov))
+        steps, alphas = equality_steps(self._groups, alpha, step_alpha)
+        return self._make_test(steps, alphas, "Equal Covariance Matrices", self._test_notes(cov))
 
     def test_independence(
         self, *, alpha: float | None = None, step_alpha: Values | None = None, pooled: bool = False
@@ -291,16 +303,17 @@ class StepDownCovarianceResults(StepResults):
         StepDownTest
         """
         pooled = check_flag(pooled, "pooled")
-        if self._bounds.p == 1:
+        if not self._has_slopes:
             raise ValueError(
                 "test_independence() needs at least two responses, but there is only "
                 f"{self._groups.responses[0]!r}."
             )
-        own = [wording.POOLED if pooled else wording.UNPOOLED] if self._k > 1 else []
-        parts = independence_steps(
-            self._groups, pooled, self._overall_alpha(alpha, step_alpha), step_alpha
-        )
-        return self._test(parts, "Independence", own)
+        alpha = self._overall_alpha(alpha, step_alpha)
+        steps, alphas = independence_steps(self._groups, pooled, alpha, step_alpha)
+        notes = []
+        if self._n_groups > 1:
+            notes.append(wording.POOLED if pooled else wording.UNPOOLED)
+        return self._make_test(steps, alphas, "Independence", notes)
 
     def summary(
         self,
@@ -318,13 +331,13 @@ class StepDownCovarianceResults(StepResults):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         method : {"joint", "separate"}
-            Make all rows hold together, or the variances and the slopes as two sets. With two
+            Make all intervals hold together, or the variances and the slopes as two sets. With two
             groups, separate slopes hold only on the condition that their step-down variances are
             equal.
         cov : array_like or DataFrame, optional
             A covariance matrix from which to take the null values. Not for two groups.
         value : float, sequence or mapping, optional
-            In place of `cov`, the null value of each row.
+            In place of `cov`, the null value of each parameter.
         step_alpha : float, sequence or mapping, optional
             In place of `alpha`, a level for each response or for each step.
 
@@ -332,42 +345,42 @@ class StepDownCovarianceResults(StepResults):
         -------
         Summary
         """
-        groups, (bounds, alpha) = self._groups, self._at(alpha, method, step_alpha)
+        bounds, alpha = self._bounds_at(alpha, method, step_alpha)
         family = BoundsFamily.of(bounds, method, cov, value)
-        source = "cov" if cov is not None else "value" if value is not None else None
-        frame = family.annotated(family.frame(alpha)) if source else family.frame(alpha)
-        apart = method == "separate" and self._bounds.p > 1
+        frame = family.frame(alpha)
+        null_source = None
+        if cov is not None or value is not None:
+            null_source = "value" if cov is None else "cov"
+            frame = family.annotated(frame)
+
+        has_two_sets = method == "separate" and self._has_slopes
         info = [
             *self.header(),
             ("Df Residuals", self.df_resid),
-            ("Confidence per set" if apart else "Joint confidence", 1 - alpha),
+            ("Confidence per set" if has_two_sets else "Joint confidence", 1 - alpha),
         ]
         tables = [Table(frame)]
-        footer = wording.guarantee(groups, alpha, method, family.guarantee)
-        footer.append(wording.parameters_note(groups, source))
+        notes = wording.guarantee(self._groups, alpha, method, family.guarantee)
+        notes.append(wording.parameters_note(self._groups, null_source))
         if frame["pvalue"].notna().any():
-            lead = "Rows that depart from their null value"
-            footer.append(f"{lead}: {wording.list_rejections(frame)}.")
-        if cov is not None or self._k > 1:
+            notes.append(wording.rejected_parameters(frame))
+
+        if cov is not None or self._n_groups > 1:
             test = self.test(cov, alpha=alpha)
             steps = test.summary_frame()
-            what = "equal covariance matrices" if cov is None else "the given covariance matrix"
+            tested = "equal covariance matrices" if cov is None else "the given covariance matrix"
             info.append(("Test p-value", test.pvalue))
-            tables.append(Table(steps, f"Step-down test of {what}"))
-            lead = (
-                f"The test has level exactly {alpha:.6g}. It takes a response's slopes together, "
-                "so it can differ from the rows. Steps that depart"
-            )
-            footer.append(f"{lead}: {wording.list_rejections(steps)}.")
-            footer += self._test_notes(cov)
-        return Summary(self.title, info, tables, [*footer, *self._footer()])
+            tables.append(Table(steps, f"Step-down test of {tested}"))
+            notes.append(wording.rejected_steps(steps, alpha))
+            notes += self._test_notes(cov)
+        return Summary(self.title, info, tables, [*notes, *self._footer()])
 
     def plot(
         self, ax: Axes | None = None, *, alpha: float | None = None, cov: Values | None = None
     ) -> Figure:
         """Draw the joint intervals as a forest plot. For the steps, use ``test().plot()``.
 
-        So that the rows can share an axis, each response is measured in its pooled standard
+        So that all can share an axis, each response is measured in its pooled standard
         deviation, and ratios are shown as natural logarithms.
 
         Parameters
