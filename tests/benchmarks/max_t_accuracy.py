@@ -6,9 +6,9 @@ Each random family has a structure with an exact route. It is solved again with 
 import numpy as np
 
 from simconf.distributions import MaxT
-from simconf.distributions._max_t.sampled.pairs.distribution import PairLaw
+from simconf.distributions._max_t.sampled.pairs.distribution import SampledPairsMax
 from simconf.distributions._max_t.sampled.pairs.max_t import PairMaxT
-from simconf.distributions._max_t.sampled.pairs.means import Means
+from simconf.distributions._max_t.sampled.pairs.means import CoupledMeans
 from tests.distributions.families import one_factor, pairs
 
 TAILS = np.array([0.99, 0.9, 0.7, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12])
@@ -45,7 +45,7 @@ def random_df(rng):
 
 def by_pairs(root, df):
     law = MaxT([[1]], df)
-    law._law = PairLaw(Means(root @ root.T), df)
+    law._law = SampledPairsMax(CoupledMeans(root @ root.T), df)
     return law
 
 

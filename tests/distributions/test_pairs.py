@@ -6,11 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import integrate, linalg, special, stats
 
 from simconf.distributions import AccuracyWarning, MaxT, MultivariateT, StudentizedRange
-from simconf.distributions._max_t.sampled.pairs import distribution as pair_law
-from simconf.distributions._max_t.sampled.pairs.control_variate import Additive
-from simconf.distributions._max_t.sampled.pairs.largest_pair import LargestPair
+from simconf.distributions._max_t.sampled.pairs import blend
+from simconf.distributions._max_t.sampled.pairs.control_variate import AdditiveApproximation
+from simconf.distributions._max_t.sampled.pairs.distribution import SampledPairsMax
+from simconf.distributions._max_t.sampled.pairs.largest_pair import LargestPairSearch
 from simconf.distributions._max_t.sampled.pairs.max_t import PairMaxT
-from simconf.distributions._max_t.sampled.pairs.means import Means, pair_errors
+from simconf.distributions._max_t.sampled.pairs.means import CoupledMeans, pair_std_errors
 from tests.distributions.families import pairs
 
 TAILS = np.array([0.9999, 0.99, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12])
@@ -19,7 +20,7 @@ TAILS = np.array([0.9999, 0.99, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12])
 def forced(root, df):
     """Take the route for pairs, even where another would be chosen."""
     law = PairMaxT(root, df)
-    law._law = pair_law.PairLaw(Means(root @ root.T), df)
+    law._law = SampledPairsMax(CoupledMeans(root @ root.T), df)
     return law
 
 
@@ -61,7 +62,7 @@ def test_against_the_other_routes(kind, k, df):
 def test_sixty_means_against_a_simulation_of_every_pair(kind):
     root, rng = awkward(kind, 60), np.random.default_rng(0)
     law, p = PairMaxT(root, np.inf), np.array([0.9, 0.5, 0.05])
-    assert isinstance(law._law, pair_law.PairLaw)
+    assert isinstance(law._law, SampledPairsMax)
     rows = law._root.astype("f4")
     draws = (rng.standard_normal((root.shape[1], 2000), "f4") for _ in range(50))
     largest = np.concatenate([np.abs(rows @ normal).max(axis=0) for normal in draws])
@@ -86,16 +87,16 @@ def test_sixty_means_against_a_simulation_of_every_pair(kind):
 @pytest.mark.parametrize("kind", ["sizes", "serial", "clusters"])
 def test_the_search_finds_the_largest_pair(kind):
     root, rng = awkward(kind, 30), np.random.default_rng(0)
-    limits = pair_errors(root @ root.T)
+    limits = pair_std_errors(root @ root.T)
     means = (rng.normal(size=(500, root.shape[1])) @ root.T).astype("f4")
     drift = (0.2 * limits.min() * rng.uniform(-1, 1, means.shape)).astype("f4")
-    search = LargestPair(limits, Additive.fit(limits).reach)
+    search = LargestPairSearch(limits, AdditiveApproximation.fit(limits).half_width)
     gaps, moves = (own[:, :, None] - own[:, None] for own in (means, drift))
     assert_allclose(search(means), (gaps / limits).max(axis=(1, 2)), rtol=1e-5)
     assert_allclose(search(means, drift), (gaps / (limits - moves)).max(axis=(1, 2)), rtol=1e-5)
 
 
-def test_the_stand_in_against_double_quadrature():
+def test_the_control_variate_against_double_quadrature():
     spread, reach = np.array([1, 0.4, 0.2]), np.array([0.8, 0.3, 0.2])
 
     def given_two(b, a):
@@ -109,7 +110,9 @@ def test_the_stand_in_against_double_quadrature():
     expected = sum(
         integrate.dblquad(lambda d, a: given_two(a + d, a), -7, 7, *ends)[0] for ends in parts
     )
-    assert Additive(spread, reach).cdf(np.array([2.0]))[0] == pytest.approx(expected, abs=1e-7)
+    assert AdditiveApproximation(spread, reach).cdf(np.array([2.0]))[0] == pytest.approx(
+        expected, abs=1e-7
+    )
 
 
 @pytest.mark.parametrize(("k", "df"), [(6, 2.5), (50, 100)])
@@ -127,7 +130,7 @@ def test_order_origin_and_scale_of_the_means_change_nothing():
 
 
 def test_a_missed_tolerance_warns(monkeypatch):
-    monkeypatch.setattr(pair_law, "_MAX_WORK", 1)
+    monkeypatch.setattr(blend, "_MAX_WORK", 1)
     with pytest.warns(AccuracyWarning, match="missed its tolerance"):
         forced(awkward("serial", 12), 8).ppf(0.95)
 

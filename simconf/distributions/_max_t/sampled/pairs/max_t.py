@@ -15,8 +15,8 @@ from ...max_t import MaxT
 from ...maximum import MaxDistribution
 from ...structure import cached_max_distribution
 from ..pool import MAX_SIZE_FOR_RAYS
-from .distribution import PairLaw
-from .means import Means
+from .distribution import SampledPairsMax
+from .means import CoupledMeans
 
 _LOW_RANK = 4  # derived: the pairs of this many means have rank three, and so an exact law
 _FEW_COLUMNS = 20  # a choice: a root this narrow is written out for any number of pairs
@@ -79,11 +79,11 @@ def _pair_law(grains: ArrayKey, df: float) -> MaxDistribution | None:
     """Return None if the general route would serve better."""
     variance = np.exp(2 * _GRAIN * grains.take())
     np.fill_diagonal(variance, 0)
-    means = Means((variance[:, -1:] + variance[-1] - variance) / 2)  # about the most precise
+    means = CoupledMeans((variance[:, -1:] + variance[-1] - variance) / 2)  # about the most precise
     size = len(variance) * means.rank // 2
     if (
         size <= MaxT.max_size
-        and means.stand_in.misfit(means.std_err) > _MISFIT[size > MAX_SIZE_FOR_RAYS]
+        and means.control.misfit(means.std_err) > _MISFIT[size > MAX_SIZE_FOR_RAYS]
     ):
         return None
-    return PairLaw(means, df)
+    return SampledPairsMax(means, df)
