@@ -19,6 +19,11 @@ def estimate_contrasts(contrasts: ContrastSet, parameters: EstimateVector) -> Co
     has_one_df = parameters.df_rule is None
     if isinstance(contrasts, AllPairs) and has_one_df and parameters.influence is None:
         return PairwiseDifferences(parameters, contrasts)
+    return estimate_by_weights(contrasts, parameters)
+
+
+def estimate_by_weights(contrasts: ContrastSet, parameters: EstimateVector) -> EstimateVector:
+    """Return the same estimates from the matrix of weights, with no special route for pairs."""
     grid = Grid(pd.RangeIndex(len(contrasts)), _kind(contrasts, parameters))
     return parameters.combine(contrasts.matrix, grid)
 

@@ -1,134 +1,106 @@
-"""Rows that give limits at a level and p-values at a null, with the tables that all share."""
+"""`Family`: all that `Results` asks of a set of simultaneous intervals and tests."""
 
 from __future__ import annotations
 
-import dataclasses
 import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from .._checks import Array, listing, warn
-from ..data._align import align_vector
-from ..estimates._transforms import IDENTITY, Transform
-from ..report._pvalues import with_errors
+from .._checks import Array
+from ..contrasts._contrasts import ContrastSet
+from ..contrasts._estimation import ContrastEstimates
+from ..estimates._vector import EstimateVector
+from ..methods._guarantee import GuaranteeStatement
+from ..methods._step_down import StepDownOutcome
+from ._intervals import Intervals
 
-_Self = TypeVar("_Self", bound="Family")
+
+class JointOutcome(NamedTuple):
+    """The test that every contrast has its null value."""
+
+    statistic: float
+    pvalue: float
+    description: str  # completes the words "The joint statistic is ..."
 
 
-@dataclass(frozen=True)
-class Family(ABC):
-    """Rows whose intervals hold together. A row with no standard error gets NaN throughout."""
+@dataclass(frozen=True, kw_only=True)
+class Family(Intervals):
+    """Simultaneous intervals for contrasts, with a critical value and a joint test.
 
-    labels: pd.Index
-    estimate: Array
-    std_err: Array
-    null: Array  # NaN in a row that is not tested
-    _: dataclasses.KW_ONLY
-    transform: Transform = IDENTITY
-    remarks: Array | None = None  # why a row has no interval; "" for the others
-    stated: Any = False  # by row: whether its label names a null value
-    df: Array | None = None  # by row, if each has its own
+    Attributes
+    ----------
+    alternative : str
+        Which side the tests and intervals look at.
+    source : EstimateVector or PairwiseDifferences, optional
+        The estimates of the contrasts, which supply their covariance.
+    """
 
-    @abstractmethod
-    def limits(self, alpha: float) -> tuple[Array, Array]:
-        """Return the lower and the upper limits."""
-
-    @property
-    @abstractmethod
-    def tests(self) -> tuple[Array, Array]:
-        """The statistics, and the smallest alpha at which `limits` exclude each null value."""
-
-    @abstractmethod
-    def covariance(self) -> Array:
-        """Return the covariance matrix of the estimates, as they are shown."""
+    alternative: str = "two-sided"
+    source: ContrastEstimates | None = None
 
     @property
     @abstractmethod
+    def statement(self) -> GuaranteeStatement:
+        """What is guaranteed."""
+
+    @abstractmethod
+    def critical_value(self, alpha: float) -> Any:
+        """Return one critical value for the family, or an array with one for each contrast."""
+
+    @abstractmethod
+    def joint_test(self) -> JointOutcome:
+        """Test that every contrast has its null value."""
+
+    @abstractmethod
+    def joint_pvalue_error(self, outcome: JointOutcome) -> float:
+        """Bound the integration error of the p-value of `joint_test`."""
+
+    @abstractmethod
+    def step_down(self) -> StepDownOutcome:
+        """Return step-down p-values, or refuse."""
+
+    @abstractmethod
+    def logical_step_down(
+        self, parameters: EstimateVector, contrasts: ContrastSet
+    ) -> StepDownOutcome:
+        """Step down under the logical constraints among `contrasts` of `parameters`, or refuse."""
+
+    @property
     def guarantee(self) -> str:
-        """How the joint coverage relates to 1 - alpha."""
+        return self.statement.guarantee
 
     @property
-    def usable(self) -> Array:
-        """Which rows have an interval."""
-        return self.std_err > 0
+    def title(self) -> str:
+        unit = self.statement.scope.unit
+        if unit == "row":
+            return "confidence intervals, not adjusted"
+        if unit == "family":
+            return "simultaneous confidence intervals within each group"
+        return super().title
+
+    @property
+    def any_rejection_is_joint(self) -> bool:
+        """Whether the rejection of one contrast rejects the joint hypothesis too."""
+        return self.statement.scope.n_parts == 1
+
+    def footer(self, alpha: float) -> list[str]:
+        """Return the paragraphs for a summary, the guarantee first."""
+        return [self.statement.sentence(alpha), *self.statement.qualifications(alpha)]
+
+    def critical_statistics(self, alpha: float) -> Array | None:
+        """Return the size at which each statistic is significant, if that is a fixed number."""
+        return None
 
     @functools.cached_property
-    def pvalue_errors(self) -> Array:
-        """Bounds on the integration errors of the p-values."""
-        return np.zeros(len(self.labels))
+    def cov_factor(self) -> Array | None:
+        """A covariance factor of the estimates, before `transform`; None if there is no source."""
+        return None if self.source is None else self.source.joint_cov_factor()
 
-    @property
-    def shown_std_err(self) -> Array:
-        """The standard errors on the scale that the user sees, by the delta method."""
-        return np.where(self.usable, self.std_err, np.nan) * self.transform.slope(self.estimate)
-
-    def series(self, values: Array, name: str | None = None) -> pd.Series:
-        """Label one value a row."""
-        return pd.Series(values, index=self.labels.copy(), name=name, copy=True)
-
-    def read_value(self, value: Any) -> Array:
-        """Return what `value=` adds to each row's null value."""
-        shift = self.transform.read(align_vector(value, self.labels.tolist(), "value"))
-        if (both := self.stated & (shift != 0)).any():
-            tested = self.transform.show(self.null + shift)[both][0]
-            warn(
-                f"The text of {listing(self.labels[both])} states a null value, and value= is "
-                f"added to it, so that {self.labels[both][0]!r} is tested against {tested:g}. Give "
-                "the null value in one place only."
-            )
-        return shift
-
-    def shifted(self: _Self, shift: Array | None) -> _Self:
-        """Return the family with `shift` added to its null values."""
-        return self if shift is None else dataclasses.replace(self, null=self.null + shift)
-
-    @property
-    def null_notes(self) -> list[str]:
-        """Explain a label whose constant is not part of its estimate."""
-        if not (self.stated & (self.null != 0)).any():
-            return []
-        return ['A constant in a label is not in the estimate: "null" is the value tested.']
-
-    def rejects(self, alpha: float) -> Array:
-        """Tell which intervals exclude their null value. An empty one excludes every value."""
-        lower, upper = self.limits(alpha)
-        return self.usable & ~np.isnan(self.null) & ~((lower <= self.null) & (self.null <= upper))
-
-    def conf_int(self, alpha: float) -> pd.DataFrame:
-        """Return the intervals in columns 0 and 1."""
-        limits = self.transform.show(np.column_stack(self.limits(alpha)))
-        return pd.DataFrame(limits, index=self.labels.copy())
-
-    def frame(self, alpha: float) -> pd.DataFrame:
-        """Return the table of estimates, tests and intervals."""
-        lower, upper = map(self.transform.show, self.limits(alpha))
-        columns = {
-            "estimate": self.transform.show(self.estimate),
-            "std_err": self.shown_std_err,
-            "statistic": self.tests[0],
-            "pvalue": self.tests[1],
-            "lower": lower,
-            "upper": upper,
-            "reject": self.rejects(alpha),
-        }
-        if self.df is not None:
-            columns["df"] = np.where(self.usable, self.df, np.nan)
-        return pd.DataFrame(columns, index=self.labels.copy())
-
-    def annotated(self, frame: pd.DataFrame, has_limits: bool = True) -> pd.DataFrame:
-        """Add to a table of the rows what a summary also shows: null values and remarks."""
-        if has_limits:  # otherwise the p-values are those of a step-down test
-            frame["pvalue"] = with_errors(frame["pvalue"], self.pvalue_errors)
-        if "df" in frame:
-            frame.insert(2, "df", frame.pop("df"))
-        if self.null.any() or not self.transform.has_usual_null:
-            frame.insert(1, "null", self.transform.show(self.null))
-        if has_limits and (empty := self.usable & frame["lower"].isna().to_numpy()).any():
-            frame["reject"] = np.where(empty, "empty", frame["reject"].astype(object))
-        if self.remarks is not None:
-            frame["reject"] = np.where(self.usable, frame["reject"].astype(object), self.remarks)
-        return frame
+    def covariance(self) -> Array:
+        assert self.cov_factor is not None
+        slopes = self.shown_std_err / np.where(self.has_interval, self.std_err, 1)
+        shown_factor = self.cov_factor * slopes[:, None]
+        return shown_factor @ shown_factor.T

@@ -1,203 +1,144 @@
-"""Estimate ± constant × standard error, with adjusted p-values: the commonest kind of family."""
+"""Wald intervals: estimate ± critical value × standard error."""
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array, listing, warn
+from .._checks import Array
 from ..contrasts._contrasts import ContrastSet
-from ..contrasts._estimation import ContrastEstimates, estimate_contrasts
-from ..data._labels import label_text
 from ..distributions._univariate.classical import tail_error
 from ..estimates._covariance import DenseCovariance, as_covariance
 from ..estimates._linear_algebra import row_norms, row_rank, wald_statistic
-from ..estimates._vector import NO_STD_ERR_REASON, EstimateVector
-from ..methods._pivot import Pivot, weakest
-from ._family import Family
+from ..estimates._vector import EstimateVector
+from ..methods._pivot import Pivot, parts_of, statement_of, with_statement
+from ._assessment import assess
+from ._family import JointOutcome
+from ._pivotal import PivotFamily
 
 
-def _on_its_grounds(
-    pivot: Pivot, estimates: EstimateVector, notes: list[str], usable: Array
-) -> Pivot:
-    """Lower a pivot's promise to what the estimates allow, and warn if that leaves none."""
-    if estimates.warnings:  # of which the result warned when it was made
-        doubts = [*estimates.warnings, *[pivot.doubt] * (pivot._scope == "row")]
-        pivot = dataclasses.replace(pivot, guarantee="none", doubt=" ".join(doubts))
-    elif pivot.guarantee == "none" and pivot._scope != "row":  # unless the caller asked for none
-        warn(f"No guarantee. {pivot.doubt}")
-    elif not usable.any():
-        why = " ".join(notes) or "Every standard error is zero. Check the data."
-        pivot = dataclasses.replace(pivot, guarantee="none", doubt=f"No row has an interval. {why}")
-        notes = []
-        warn(pivot.doubt)
-    elif not estimates.exact:
-        pivot = dataclasses.replace(pivot, guarantee=weakest([pivot.guarantee, "approximate"]))
-    return dataclasses.replace(pivot, notes=[*pivot.notes, *notes])
+def wald_family(
+    parameters: EstimateVector, contrasts: ContrastSet, pivot: Pivot, alternative: str
+) -> WaldFamily:
+    """Return the Wald intervals for `contrasts` of `parameters`."""
+    assessed = assess(parameters, contrasts, statement_of(pivot))
+    metric_factor = None
+    if pivot.metric is not None:
+        metric_factor = as_covariance(pivot.metric).factor_of(contrasts.matrix)
+    return WaldFamily(
+        contrasts.labels,
+        assessed.source.values(),
+        assessed.std_err,
+        contrasts.null,
+        with_statement(pivot, assessed.statement),
+        alternative=alternative,
+        source=assessed.source,
+        transform=assessed.source.transform,
+        remarks=assessed.remarks,
+        states_null=contrasts.states_null,
+        df=assessed.df,
+        metric_factor=metric_factor,
+    )
 
 
-@dataclass(frozen=True)
-class WaldFamily(Family):
-    """Rows with their pivot."""
+@dataclass(frozen=True, kw_only=True)
+class WaldFamily(PivotFamily):
+    """Symmetric intervals. `metric_factor` is the contrasts' factor of any `pivot.metric`."""
 
-    pivot: Pivot
-    alternative: str = "two-sided"
-    source: ContrastEstimates | None = None  # of the rows
-    metric_root: Array | None = None  # of the pivot's metric, if it has one
-
-    @classmethod
-    def of(
-        cls, estimates: EstimateVector, rows: ContrastSet, pivot: Pivot, alternative: str
-    ) -> WaldFamily:
-        """Make the family of `rows`, which are functions of `estimates`."""
-        found = estimate_contrasts(rows, estimates)
-        std_err, remarks, notes = found.std_err(), np.full(len(rows), "", dtype=object), []
-        causes = [(gap.remark, gap.reason, leaning) for gap, leaning in found.not_estimable()]
-        causes += [("no std_err", NO_STD_ERR_REASON, std_err == 0)] * bool(found.resolution)
-        for remark, reason, concerned in causes:
-            if (new := concerned & (remarks == "")).any():
-                remarks[new] = remark
-                notes.append(reason.format(listing(map(label_text, rows.labels[new]))))
-                if reason is NO_STD_ERR_REASON and (std_err.any() or estimates.warnings):
-                    warn(notes[-1])
-        pivot = _on_its_grounds(pivot, estimates, notes, std_err > 0)
-        return cls(
-            rows.labels,
-            found.values(),
-            std_err,
-            rows.null,
-            dataclasses.replace(pivot, notes=[*pivot.notes, *rows.notes]),
-            alternative,
-            found,
-            None if pivot.metric is None else as_covariance(pivot.metric).factor_of(rows.matrix),
-            transform=found.transform,
-            remarks=remarks if notes else None,
-            df=None if found.df_rule is None else found.degrees_of_freedom(),
-            stated=rows.states_null,
-        )
-
-    @property
-    def guarantee(self) -> str:
-        return self.pivot.guarantee
-
-    @functools.cached_property
-    def root(self) -> Array | None:
-        """A root of the rows' covariance matrix."""
-        return None if self.source is None else self.source.cov_factor()
-
-    @functools.cached_property
-    def joint_root(self) -> Array | None:
-        """One with other correlations than `root`, if they are known better."""
-        if self.source is None or self.source.influence is None:
-            return None
-        return self.source.joint_cov_factor()
+    metric_factor: Array | None = None
 
     @functools.cached_property
     def unit(self) -> Array:
-        """What the constant multiplies."""
-        unit = self.std_err if self.pivot.unit is None else self.pivot.unit
-        unit = unit if self.metric_root is None else row_norms(self.metric_root)
-        return np.where(self.usable, unit, np.nan)
+        """What the critical value multiplies: as a rule, the standard error."""
+        if self.metric_factor is not None:
+            unit = row_norms(self.metric_factor)
+        elif self.pivot.unit is not None:
+            unit = self.pivot.unit
+        else:
+            unit = self.std_err
+        return np.where(self.has_interval, unit, np.nan)
 
     @property
-    def law_root(self) -> Array | None:
-        """The root that has the correlations of `errors`."""
-        roots = self.joint_root, self.metric_root, self.root
-        return next((root for root in roots if root is not None), None)
+    def error_cov_factor(self) -> Array | None:
+        return self.cov_factor if self.metric_factor is None else self.metric_factor
 
     @property
-    def errors(self) -> Array:
-        """Departures from the null in `unit`, large where they favour the alternative."""
-        error = (self.estimate - self.null) / self.unit
-        if self.alternative == "two-sided":
-            return np.abs(error)
-        return error if self.alternative == "larger" else -error
+    def standardised_errors(self) -> Array:
+        return self.toward_alternative((self.estimate - self.null) / self.unit)
 
-    @functools.cached_property
-    def tests(self) -> tuple[Array, Array]:
-        statistic = (self.estimate - self.null) / np.where(self.usable, self.std_err, np.nan)
-        return statistic, np.asarray(self.pivot.pvalues(self.errors), dtype=float)
-
-    @functools.cached_property
-    def pvalue_errors(self) -> Array:
-        return self.pivot._pvalue_errors(self.errors)
+    @property
+    def statistics(self) -> Array:
+        return (self.estimate - self.null) / self.std_err_or_nan
 
     def limits(self, alpha: float) -> tuple[Array, Array]:
-        half = self.pivot.constant(alpha) * self.unit
-        lower = self.estimate - (half if self.alternative != "smaller" else np.inf * self.unit)
-        upper = self.estimate + (half if self.alternative != "larger" else np.inf * self.unit)
-        return lower, upper
+        half_width = self.critical_value(alpha) * self.unit
+        unbounded = np.inf * self.unit
+        below = unbounded if self.alternative == "smaller" else half_width
+        above = unbounded if self.alternative == "larger" else half_width
+        return self.estimate - below, self.estimate + above
 
-    def covariance(self) -> Array:
-        assert self.root is not None
-        root = self.root if self.joint_root is None else self.joint_root
-        root = root * (self.shown_std_err / np.where(self.usable, self.std_err, 1))[:, None]
-        return root @ root.T
+    def critical_statistics(self, alpha: float) -> Array:
+        return self.critical_value(alpha) * self.unit / self.std_err_or_nan
 
-    @property
-    def decides_jointly(self) -> bool:
-        """Whether the rejection of any row is one of the joint hypothesis too."""
-        return self.pivot._count == 1
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether combinations of the rows have a meaning."""
-        return True
-
-    def require_steps(self) -> None:
-        """Refuse a step-down test, if the family has none whatever its law."""
-
-    def hypotheses(self, estimates: EstimateVector, rows: ContrastSet) -> Array:
-        """Return a vector for each row: if some hypotheses are true, so is any in their span."""
-        found = estimates.combine(rows.matrix)
-        # The root also shows what the model implies; but if singular, what is not so.
-        root = estimates.covariance.factor()
-        varies = root.any(axis=1)
-        is_whole = not estimates.coefficients[~varies].any() and (
-            isinstance(estimates.covariance, DenseCovariance)
-            and row_rank(root[varies]) == varies.sum()
-        )
-        weights = found.cov_factor() if is_whole else rows.matrix
+    def hypotheses(self, parameters: EstimateVector, contrasts: ContrastSet) -> Array:
+        """Return each contrast's weights, with its null value as one more coordinate."""
+        estimates = parameters.combine(contrasts.matrix)
+        # A covariance factor also shows the dependencies that the model imposes, as among the
+        # cells of an additive model. A singular one would show some that do not hold.
+        weights = estimates.cov_factor() if _has_full_rank(parameters) else contrasts.matrix
         lengths = row_norms(weights)
         lengths[lengths == 0] = 1
-        null = (self.null - found.offset) / lengths
-        return np.column_stack([weights / lengths[:, None], null / (np.abs(null).max() or 1)])
+        null = (self.null - estimates.offset) / lengths
+        largest_null = np.abs(null).max() or 1
+        return np.column_stack([weights / lengths[:, None], null / largest_null])
 
-    def joint(self) -> tuple[float, float, str]:
-        """Test that every row has its null value; return the statistic, p-value and its name."""
-        usable, pivot, errors, pvalues = self.usable, self.pivot, self.errors, self.tests[1]
-        if not usable.any():
-            return np.nan, np.nan, "undefined, as no row has an interval"
-        worst = np.lexsort((-errors, pvalues))[0]
-        if pivot._count > 1:
-            name = (
-                "that of the most significant row, with Bonferroni's p-value over the whole table"
-            )
-            return float(errors[worst]), min(pivot._count * float(pvalues[worst]), 1.0), name
-        if (
-            pivot.squared
-            and self.alternative == "two-sided"
-            and (root := self.law_root) is not None
-            and self.is_linear
-            and (self.df is None or np.allclose(self.df[usable], self.df[usable][0], 1e-6))
-        ):
-            wald = wald_statistic(root[usable], self.estimate[usable], self.null[usable])
-            # It falls short of a row only if a combination with no variance departs from its null.
-            if wald is not None and wald >= (1 - 1e-6) * (errors[usable] ** 2).max():
-                statistic = pivot.offset + wald
-                name = "a quadratic form over all combinations of the rows, so it can reject alone"
-                pvalue = np.resize(pivot._parts()[0][1].law.sf(statistic), len(usable))[usable][0]
-                return statistic, float(pvalue), name
-        name = "that of the most significant row, on the scale of the family's distribution"
-        return float(pivot.statistics(errors[worst])), float(pvalues[worst]), name
+    def joint_test(self) -> JointOutcome:
+        statistic = self._quadratic_form()
+        if statistic is None:
+            return super().joint_test()
+        distribution = parts_of(self.pivot)[0][1].law  # which may have a df for each contrast
+        pvalues = np.resize(distribution.sf(statistic), len(self.labels))
+        return JointOutcome(
+            statistic,
+            float(pvalues[self.has_interval][0]),
+            "a quadratic form over all linear combinations, so it can reject when no row does",
+        )
 
-    def joint_error(self, statistic: float, pvalue: float) -> float:
-        """Bound the integration error of the p-value that `joint` gave with this statistic."""
-        if np.isnan(pvalue):
-            return 0.0
-        if pvalue < np.nanmin(self.tests[1]):  # which only the quadratic form can be
-            return float(np.nanmax(tail_error(self.pivot._parts()[0][1].law, statistic)))
-        return self.pivot._count * float(self.pvalue_errors[np.nanargmin(self.tests[1])])
+    def _quadratic_form(self) -> float | None:
+        """Return the largest squared error over all linear combinations, if the pivot covers it."""
+        is_one_space = self.pivot.squared and self.statement.scope.n_parts == 1
+        if not is_one_space or self.alternative != "two-sided":
+            return None
+        tested = self.has_interval
+        cov_factor = self.error_cov_factor
+        if cov_factor is None or not tested.any():
+            return None
+        if self.df is not None and not np.allclose(self.df[tested], self.df[tested][0], 1e-6):
+            return None
+
+        wald = wald_statistic(cov_factor[tested], self.estimate[tested], self.null[tested])
+        largest_square = (self.standardised_errors[tested] ** 2).max()
+        # It falls short of one contrast only if a combination with no variance is off its null.
+        if wald is None or wald < (1 - 1e-6) * largest_square:
+            return None
+        return self.pivot.offset + wald
+
+    def joint_pvalue_error(self, outcome: JointOutcome) -> float:
+        is_quadratic = self.has_interval.any() and outcome.pvalue < np.nanmin(self.pvalues)
+        if not is_quadratic:
+            return super().joint_pvalue_error(outcome)
+        distribution = parts_of(self.pivot)[0][1].law
+        return float(np.nanmax(tail_error(distribution, outcome.statistic)))
+
+
+def _has_full_rank(parameters: EstimateVector) -> bool:
+    """Tell whether a dense covariance matrix is regular, but for coefficients fixed at zero."""
+    if not isinstance(parameters.covariance, DenseCovariance):
+        return False
+    factor = parameters.covariance.factor()
+    varies = factor.any(axis=1)
+    if parameters.coefficients[~varies].any() or not varies.any():
+        return False
+    return row_rank(factor[varies]) == varies.sum()

@@ -1,28 +1,20 @@
-"""The law that makes a family's intervals hold together, and what it promises."""
+"""The pivot: the distribution that gives a family its critical value, with its guarantee."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, get_args
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array, check_choice
 from ..distributions import MaxT
-from ..distributions._univariate.classical import ReferenceDistribution as Law
-from ..distributions._univariate.classical import tail_error
-from ..typing import Guarantee
+from ..distributions._univariate.classical import ReferenceDistribution, tail_error
+from ._guarantee import GUARANTEES, GuaranteeStatement, Scope
 
-GUARANTEES = get_args(Guarantee)
-ADJUSTED = " P-values are adjusted for the same family."
 _UNEXPLAINED = "The intervals are not known to hold together; take them as descriptions only."
-
-
-def weakest(guarantees: Iterable[str]) -> str:
-    """Return what all of several guarantees imply."""
-    return max(guarantees, key=GUARANTEES.index)
 
 
 @dataclass(frozen=True)
@@ -32,29 +24,29 @@ class Pivot:
     Parameters
     ----------
     law : distribution
-        The law of the largest standardised error in the family: anything with ``sf`` and ``isf``.
-        Its parameters may be arrays with one entry a row.
+        The distribution of the largest standardised error in the family: anything with ``sf`` and
+        ``isf``. Its parameters may be arrays with one entry for each contrast.
     family : str
         What is covered, to complete the words "the intervals for ...".
     guarantee : {"exact", "conservative", "approximate", "none"}
-        How the joint coverage of that family relates to 1 - alpha. A result promises no more
+        How the joint coverage of that family relates to 1 - alpha. A result guarantees no more
         than this, nor than its `Estimates` allow.
     squared : bool
-        Whether `law` is that of the square, as in Scheffé's method. The family is then a whole
-        linear space, and a joint test looks at every combination of the rows.
+        Whether `law` is that of the squared error, as in Scheffé's method. The family is then a
+        whole linear space, and a joint test looks at every linear combination of the contrasts.
     unit : ndarray, optional
-        What the constant multiplies in each row, if not the standard error.
+        What the critical value multiplies for each contrast, if not the standard error.
     metric : ndarray, optional
         A covariance matrix of the parameters from which to compute `unit`.
     offset : float
-        The part of a squared pivot that is spent before any row is looked at.
+        With `squared`: subtracted from the critical value before its square root is taken.
     notes : sequence of str
         Further paragraphs for the summary's footer.
     doubt : str, optional
         With the guarantee "none": why, and what to do about it.
     """
 
-    law: Law
+    law: ReferenceDistribution
     family: str
     guarantee: str = "exact"
     _: dataclasses.KW_ONLY
@@ -64,62 +56,89 @@ class Pivot:
     offset: float = 0.0
     notes: Sequence[str] = ()
     doubt: str = _UNEXPLAINED
-    _scope: ClassVar[str | None] = None  # what the level is for, if not for all the rows together
 
     def __post_init__(self) -> None:
         check_choice(self.guarantee, "guarantee", GUARANTEES)
 
-    @property
-    def _count(self) -> int:
-        """The number of families, each with its own chance of error."""
-        return 1
-
-    def _parts(self) -> Sequence[tuple[Any, Pivot]]:
-        """Pair the rows of each family with its pivot."""
-        return [(slice(None), self)]
-
     def constant(self, alpha: float) -> Any:
-        """Return the multiplier of `unit`; NaN if `offset` leaves nothing."""
-        point = self.law.isf(alpha)
+        """Return the multiplier of `unit`; NaN if `offset` exceeds the critical value."""
+        upper_point = self.law.isf(alpha)
         if not self.squared:
-            return point
-        return np.sqrt(np.where(point >= self.offset, point - self.offset, np.nan))[()]
+            return upper_point
+        remainder = np.where(upper_point >= self.offset, upper_point - self.offset, np.nan)
+        return np.sqrt(remainder)[()]
 
     def statistics(self, errors: Any) -> Any:
-        """Put errors on the scale of `law`. One on the wrong side is no evidence when squared."""
-        return self.offset + np.maximum(errors, 0) ** 2 if self.squared else errors
+        """Put errors that are measured in `unit` on the scale of `law`."""
+        if not self.squared:
+            return errors
+        # An error on the side that is not tested is no evidence, though its square is large.
+        return self.offset + np.maximum(errors, 0) ** 2
 
     def pvalues(self, errors: Any) -> Any:
-        """Return adjusted p-values for errors measured in `unit`."""
+        """Return adjusted p-values for errors that are measured in `unit`."""
         return self.law.sf(self.statistics(errors))
-
-    def _pvalue_errors(self, errors: Any) -> Any:
-        """Return bounds on the integration errors of `pvalues`."""
-        return tail_error(self.law, self.statistics(errors))
 
     def promise(self, alpha: float) -> str:
         """State the guarantee in a sentence."""
-        if self.guarantee == "none":
-            return f"Guarantee (none): {self.doubt}"
-        how = {"exact": "exactly", "conservative": "at least", "approximate": "about"}
-        subset = " The rows shown are among them." if self.squared else ""
-        return (
-            f"Guarantee ({self.guarantee}): the intervals for {self.family} hold together with "
-            f"probability {how[self.guarantee]} {1 - alpha:.12g}.{subset}{ADJUSTED}"
-        )
+        return statement_of(self).sentence(alpha)
 
     def footer(self, alpha: float) -> list[str]:
         """Return the paragraphs for a summary, the guarantee first."""
-        return [self.promise(alpha), *self.notes, *self._accuracy(alpha)]
+        qualifications = statement_of(self).qualifications(alpha)
+        return [self.promise(alpha), *qualifications, *integration_notes(self, alpha)]
 
-    def _accuracy(self, alpha: float) -> list[str]:
-        """State the integration error, if it could change a printed digit."""
-        laws = [pivot.law for _, pivot in self._parts() if isinstance(pivot.law, MaxT)]
-        laws = [law for law in laws if law.structure == "general"]
-        if not laws or self.guarantee == "none":
-            return []
-        error = max(np.max(law.ppf_error(1 - alpha)) for law in laws)
-        return [
-            f"Integration error: at most {error:.2g} in the critical value, a 99.9% bound from a "
-            "fixed quasi-random sample. P-values show only the digits that are known."
-        ]
+
+@dataclass(frozen=True, kw_only=True)
+class ScopedPivot(Pivot):
+    """A pivot whose error rate holds for each part of a table, and not for the whole.
+
+    If the parts have pivots of their own, `parts` pairs the positions of each with its pivot.
+    """
+
+    scope: Scope
+    parts: Sequence[tuple[Array, Pivot]] = ()
+
+
+def statement_of(pivot: Pivot) -> GuaranteeStatement:
+    """Return what a pivot guarantees."""
+    scope = pivot.scope if isinstance(pivot, ScopedPivot) else Scope()
+    return GuaranteeStatement(
+        pivot.family, pivot.guarantee, pivot.doubt, pivot.notes, scope, covers_more=pivot.squared
+    )
+
+
+def with_statement(pivot: Pivot, statement: GuaranteeStatement) -> Pivot:
+    """Return the pivot with the guarantee, warning and notes of `statement`."""
+    return dataclasses.replace(
+        pivot, guarantee=statement.guarantee, doubt=statement.warning, notes=statement.notes
+    )
+
+
+def parts_of(pivot: Pivot) -> Sequence[tuple[Any, Pivot]]:
+    """Pair the positions of each family in a table with that family's pivot."""
+    if isinstance(pivot, ScopedPivot) and pivot.parts:
+        return pivot.parts
+    return [(slice(None), pivot)]
+
+
+def pvalue_errors(pivot: Pivot, errors: Any) -> Any:
+    """Return bounds on the integration errors of `pivot.pvalues(errors)`."""
+    return tail_error(pivot.law, pivot.statistics(errors))
+
+
+def integration_notes(pivot: Pivot, alpha: float) -> list[str]:
+    """State the integration error of the critical value, if it could change a printed digit."""
+    if pivot.guarantee == "none":
+        return []
+    errors = [
+        np.max(part.law.ppf_error(1 - alpha))
+        for _, part in parts_of(pivot)
+        if isinstance(part.law, MaxT) and part.law.structure == "general"
+    ]
+    if not errors:
+        return []
+    return [
+        f"Integration error: at most {max(errors):.2g} in the critical value, a 99.9% bound from a "
+        "fixed quasi-random sample. P-values show only the digits that are known."
+    ]

@@ -1,4 +1,4 @@
-"""Rows that are shown together, but whose error rate holds only for each part of them."""
+"""`separate=True`: several families in one table, each with its own critical value."""
 
 from __future__ import annotations
 
@@ -10,70 +10,42 @@ import numpy as np
 
 from .._checks import Array
 from ..distributions._univariate.classical import tail_error
-from ._pivot import Pivot, weakest
+from ._guarantee import Scope, weakest
+from ._pivot import Pivot, ScopedPivot
+
+
+def separate_families(parts: Sequence[tuple[Array, Pivot]], kind: str, factor: Any) -> Pivot:
+    """Join the pivots of the levels of `factor`, each given with its consecutive positions.
+
+    `kind` says what the contrasts are, in the plural.
+    """
+    pivots = [pivot for _, pivot in parts]
+    squared = any(pivot.squared for pivot in pivots)
+    family = f"the {kind} of any one level of {factor}"
+    if squared:
+        family = f"all linear combinations of {family}"
+    return ScopedPivot(
+        _DistributionByFamily(parts),
+        family,
+        weakest(pivot.guarantee for pivot in pivots),
+        squared=squared,
+        notes=list(dict.fromkeys(note for pivot in pivots for note in pivot.notes)),
+        scope=Scope("family", len(parts)),
+        parts=parts,
+    )
 
 
 @dataclass(frozen=True)
-class _ByPart:
-    """A law whose parameters differ by row."""
+class _DistributionByFamily:
+    """Refers each contrast to the distribution of its own family."""
 
     parts: Sequence[tuple[Array, Pivot]]
 
     def sf(self, x: Any) -> Array:
-        return np.concatenate([pivot.law.sf(x[rows]) for rows, pivot in self.parts])
+        return np.concatenate([pivot.law.sf(x[own]) for own, pivot in self.parts])
 
     def sf_error(self, x: Any) -> Array:
-        return np.concatenate([tail_error(pivot.law, x[rows]) for rows, pivot in self.parts])
+        return np.concatenate([tail_error(pivot.law, x[own]) for own, pivot in self.parts])
 
     def isf(self, p: Any) -> Array:
-        return np.concatenate([np.full(len(rows), pivot.law.isf(p)) for rows, pivot in self.parts])
-
-
-@dataclass(frozen=True, kw_only=True)
-class Separate(Pivot):
-    """A pivot for `count` families."""
-
-    count: int
-    _scope = "family"
-
-    @classmethod
-    def of(cls, parts: Sequence[tuple[Array, Pivot]], factor: Any) -> Separate:
-        """Join the pivots of consecutive rows, those of each level of `factor`."""
-        pivots = [pivot for _, pivot in parts]
-        squared = any(pivot.squared for pivot in pivots)
-        what = "all linear combinations of the rows" if squared else "the rows"
-        return cls(
-            _ByPart(parts),
-            f"{what} of any one level of {factor}",
-            weakest(pivot.guarantee for pivot in pivots),
-            squared=squared,
-            notes=list(dict.fromkeys(note for pivot in pivots for note in pivot.notes)),
-            count=len(parts),
-        )
-
-    @property
-    def _count(self) -> int:
-        return self.count
-
-    def _parts(self) -> Sequence[tuple[Any, Pivot]]:
-        return self.law.parts if isinstance(self.law, _ByPart) else super()._parts()
-
-    def footer(self, alpha: float) -> list[str]:
-        first, *rest = super().footer(alpha)
-        warning = (
-            f"The error rate of {alpha:g} holds for each family separately. The chance of an error "
-            f"somewhere among all {self.count:,} may be up to {min(self.count * alpha, 1):g}."
-        )
-        return [first, *[warning] * (self.guarantee != "none"), *rest]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Unadjusted(Pivot):
-    """Each of `count` rows by itself."""
-
-    count: int
-    _scope = "row"
-
-    @property
-    def _count(self) -> int:
-        return self.count
+        return np.concatenate([np.full(len(own), pivot.law.isf(p)) for own, pivot in self.parts])

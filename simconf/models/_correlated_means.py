@@ -13,13 +13,15 @@ from scipy import linalg
 
 from .._checks import Array, listing
 from ..contrasts._contrasts import ContrastSet
+from ..contrasts._estimation import estimate_by_weights
 from ..data._align import align_matrix, align_vector
 from ..data._covariance import factor_covariance
 from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
 from ..estimates._covariance import DenseCovariance
 from ..estimates._grid import Grid
 from ..estimates._vector import EstimateVector
-from ..methods._methods import max_t
+from ..families._best import side_needed
+from ..methods._methods import MaxTMethod
 from ..methods._pivot import Pivot
 from ..results._reporting import groups_header
 from ..results._results import Results
@@ -232,7 +234,7 @@ class CorrelatedMeansResults(Results):
         super().__init__(
             model,
             EstimateVector(
-                Grid(labels), groups.means[0].copy(), DenseCovariance(root), df, exact=True
+                Grid(labels, "means"), groups.means[0].copy(), DenseCovariance(root), df, exact=True
             ),
             nobs=groups.nobs,
             df_resid=df,
@@ -243,7 +245,8 @@ class CorrelatedMeansResults(Results):
 
     def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name the multivariate t, with the rows' own correlations."""
-        return max_t(self._estimates.combine(contrasts.matrix), self._side(contrasts))
+        estimates = estimate_by_weights(contrasts, self._estimates)
+        return MaxTMethod().pivot(estimates, side_needed(contrasts, self._alternative))
 
     def pred_int(
         self,

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._checks import ALTERNATIVES, Array, check_choice, listing, warn
 from ..contrasts._contrasts import ContrastSet
+from ..contrasts._estimation import estimate_by_weights
 from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
 from ..distributions import FSum, MaxModulus, StudentizedRange
 from ..distributions._univariate.classical import (
@@ -25,8 +26,10 @@ from ..estimates._covariance import as_covariance
 from ..estimates._grid import Grid
 from ..estimates._null_space import NullSpace
 from ..estimates._vector import EstimateVector
-from ..families._wald import WaldFamily
-from ..methods._methods import METHODS
+from ..families._best import side_needed
+from ..families._family import Family
+from ..families._wald import wald_family
+from ..methods._methods import find_method
 from ..methods._pivot import Pivot
 from ..report import Table
 from ..results._reporting import groups_header
@@ -211,6 +214,7 @@ class UnequalVarianceResults(Results):
         means, df = groups.means[:, 0].copy(), groups.nobs - len(groups.labels)
         grid = Grid(
             groups.index,
+            "means",
             reference=groups.reference,
             sizes=groups.counts,
             factors=groups.factors,
@@ -263,8 +267,8 @@ class UnequalVarianceResults(Results):
     def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name the sum of F(1, n_i - 1), or a law for a finite family on each row's own df."""
         if self.method in _PLANNED:
-            rows = self._estimates.combine(contrasts.matrix)
-            pivot = METHODS[self.method](rows, self._side(contrasts))
+            rows = estimate_by_weights(contrasts, self._estimates)
+            pivot = find_method(self.method).pivot(rows, side_needed(contrasts, self._alternative))
             notes = ["Each row has Welch's degrees of freedom.", *pivot.notes, *self._few_notes()]
             return dataclasses.replace(pivot, notes=notes)
         if self.method not in _PAIRWISE:
@@ -295,13 +299,13 @@ class UnequalVarianceResults(Results):
         )
         return [note] if tiny.any() else []
 
-    def _means_family(self) -> WaldFamily:
+    def _means_family(self) -> Family:
         if self.method not in _PAIRWISE:
             return super()._means_family()
         counts = self._groups.counts  # each mean's own t interval; they are independent
         law = Sidak(TwoSided(StudentT((counts - 1.0).clip(1))), 1 / (counts > 1).sum())
         rows = self._build("means", None)
-        family = WaldFamily.of(self._estimates, rows, Pivot(law, "the means"), "two-sided")
+        family = wald_family(self._estimates, rows, Pivot(law, "the means"), "two-sided")
         return dataclasses.replace(family, estimate=self.means.to_numpy())
 
     def header(self) -> list[tuple[str, Any]]:
@@ -313,7 +317,7 @@ class UnequalVarianceResults(Results):
         """Name any group with no spread."""
         return self._flat_notes
 
-    def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
+    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
         groups = self._groups
         std = np.where(groups.counts > 1, groups.covs[:, 0, 0] ** 0.5, np.nan)
         columns = {"nobs": groups.counts, "mean": groups.means[:, 0], "std": std}

@@ -1,4 +1,4 @@
-"""The outcome of `test()` on a family of linear functions."""
+"""The outcome of `test()` on a family of contrasts."""
 
 from __future__ import annotations
 
@@ -7,20 +7,20 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..families._wald import WaldFamily
-from ..methods._step_down import SteppedDown
+from ..families._family import Family
+from ..methods._step_down import StepDownOutcome
 from ..report import Summary, Table
 from ..report._pvalues import InexactPValue, with_errors
 from ._reporting import Reportable
 
 
 class JointTest(Reportable):
-    """A test of a joint hypothesis, and of each of its rows with the family's error rate held.
+    """A test of a joint hypothesis, and of each of its contrasts with the error rate held.
 
     Attributes
     ----------
     statistic, pvalue : float
-        For the hypothesis that every row has its null value.
+        For the hypothesis that every contrast has its null value.
     reject : bool
         Whether that hypothesis is rejected at `alpha`.
     alpha : float
@@ -29,26 +29,33 @@ class JointTest(Reportable):
 
     def __init__(
         self,
-        family: WaldFamily,
+        family: Family,
         alpha: float,
         title: str,
         notes: Sequence[str] = (),
-        step_down: SteppedDown | None = None,
+        step_down: StepDownOutcome | None = None,
     ) -> None:
-        self._family, self._title, self._notes, self._step_down = family, title, notes, step_down
+        self._family = family
+        self._title = title
+        self._notes = notes
+        self._step_down = step_down
+        self._joint = family.joint_test()
+
         self.alpha = alpha
-        self.statistic, self.pvalue, self._statistic_name = family.joint()
-        by_row = family.decides_jointly and family.rejects(alpha).any()
-        self.reject = bool(self.pvalue < alpha or by_row)
+        self.statistic = self._joint.statistic
+        self.pvalue = self._joint.pvalue
+        # A sampled p-value and a sampled critical value can disagree in their last digits.
+        by_one_contrast = family.any_rejection_is_joint and family.rejects(alpha).any()
+        self.reject = bool(self.pvalue < alpha or by_one_contrast)
 
     @property
     def pvalues(self) -> pd.Series:
-        """The adjusted p-value of each row."""
-        values = self._family.tests[1] if self._step_down is None else self._step_down.pvalues
-        return self._family.series(values, "pvalue")
+        """The adjusted p-value of each contrast."""
+        tests = self._step_down or self._family
+        return self._family.series(tests.pvalues, "pvalue")
 
     def summary_frame(self) -> pd.DataFrame:
-        """Tabulate the rows.
+        """Tabulate the contrasts.
 
         Returns
         -------
@@ -70,29 +77,28 @@ class JointTest(Reportable):
         Summary
         """
         family = self._family
-        frame = family.annotated(self.summary_frame(), self._step_down is None)
-        notes = family.pivot.footer(self.alpha)
-        if self._step_down is not None:
-            frame, errors = frame.drop(columns=["lower", "upper"]), self._step_down.errors
-            frame["pvalue"] = with_errors(frame["pvalue"], errors)
-            single = family.pivot._accuracy(self.alpha)
-            notes = [note for note in notes if note not in single] + self._step_down.notes
-        if self._step_down is not None and family.guarantee != "none":
-            notes[0] = (
-                f"Guarantee ({family.pivot.guarantee}): {self._step_down.name} p-values hold the "
-                f"chance of any false rejection among {family.pivot.family} to {self.alpha:g}. No "
-                "intervals go with them."
-            )
-        info = [
+        steps = self._step_down
+        frame = family.annotated(self.summary_frame(), has_limits=steps is None)
+        if steps is None:
+            guarantee, *qualifications = family.footer(self.alpha)
+        else:
+            frame = frame.drop(columns=["lower", "upper"])
+            frame["pvalue"] = with_errors(frame["pvalue"], steps.errors)
+            guarantee = family.statement.step_down_sentence(self.alpha, steps.name)
+            qualifications = [*family.statement.qualifications(self.alpha), *steps.notes]
+
+        header = [
             ("Joint statistic", self.statistic),
-            (
-                "Joint p-value",
-                InexactPValue(self.pvalue, family.joint_error(self.statistic, self.pvalue)),
-            ),
+            ("Joint p-value", InexactPValue(self.pvalue, family.joint_pvalue_error(self._joint))),
             ("Alternative", family.alternative),
             ("Alpha", self.alpha),
             ("Reject", self.reject),
         ]
-        notes += family.null_notes
-        notes.insert(1, f"The joint statistic is {self._statistic_name}.")
-        return Summary(self._title, info, [Table(frame)], [*notes, *self._notes])
+        notes = [
+            guarantee,
+            f"The joint statistic is {self._joint.description}.",
+            *qualifications,
+            *family.null_notes,
+            *self._notes,
+        ]
+        return Summary(self._title, header, [Table(frame)], notes)

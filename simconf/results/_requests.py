@@ -13,8 +13,9 @@ from ..contrasts._contrasts import AllPairs, ContrastSet, check_size
 from ..contrasts._interactions import contrast_request
 from ..contrasts._on_grid import contrasts_on_grid
 from ..estimates._vector import EstimateVector
-from ..families._hsu import RIVALS, BestFamily
-from ..families._wald import WaldFamily
+from ..families._best import compare_with_best
+from ..families._family import Family
+from ..families._wald import WaldFamily, wald_family
 from ..methods._pivot import Pivot
 from ..typing import Alternative
 
@@ -58,29 +59,24 @@ class FamilyMaker(ABC):
         """Return the estimates that these rows are functions of."""
         return self._estimates
 
-    def _side(self, rows: ContrastSet) -> Alternative:
-        """Return the alternative for which these rows need a pivot."""
-        is_half = rows.family == RIVALS and self._alternative == "two-sided"
-        return "larger" if is_half else self._alternative
-
     def _make_family(self, rows: ContrastSet) -> WaldFamily:
-        return WaldFamily.of(self._source(rows), rows, self.pivot(rows), self._alternative)
+        return wald_family(self._source(rows), rows, self.pivot(rows), self._alternative)
 
-    def _best_family(self, rows: ContrastSet) -> WaldFamily:
+    def _best_family(self, rows: ContrastSet) -> Family:
         estimates = self._source(rows)
-        return BestFamily.from_comparisons(estimates, rows, self._alternative, self._make_family)
+        return compare_with_best(estimates, rows, self._alternative, self._make_family)
 
-    def _new_family(self, rows: ContrastSet) -> WaldFamily:
+    def _new_family(self, rows: ContrastSet) -> Family:
         return self._best_family(rows) if rows.family == "best" else self._make_family(rows)
 
     @functools.cached_property
-    def _default_family(self) -> WaldFamily:
+    def _default_family(self) -> Family:
         return self._new_family(self._rows)
 
-    def _unshifted(self, rows: ContrastSet) -> WaldFamily:
+    def _unshifted(self, rows: ContrastSet) -> Family:
         return self._default_family if rows is self._rows else self._new_family(rows)
 
-    def _family(self, contrasts: Any = None, control: Any = None, value: Any = None) -> WaldFamily:
+    def _family(self, contrasts: Any = None, control: Any = None, value: Any = None) -> Family:
         rows = self._resolve(contrasts, control)
         family = self._unshifted(rows)
         return family.shifted(self._kept_shift(rows) if value is None else family.read_value(value))

@@ -19,9 +19,8 @@ from ..estimates._estimates import Estimates, unwrap
 from ..estimates._grid import Grid
 from ..estimates._vector import EstimateVector
 from ..families._family import Family
-from ..families._wald import WaldFamily
-from ..methods._pivot import ADJUSTED
-from ..methods._step_down import step_down as stepped_down
+from ..families._intervals import Intervals
+from ..methods._guarantee import PVALUES_ARE_ADJUSTED
 from ..report import Summary, Table
 from ..typing import Alternative, ContrastsLike, Control, Guarantee, StepDown, Values
 from ._displays import letters_of_pairs, plot_family, plot_letters
@@ -134,7 +133,7 @@ class Results(FamilyMaker, Reportable):
         return []
 
     @functools.cached_property
-    def _reported(self) -> Family:
+    def _reported(self) -> Intervals:
         """The family that `params` and its like describe."""
         return self._family()
 
@@ -157,12 +156,12 @@ class Results(FamilyMaker, Reportable):
     @_Default
     def tvalues(self) -> pd.Series:
         """The test statistics of `params`, as in `summary_frame()`."""
-        return self._reported.series(self._reported.tests[0], "statistic")
+        return self._reported.series(self._reported.statistics, "statistic")
 
     @_Default
     def pvalues(self) -> pd.Series:
         """The p-values of `params`, adjusted for the family, as in `summary_frame()`."""
-        return self._reported.series(self._reported.tests[1], "pvalue")
+        return self._reported.series(self._reported.pvalues, "pvalue")
 
     @_Default
     def guarantee(self) -> Guarantee:
@@ -207,7 +206,7 @@ class Results(FamilyMaker, Reportable):
             A Series only for methods that give each row its own degrees of freedom.
         """
         family = self._family(self._resolve(contrasts, control, interaction))
-        constant = family.pivot.constant(self._alpha_or(alpha))
+        constant = family.critical_value(self._alpha_or(alpha))
         return family.series(constant) if np.ndim(constant) else float(constant)
 
     def conf_int(
@@ -283,9 +282,9 @@ class Results(FamilyMaker, Reportable):
             warn_of_values_as_weights(contrasts, rows, self._estimates)
         if isinstance(step_down, str):
             check_choice(step_down, "step_down", ("logical",))
-            stepped = stepped_down(family, lambda: family.hypotheses(self._source(rows), rows))
+            stepped = family.logical_step_down(self._source(rows), rows)
         elif check_flag(step_down, "step_down"):
-            stepped = stepped_down(family, None)
+            stepped = family.step_down()
         title = f"{self.title.removesuffix(' Results')} Test"
         notes = [*self._cautions(), *self._alerts(alpha), *self._footer()]
         return JointTest(family, alpha, title, notes, stepped)
@@ -339,7 +338,7 @@ class Results(FamilyMaker, Reportable):
         rows = self._resolve(contrasts, control, interaction)
         return self._family(rows, None, value).frame(self._alerted(alpha))
 
-    def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
+    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
         """Return further tables and notes that depend on the rows or on alpha."""
         return [], []
 
@@ -355,13 +354,17 @@ class Results(FamilyMaker, Reportable):
         """Leave out of the summary any column that would mislead."""
         return frame
 
-    def _scale_notes(self, family: WaldFamily, alpha: float) -> list[str]:
+    def _scale_notes(self, family: Family, alpha: float) -> list[str]:
         """Relate the critical value to the statistics, if they are on different scales."""
         return []
 
-    def _shown_constant(self, family: WaldFamily, alpha: float) -> Any:
-        constant = np.ravel(family.pivot.constant(alpha))
-        shown = constant[family.usable] if len(constant) > 1 and family.usable.any() else constant
+    def _shown_constant(self, family: Family, alpha: float) -> Any:
+        constant = np.ravel(family.critical_value(alpha))
+        shown = (
+            constant[family.has_interval]
+            if len(constant) > 1 and family.has_interval.any()
+            else constant
+        )
         return "by row" if np.ptp(shown) > 1e-9 * abs(shown[0]) else float(shown[0])
 
     def summary(
@@ -395,18 +398,18 @@ class Results(FamilyMaker, Reportable):
         """
         rows, alpha = self._resolve(contrasts, control, interaction), self._alpha_or(alpha)
         family = self._family(rows, None, value)
-        frame, footer = family.annotated(family.frame(alpha)), family.pivot.footer(alpha)
+        frame, footer = family.annotated(family.frame(alpha)), family.footer(alpha)
         is_tested = value is not None or self._has_natural_null(rows)
         if not is_tested:
             frame = frame.drop(columns=["null", "statistic", "pvalue", "reject"], errors="ignore")
-            footer[0] = footer[0].removesuffix(ADJUSTED)
-        scope = family.pivot._scope
+            footer[0] = footer[0].removesuffix(PVALUES_ARE_ADJUSTED)
+        scope = family.statement.scope.unit
         info = [
             *self._lead(alpha),
             *self.header(),
             *([] if self.nobs is None else [("No. Observations", self.nobs)]),
             ("Df Residuals", self.df_resid if family.df is None else "by row"),
-            (f"Confidence, each {scope}" if scope else "Joint confidence", 1 - alpha),
+            (f"Confidence, each {scope}" if scope != "table" else "Joint confidence", 1 - alpha),
             ("Critical value", self._shown_constant(family, alpha)),
         ]
         tables, details = self._details(family, alpha)
@@ -442,7 +445,7 @@ class Results(FamilyMaker, Reportable):
         rows = self._rows if self._rows.family == "pairwise" else self._build("pairwise", None)
         return letters_of_pairs(self._unshifted(rows), self._estimates, self._alerted(alpha))
 
-    def _means_family(self) -> WaldFamily:
+    def _means_family(self) -> Family:
         """Return the family whose intervals go beside the letters."""
         is_own = self._rows.family == "means"
         return self._unshifted(self._rows if is_own else self._build("means", None))
@@ -465,7 +468,7 @@ class Results(FamilyMaker, Reportable):
         """
         return self._lettered_means(alpha)[0]
 
-    def _lettered_means(self, alpha: float | None) -> tuple[pd.DataFrame, WaldFamily]:
+    def _lettered_means(self, alpha: float | None) -> tuple[pd.DataFrame, Family]:
         """Return `letter_table`, and the family that its intervals come from."""
         letters, family = self.letters(alpha), self._means_family()
         frame = family.frame(self._alpha_or(alpha))[["estimate", "std_err", "lower", "upper"]]

@@ -117,7 +117,7 @@ def test_separate_families_step_down_separately(step_down):
 @pytest.mark.parametrize(
     ("size", "options", "message"),
     [
-        (11, {}, r"at most 45 rows .* step_down=True"),
+        (11, {}, r"at most 45 hypotheses .* step_down=True"),
         (3, {"alternative": "larger"}, r"one-sided .* step_down=True"),
         (3, {"method": "none"}, "needs method="),
         (3, {"contrasts": "best"}, "no step-down"),

@@ -127,7 +127,7 @@ class PaperPooling(Pooling):
     def family(self, estimates: EstimateVector, rows: ContrastSet, pivot: Pivot) -> WaldFamily:
         # The metric's own root keeps digits that its square has lost near collinearity.
         family = super().family(estimates, rows, dataclasses.replace(pivot, metric=None))
-        return dataclasses.replace(family, metric_root=rows.matrix @ self._inverse)
+        return dataclasses.replace(family, metric_factor=rows.matrix @ self._inverse)
 
     def _slack(self, alpha: float) -> float:
         return float(self.law.isf(alpha) - self.parts.sum())  # the paper's G

@@ -14,7 +14,9 @@ from ...distributions._univariate.classical import StudentT, hotelling
 from ...estimates._covariance import DenseCovariance
 from ...estimates._grid import Grid
 from ...estimates._vector import EstimateVector
-from ...families._hsu import BestFamily
+from ...families._family import Family
+from ...families._hsu import HsuFamily
+from ...families._pivotal import PivotFamily
 from ...families._wald import WaldFamily
 from ...methods._pivot import Pivot
 from ...report import Table, ellipse_plot, forest_plot
@@ -120,9 +122,11 @@ class CommonMeanResults(Results):
         family = self._family(self._resolve(contrasts, control, interaction))
         return self._shown_constant(family, self._alpha_or(alpha))
 
-    def _shown_constant(self, family: WaldFamily, alpha: float) -> float:
-        pivot = family.contests[0][0].pivot if isinstance(family, BestFamily) else family.pivot
-        return self._pooling.constant(pivot, alpha)
+    def _shown_constant(self, family: Family, alpha: float) -> float:
+        if isinstance(family, HsuFamily):
+            return self._pooling.constant(family.contests[0][0].pivot, alpha)
+        assert isinstance(family, PivotFamily)
+        return self._pooling.constant(family.pivot, alpha)
 
     def _alerts(self, alpha: float) -> list[str]:
         trouble = self._pooling.trouble(alpha)
@@ -243,7 +247,7 @@ class CommonMeanResults(Results):
             "known.",
         ]
 
-    def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
+    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
         sources, (more, notes) = self._sources, self._pooling.details(alpha)
         spreads = np.linalg.norm(sources.roots, axis=1)
         if sources.groups is None:

@@ -18,7 +18,7 @@ from ...data._frames import as_pandas
 from ...data._groups import Groups
 from ...data._labels import label_index, tidy_levels
 from ...estimates._vector import EstimateVector
-from ...families._wald import WaldFamily
+from ...families._wald import WaldFamily, wald_family
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import Ellipsoid
 
@@ -154,7 +154,7 @@ class Pooling(ABC):
 
     def family(self, estimates: EstimateVector, rows: ContrastSet, pivot: Pivot) -> WaldFamily:
         """Make the family of `rows`."""
-        return WaldFamily.of(estimates, rows, pivot, "two-sided")
+        return wald_family(estimates, rows, pivot, "two-sided")
 
     @abstractmethod
     def region(self, alpha: float) -> Ellipsoid:

@@ -30,7 +30,7 @@ from ...estimates._covariance import DiagonalCovariance
 from ...estimates._grid import Grid
 from ...estimates._linear_algebra import row_norms
 from ...estimates._vector import EstimateVector
-from ...methods._methods import METHODS
+from ...methods._methods import find_method
 from ...typing import Alternative
 
 TOLERANCE = 5e-4  # of a chance that needs sampling, which is about what its critical value allows
@@ -68,7 +68,7 @@ class Study:
         if not labels.is_unique:
             raise ValueError(f"means names {listing(labels[labels.duplicated()])} twice.")
         check_choice(options["alternative"], "alternative", ALTERNATIVES)
-        check_choice(options["method"], "method", list(METHODS))
+        find_method(options["method"])
         options["alpha"] = check_alpha(options["alpha"])
         if options["df"] is not None:
             options["df"] = check_positive(options["df"], "df", infinite=True)
@@ -120,7 +120,7 @@ class Chances:
     def limit(self) -> float:
         """The critical value of the whole family."""
         study = self.study
-        pivot = METHODS[study.method](
+        pivot = find_method(study.method).pivot(
             estimate_contrasts(self._rows, self._source), study.alternative
         )
         return float(pivot.constant(study.alpha))

@@ -20,7 +20,7 @@ from ...estimates._vector import EstimateVector
 from ...marginal._means import marginal_means
 from ...marginal._predictions import predictions
 from ...marginal._scales import Scale, response_scale
-from ...methods._methods import METHODS
+from ...methods._methods import find_method
 from ...typing import (
     Alternative,
     Columns,
@@ -158,7 +158,7 @@ def simultaneous(
     T - M   5.3  44.4
     V - M -18.7  20.4
     """
-    check_choice(method, "method", list(METHODS))
+    find_method(method)
     check_choice(alternative, "alternative", ALTERNATIVES)
     check_choice(scale, "scale", get_args(ScaleName))
     if (factor is not None or slope is not None) and newdata is not None:

@@ -18,13 +18,15 @@ from ...data._frames import select
 from ...estimates._grid import Grid
 from ...estimates._linear_algebra import sums_to_zero
 from ...estimates._vector import EstimateVector
-from ...families._fieller import FiellerFamily, sides_of
-from ...families._hsu import RIVALS, BestFamily
+from ...families._best import RIVALS, compare_with_best, side_needed
+from ...families._family import Family
+from ...families._fieller import fieller_family, ratio_weights
 from ...families._wald import WaldFamily
 from ...marginal._scales import Scale
-from ...methods._methods import METHODS
-from ...methods._pivot import Pivot, weakest
-from ...methods._separate import Separate
+from ...methods._guarantee import weakest
+from ...methods._methods import find_method
+from ...methods._pivot import Pivot
+from ...methods._separate import separate_families
 from ...report import band_plot
 from ...results._results import Results
 from ...typing import Alternative
@@ -95,11 +97,14 @@ class SimultaneousResults(Results):
             return scale.means
         return scale.contrasts if scale.logs is None or self._is_fieller(rows) else scale.logs
 
-    def _make_family(self, rows: ContrastSet) -> WaldFamily:
-        source = self._source(rows)
+    def _new_family(self, rows: ContrastSet) -> Family:
         if self._is_fieller(rows):
             pivot_of = functools.partial(self._fieller_pivot, rows)
-            return FiellerFamily.of_ratios(source, rows, pivot_of, self._alternative)
+            return fieller_family(self._source(rows), rows, pivot_of, self._alternative)
+        return super()._new_family(rows)
+
+    def _make_family(self, rows: ContrastSet) -> WaldFamily:
+        source = self._source(rows)
         if not source.transform.has_usual_null:  # a constant in text is on the scale shown
             null, stated = rows.null.copy(), rows.states_null
             transform = source.transform.of_combinations(rows.matrix[stated])
@@ -107,9 +112,9 @@ class SimultaneousResults(Results):
             rows = dataclasses.replace(rows, null=null)
         return super()._make_family(rows)
 
-    def _best_family(self, rows: ContrastSet) -> WaldFamily:
+    def _best_family(self, rows: ContrastSet) -> Family:
         source, compare = self._source(rows), self._make_family
-        return BestFamily.from_comparisons(source, rows, self._alternative, compare, self._separate)
+        return compare_with_best(source, rows, self._alternative, compare, self._separate)
 
     def _has_natural_null(self, rows: ContrastSet) -> bool:
         is_asked = self._value is not None or rows.states_null.any()
@@ -132,7 +137,7 @@ class SimultaneousResults(Results):
         self._require_meaning(rows)
         if self.method == "scheffe":
             groups = None if rows.groups is None else np.repeat(rows.groups, 2)
-            both = np.stack(sides_of(rows), axis=1).reshape(2 * len(rows), -1)
+            both = np.stack(ratio_weights(rows), axis=1).reshape(2 * len(rows), -1)
             span = ContrastSet(pd.RangeIndex(len(both)), both, np.zeros(len(both)), groups=groups)
             pivot = self._pivot(self._estimates, span, None, rows.groups)
             pivot = dataclasses.replace(pivot, family="all ratios of the means concerned")
@@ -158,12 +163,18 @@ class SimultaneousResults(Results):
 
         def apply(group: int | None) -> Pivot:
             earlier = None if first is None else within(first, group)
-            return METHODS[self.method](within(rows, group), self._side(rows), earlier)
+            return find_method(self.method).pivot(
+                within(rows, group), side_needed(rows, self._alternative), earlier
+            )
 
         if self._separate and rows.groups is not None and self.method != "none":
             groups = rows.groups if shown is None else shown
             parts = [(np.flatnonzero(groups == group), apply(group)) for group in np.unique(groups)]
-            pivot: Pivot = Separate.of(parts, getattr(self._grid.groups, "name", None))
+            pivot: Pivot = separate_families(
+                parts,
+                estimate_contrasts(rows, source).grid.kind,
+                getattr(self._grid.groups, "name", None),
+            )
         else:
             pivot = apply(None)
         if pivot.guarantee == "none":

@@ -16,9 +16,10 @@ from ...estimates._covariance import as_covariance
 from ...estimates._grid import Grid
 from ...estimates._transforms import Transform
 from ...estimates._vector import EstimateVector
-from ...families._hsu import BestFamily, Candidate
-from ...families._wald import WaldFamily
-from ...methods._pivot import Pivot
+from ...families._family import Family
+from ...families._hsu import Candidate, hsu_family
+from ...families._wald import wald_family
+from ...methods._pivot import Pivot, statement_of
 from ...report import Table, ellipse_plot
 from ...results._ellipsoid import Ellipsoid, choose_pair, shadow
 from ...results._results import Results
@@ -131,7 +132,7 @@ class TwoStageResults(Results):
         is_own = isinstance(contrasts, str) and contrasts == "best" == goal.rows.family
         return self._rows if is_own and control is None else super()._build(contrasts, control)
 
-    def _best_family(self, rows: ContrastSet) -> WaldFamily:
+    def _best_family(self, rows: ContrastSet) -> Family:
         if self._rows.family != "best":
             return super()._best_family(rows)
         pivot, places = self.pivot(rows), np.arange(len(rows))
@@ -139,15 +140,22 @@ class TwoStageResults(Results):
         contest = [
             Candidate(i, places[places != i], pivot, units[i, places != i]) for i in places.tolist()
         ]
-        return BestFamily.among(self._estimates, rows, pivot, self._alternative, [contest])
+        return hsu_family(
+            self._estimates,
+            rows,
+            [contest],
+            statement_of(pivot),
+            self._alternative,
+            shared_pivot=pivot,
+        )
 
-    def _means_family(self) -> WaldFamily:
+    def _means_family(self) -> Family:
         try:
             return super()._means_family()
         except ValueError:  # the plan covers only contrasts, so the means have no intervals
             rows = self._build("means", None)
             pivot = Pivot(self._rule.law, "no means", unit=np.full(len(rows), np.nan))
-            return WaldFamily.of(self._estimates, rows, pivot, self._alternative)
+            return wald_family(self._estimates, rows, pivot, self._alternative)
 
     def _has_natural_null(self, rows: ContrastSet) -> bool:
         return rows.family != "means" or not self._rule.layout.subject.startswith("means")
@@ -199,11 +207,12 @@ class TwoStageResults(Results):
     def _cautions(self) -> list[str]:
         return list(self._stage.warnings)
 
-    def _scale_notes(self, family: WaldFamily, alpha: float) -> list[str]:
-        constant = family.pivot.constant(alpha)
-        if np.ndim(constant):
+    def _scale_notes(self, family: Family, alpha: float) -> list[str]:
+        constant = family.critical_value(alpha)
+        cuts = family.critical_statistics(alpha)
+        if np.ndim(constant) or cuts is None:
             return []
-        cuts = (constant * family.unit / family.std_err)[family.usable]
+        cuts = cuts[family.has_interval]
         if np.allclose(cuts, constant, rtol=1e-4):
             return []
         span = " to ".join(dict.fromkeys(f"{cut:.4g}" for cut in (cuts.min(), cuts.max())))
@@ -212,7 +221,7 @@ class TwoStageResults(Results):
             f"of the statistics, which are estimates over their standard errors, it is {span}."
         ]
 
-    def _details(self, family: WaldFamily, alpha: float) -> tuple[list[Table], list[str]]:
+    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
         rule, tables, notes = self._rule, [], list[str]()
         if self._rows.family != "means" and rule.layout.subject == "means":
             tables.append(Table(self.means.to_frame("mean"), "Means"))
@@ -220,7 +229,8 @@ class TwoStageResults(Results):
         stages.columns = [f"{what} {stage}" for stage in (1, 2) for what in ("n", "mean", "std")]
         tables.append(Table(stages, "Stages: 1 is the pilot"))
         if self._rows.family == "best":
-            lead = family.pivot.constant(alpha) * np.asarray(family.pivot.unit).max()
+            pivot = self.pivot(self._rows)
+            lead = pivot.constant(alpha) * np.asarray(pivot.unit).max()
             notes.append(selection_note(rule, lead, alpha, family.transform))
         if not self.fixed_width:
             note = (

@@ -15,7 +15,7 @@ from ...._checks import MAX_ENTRIES, Array, check_choice, listing
 from ....data._align import align_vector
 from ....data._groups import Groups
 from ....distributions._univariate.classical import sidak_level
-from ....families._family import Family
+from ....families._intervals import Intervals
 from ....typing import BoundsMethod
 from ..norm_bounds import NORM_COLUMNS, NamedSubset, NormBound, choose_subsets, norm_bound
 from ..steps import check_overall_level, step_alphas
@@ -236,7 +236,7 @@ def _widest_bound(slopes: Array, ellipsoids: list[Array], subset: NamedSubset) -
 
 
 @dataclass(frozen=True)
-class BoundsFamily(Family):
+class BoundsFamily(Intervals):
     """Roy's bounds by one method, with the blocks end to end."""
 
     bounds: Bounds
@@ -260,10 +260,18 @@ class BoundsFamily(Family):
         return lower.ravel(), upper.ravel()
 
     @functools.cached_property
-    def tests(self) -> tuple[Array, Array]:
+    def _tests(self) -> tuple[Array, Array]:
         null = self.null.reshape(self.bounds.estimate.shape)
         statistic, pvalue = self.bounds.tests(null, self.method)
         return statistic.ravel(), pvalue.ravel()
+
+    @property
+    def statistics(self) -> Array:
+        return self._tests[0]
+
+    @property
+    def pvalues(self) -> Array:
+        return self._tests[1]
 
     def covariance(self) -> Array:
         return self.bounds.covariance()
