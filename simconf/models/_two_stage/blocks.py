@@ -1,4 +1,4 @@
-"""Randomized blocks: each treatment exactly once in every block (section 5.2)."""
+"""Randomized blocks: each treatment exactly once in every block (Healy, 5.2)."""
 
 from __future__ import annotations
 
@@ -17,33 +17,41 @@ MAX_BLOCKS = 1_000_000
 def require_complete_blocks(
     treatment: Array, block: Array, counts: Array, treatments: Sequence[Any], blocks: Sequence[Any]
 ) -> None:
-    """Refuse a block that lacks or repeats a treatment, given each cell's codes and size."""
+    """Refuse a block that lacks or repeats a treatment.
+
+    `treatment`, `block` and `counts` have an entry for each combination that occurs in the data.
+    The first two are positions in the labels `treatments` and `blocks`.
+    """
     k = len(treatments)
-    kinds = np.bincount(np.unique(block * k + treatment) // k, minlength=len(blocks))
-    sizes = np.bincount(block, counts, len(blocks))
-    bad = np.flatnonzero((sizes > 0) & ((kinds != k) | (sizes != k)))
-    if not len(bad):
+    distinct_combinations = np.unique(block * k + treatment)
+    n_treatments = np.bincount(distinct_combinations // k, minlength=len(blocks))
+    n_runs = np.bincount(block, counts, len(blocks))
+    is_complete = (n_treatments == k) & (n_runs == k)
+    incomplete = np.flatnonzero((n_runs > 0) & ~is_complete).tolist()
+    if not incomplete:
         return
-    runs = np.bincount(treatment[block == bad[0]], counts[block == bad[0]], k)
-    faults = [
-        f"{verb} {listing(itertools.compress(treatments, which))}"
-        for verb, which in (("lacks", runs == 0), ("repeats", runs > 1))
-        if which.any()
-    ]
-    others = f" So are {listing(blocks[i] for i in bad[1:].tolist())}." if len(bad) > 1 else ""
+
+    first, *others = incomplete
+    runs = np.bincount(treatment[block == first], counts[block == first], k)
+    faults = []
+    if (runs == 0).any():
+        faults.append(f"lacks {listing(itertools.compress(treatments, runs == 0))}")
+    if (runs > 1).any():
+        faults.append(f"repeats {listing(itertools.compress(treatments, runs > 1))}")
+    also = f" So are {listing(blocks[i] for i in others)}." if others else ""
     raise ValueError(
-        f"Block {blocks[bad[0]]!r} is incomplete: it {' and '.join(faults)}.{others} Every block "
+        f"Block {blocks[first]!r} is incomplete: it {' and '.join(faults)}.{also} Every block "
         "needs each treatment once; complete it, or drop it whole."
     )
 
 
 def require_new_blocks(found: Sequence[Any], pilot: Sequence[Any]) -> None:
-    """Refuse second-stage blocks that bear a pilot block's label."""
+    """Refuse second-stage blocks that have the label of one of the pilot's."""
     finder = LevelFinder(pilot)
-    again = [label for label in found if finder.get(label) is not None]
-    if again:
+    reused = [label for label in found if finder.get(label) is not None]
+    if reused:
         raise ValueError(
-            f"The second stage must bring new blocks, but {listing(again)} were in the pilot. "
+            f"The second stage must bring new blocks, but {listing(reused)} were in the pilot. "
             "Remove the pilot's rows; if these blocks are new, give them new labels."
         )
 
@@ -54,5 +62,6 @@ def new_block_labels(pilot: Sequence[Any], count: int) -> list[Any]:
         first = max(pilot, default=0) + 1
         return list(range(first, first + count))
     taken = set(pilot)
-    fresh = (label for i in itertools.count(1) if (label := f"new {i}") not in taken)
-    return list(itertools.islice(fresh, count))
+    candidates = (f"new {i}" for i in itertools.count(1))
+    unused = (label for label in candidates if label not in taken)
+    return list(itertools.islice(unused, count))

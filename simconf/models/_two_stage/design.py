@@ -31,10 +31,11 @@ from ...typing import (
 )
 from .allocation import allocate
 from .goal import make_goal
-from .layout import Layout, Roles, assign_roles
+from .layout import Layout
 from .pilot import Pilot, pilot_from_data, pilot_from_groups, pilot_from_variance
 from .plan import TwoStagePlan
 from .results import TwoStageResults
+from .roles import Roles, assign_roles
 from .rule import Rule
 
 

@@ -18,7 +18,8 @@ from ...data._groups import Groups, groups_of_cells
 from ...data._variables import Variable
 from .blocks import MAX_BLOCKS, require_complete_blocks
 from .diagnostics.pilot_overlap import MARKS_PER_CELL, N_SAMPLE, Marks, compute_marks
-from .layout import Layout, Roles
+from .layout import Layout
+from .roles import Roles
 
 # The fraction of a response's standard deviation that the other responses leave unexplained. A plan
 # keeps a covariance matrix and not its factor, so below this a width has fewer than four digits.

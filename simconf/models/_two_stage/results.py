@@ -158,7 +158,7 @@ class TwoStageResults(Results):
             return wald_family(self._estimates, rows, pivot, self._alternative)
 
     def _has_natural_null(self, rows: ContrastSet) -> bool:
-        return rows.family != "means" or not self._rule.layout.subject.startswith("means")
+        return rows.family != "means" or not self._rule.layout.parameters_name.startswith("means")
 
     @property
     def n_total(self) -> pd.Series:
@@ -223,7 +223,7 @@ class TwoStageResults(Results):
 
     def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
         rule, tables, notes = self._rule, [], list[str]()
-        if self._rows.family != "means" and rule.layout.subject == "means":
+        if self._rows.family != "means" and rule.layout.parameters_name == "means":
             tables.append(Table(self.means.to_frame("mean"), "Means"))
         stages = self.stages()
         stages.columns = [f"{what} {stage}" for stage in (1, 2) for what in ("n", "mean", "std")]

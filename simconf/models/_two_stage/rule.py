@@ -47,7 +47,7 @@ class Rule:
         inverse = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
         if self.layout.is_multivariate:
             return self.pilot.variance * inverse[0]
-        return self.layout.variances(self.pilot.variance * inverse)
+        return self.layout.covariance(self.pilot.variance * inverse)
 
     @functools.cached_property
     def need(self) -> Array:
@@ -96,7 +96,7 @@ class Rule:
         if not fixed_width:
             aim, law = self._attained(sizes)
         guarantee = self._guarantee(aim, sizes, as_needed)
-        name = aim.covered(len(goal.rows), self.layout.subject)
+        name = aim.covered(len(goal.rows), self.layout.parameters_name)
         if guarantee == "approximate":
             notes.append(
                 "A one-sided family can lose a little coverage when some groups have more runs "

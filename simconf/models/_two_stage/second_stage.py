@@ -21,8 +21,9 @@ from .blocks import require_complete_blocks, require_new_blocks
 from .diagnostics.anomalies import StageMoments, second_stage_warnings
 from .diagnostics.pilot_overlap import cells_with_pilot_data, compute_marks, count_stray_copies
 from .io.schedule import label_column, read_schedule
-from .layout import Layout, Roles
+from .layout import Layout
 from .pilot import Pilot, stage_request
+from .roles import Roles
 
 _PANDAS_READS_AS_MISSING = ("none", "na", "n/a", "nan", "null", "#n/a", "<na>")
 _MAX_GROUPS_NAMED = 30

@@ -21,10 +21,11 @@ from ....data._labels import label_index
 from ....data._variables import TRANSFORMS, Variable
 from ..allocation import with_shares
 from ..goal import Goal, make_goal
-from ..layout import KINDS, Layout, Roles
+from ..layout import Layout
 from ..linear_model import LinearModel
 from ..pilot import Pilot, check_variance
 from ..planned_families.equal_variance import Given
+from ..roles import KINDS, Roles
 from ..rule import Rule
 from .stored_labels import decode_label, encode_label
 
