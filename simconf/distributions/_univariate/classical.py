@@ -1,4 +1,4 @@
-"""The classical laws of pivots, and multiplicity adjustments, without scipy.stats' overhead."""
+"""The t and F distributions, and classical adjustments, without scipy.stats' overhead."""
 
 from __future__ import annotations
 
@@ -25,9 +25,11 @@ class ReferenceDistribution(Protocol):
         """Return the x with P(X > x) = p."""
 
 
-def tail_error(law: ReferenceDistribution, x: Any) -> Any:
-    """Return a bound on the error of `law.sf(x)`; zero if all its printed digits are known."""
-    return law.sf_error(x) if hasattr(law, "sf_error") else np.zeros(np.shape(x))
+def tail_error(distribution: ReferenceDistribution, x: Any) -> Any:
+    """Return a bound on the error of `distribution.sf(x)`; zero if that is negligible."""
+    if hasattr(distribution, "sf_error"):
+        return distribution.sf_error(x)
+    return np.zeros(np.shape(x))
 
 
 @dataclass(frozen=True)
@@ -38,47 +40,56 @@ class ScaledF:
     dfd: Any
     scale: Any = 1.0
 
-    def _by_kind(self, method: str, value: Any) -> Any:
-        """Apply a method where some `dfd` are infinite and some are not."""
-        endless = np.isinf(self.dfd)
-        laws = (replace(self, dfd=dfd) for dfd in (math.inf, np.where(endless, 1, self.dfd)))
-        return np.where(endless, *(getattr(law, method)(value) for law in laws))
-
     def sf(self, x: Any) -> Any:
         """Return P(X > x)."""
-        ratio = np.maximum(x, 0) / self.scale
-        if np.all(np.isinf(self.dfd)):
-            return special.chdtrc(self.dfn, self.dfn * ratio)
-        if np.any(np.isinf(self.dfd)):
-            return self._by_kind("sf", x)
-        return special.fdtrc(self.dfn, self.dfd, ratio)
+        f = np.maximum(x, 0) / self.scale
+        infinite = np.isinf(self.dfd)
+        if np.all(infinite):
+            return special.chdtrc(self.dfn, self.dfn * f)
+        if np.any(infinite):
+            with_infinite, with_finite = self._split_by_dfd()
+            return np.where(infinite, with_infinite.sf(x), with_finite.sf(x))
+        return special.fdtrc(self.dfn, self.dfd, f)
 
     def isf(self, p: Any) -> Any:
         """Return the x with P(X > x) = p."""
-        if np.all(np.isinf(self.dfd)):
+        infinite = np.isinf(self.dfd)
+        if np.all(infinite):
             return self.scale * special.chdtri(self.dfn, p) / self.dfn
-        if np.any(np.isinf(self.dfd)):
-            return self._by_kind("isf", p)
-        beta = special.betaincinv(self.dfd / 2, self.dfn / 2, p)
-        with np.errstate(divide="ignore", over="ignore"):
-            point = self.dfd * (1 - beta) / (self.dfn * beta)
-        if not np.all(np.abs(special.fdtrc(self.dfn, self.dfd, point) - p) <= 1e-9 * p):
-            # scipy's inverse fails for very large dfd, where the slower search does not.
-            logit = beta_quantile_logit(
-                *map(np.ravel, np.broadcast_arrays(self.dfd / 2, self.dfn / 2, p))
-            )
-            point = self.dfd / self.dfn * np.exp(-logit).reshape(np.shape(point))
-        return self.scale * point
+        if np.any(infinite):
+            with_infinite, with_finite = self._split_by_dfd()
+            return np.where(infinite, with_infinite.isf(p), with_finite.isf(p))
+        return self.scale * _f_isf(p, self.dfn, self.dfd)
+
+    def _split_by_dfd(self) -> tuple[ScaledF, ScaledF]:
+        """Return one copy that is right where `dfd` is infinite, and one where it is finite."""
+        finite_dfd = np.where(np.isinf(self.dfd), 1, self.dfd)
+        return replace(self, dfd=math.inf), replace(self, dfd=finite_dfd)
+
+
+def _f_isf(p: Any, dfn: Any, dfd: Any) -> Any:
+    """Return the upper p point of F, from the beta variable dfd / (dfd + dfn F)."""
+    beta = special.betaincinv(dfd / 2, dfn / 2, p)
+    with np.errstate(divide="ignore", over="ignore"):
+        f = dfd * (1 - beta) / (dfn * beta)
+    if np.all(np.abs(special.fdtrc(dfn, dfd, f) - p) <= 1e-9 * p):
+        return f
+    # scipy's inverse fails for very large dfd, where the slower search does not.
+    a, b, p = np.broadcast_arrays(dfd / 2, dfn / 2, p)
+    logit = beta_quantile_logit(a.ravel(), b.ravel(), p.ravel())
+    return dfd / dfn * np.exp(-logit).reshape(np.shape(f))
 
 
 def scheffe(rank: Any, df: Any) -> ScaledF:
-    """Return the law of the largest t² over a space of `rank` dimensions."""
+    """Return the distribution of the largest t² over a space of `rank` dimensions."""
     return ScaledF(rank, df, rank)
 
 
 def hotelling(p: int, df: float) -> ScaledF:
-    """Return the law of T² for p responses and a covariance matrix on `df` degrees of freedom."""
-    return ScaledF(p, df - p + 1, p if math.isinf(df) else p * df / (df - p + 1))
+    """Return the distribution of T², for p responses and a covariance matrix estimated on `df`."""
+    dfd = df - p + 1
+    scale = p if math.isinf(df) else p * df / dfd
+    return ScaledF(p, dfd, scale)
 
 
 def matched_f(dfn: int, dfd: Array, weights: Array | float = 1.0) -> ScaledF:
@@ -87,29 +98,32 @@ def matched_f(dfn: int, dfd: Array, weights: Array | float = 1.0) -> ScaledF:
     This is Jordan and Krishnamoorthy's (2.10), and Spjøtvoll's (2) to (4) with the first sum in
     his (3) squared. Every `dfd` must exceed 4.
     """
-    means, total = weights * dfd / (dfd - 2), len(dfd) * dfn
-    spread = (means**2 * (dfn + dfd - 2) / (dfn * (dfd - 4))).sum() / means.sum() ** 2
-    v = (total - 2 + 4 * total * spread) / (total * spread - 1)
-    return ScaledF(total, v, means.sum() * (v - 2) / v)
+    means = weights * dfd / (dfd - 2)
+    half_variance = (means**2 * (dfn + dfd - 2) / (dfn * (dfd - 4))).sum()
+    # Half the squared coefficient of variation, which the scale does not affect.
+    dispersion = half_variance / means.sum() ** 2
+    total_dfn = len(dfd) * dfn
+    v = (total_dfn - 2 + 4 * total_dfn * dispersion) / (total_dfn * dispersion - 1)
+    return ScaledF(total_dfn, v, means.sum() * (v - 2) / v)
 
 
 @dataclass(frozen=True)
 class TwoSided:
-    """The law of |X|, for a `law` symmetric about zero."""
+    """The distribution of |X|, where X has a `distribution` that is symmetric about zero."""
 
-    law: ReferenceDistribution
+    distribution: ReferenceDistribution
 
     def sf(self, x: Any) -> Any:
         """Return P(|X| > x)."""
-        return np.minimum(2 * self.law.sf(x), 1.0)
+        return np.minimum(2 * self.distribution.sf(x), 1.0)
 
     def sf_error(self, x: Any) -> Any:
         """Return a bound on the error of `sf`."""
-        return 2 * tail_error(self.law, x)
+        return 2 * tail_error(self.distribution, x)
 
     def isf(self, p: Any) -> Any:
         """Return the x with P(|X| > x) = p."""
-        return self.law.isf(p / 2)
+        return self.distribution.isf(p / 2)
 
 
 @dataclass(frozen=True)
@@ -124,7 +138,9 @@ class StudentT:
 
     def isf(self, p: Any) -> Any:
         """Return the x with P(T > x) = p."""
-        return np.sign(0.5 - p) * np.sqrt(ScaledF(1, self.df).isf(2 * np.minimum(p, 1 - p)))
+        two_sided = 2 * np.minimum(p, 1 - p)
+        t_squared = ScaledF(1, self.df).isf(two_sided)
+        return np.sign(0.5 - p) * np.sqrt(t_squared)
 
 
 def sidak_level(alpha: Any, share: Any) -> Any:
@@ -135,42 +151,46 @@ def sidak_level(alpha: Any, share: Any) -> Any:
 
 @dataclass(frozen=True)
 class Sidak:
-    """One of several independent tests, which gets `share` of the log of the joint confidence."""
+    """Šidák's adjustment for one of several independent tests, whose statistic has `distribution`.
 
-    law: ReferenceDistribution
+    The test's own confidence level is the joint one to the power `share`, which is 1 / k for each
+    of k tests that are treated alike.
+    """
+
+    distribution: ReferenceDistribution
     share: Any
 
     def sf(self, x: Any) -> Any:
-        """Return the smallest joint level at which x is significant."""
-        return sidak_level(self.law.sf(x), 1 / self.share)
+        """Return the adjusted p-value: the smallest familywise level at which x is significant."""
+        return sidak_level(self.distribution.sf(x), 1 / self.share)
 
     def sf_error(self, x: Any) -> Any:
         """Return a bound on the error of `sf`."""
-        return tail_error(self.law, x) / self.share
+        return tail_error(self.distribution, x) / self.share
 
     def isf(self, p: Any) -> Any:
-        """Return the cut point for the joint level p."""
-        return self.law.isf(sidak_level(p, self.share))
+        """Return the critical value for the familywise level p."""
+        return self.distribution.isf(sidak_level(p, self.share))
 
 
 @dataclass(frozen=True)
 class Bonferroni:
-    """One of `count` tests, however they depend on each other."""
+    """Bonferroni's adjustment for one of `count` tests, however they depend on each other."""
 
-    law: ReferenceDistribution
+    distribution: ReferenceDistribution
     count: int
 
     def sf(self, x: Any) -> Any:
-        """Return the smallest joint level at which x is significant."""
-        return np.minimum(self.count * self.law.sf(x), 1.0)
+        """Return the adjusted p-value: the smallest familywise level at which x is significant."""
+        return np.minimum(self.count * self.distribution.sf(x), 1.0)
 
     def sf_error(self, x: Any) -> Any:
         """Return a bound on the error of `sf`."""
-        return self.count * tail_error(self.law, x)
+        return self.count * tail_error(self.distribution, x)
 
     def isf(self, p: Any) -> Any:
-        """Return the cut point for the joint level p."""
-        return self.law.isf(p / self.count)
+        """Return the critical value for the familywise level p."""
+        return self.distribution.isf(p / self.count)
 
     def step_down_procedure(
         self, tested: Array, cov_factor: Callable[[], Array | None]
@@ -178,7 +198,7 @@ class Bonferroni:
         """Return Holm's test, if `count` comparisons are tested. Correlations do not matter."""
         if np.count_nonzero(tested) != self.count:
             return None
-        return BonferroniStepDown(self.law, tested)
+        return BonferroniStepDown(self.distribution, tested)
 
 
 @dataclass(frozen=True)
@@ -204,26 +224,27 @@ class BonferroniStepDown:
         order = np.lexsort((-statistics[self.tested], pvalues))
         count = len(order)
         multipliers = np.arange(count, 0, -1) if constraints is None else constraints.largest(order)
+        monotone = np.maximum.accumulate(multipliers * pvalues[order])
         adjusted = np.empty(count)
-        adjusted[order] = np.minimum(np.maximum.accumulate(multipliers * pvalues[order]), 1)
+        adjusted[order] = np.minimum(monotone, 1)
         return adjusted, np.zeros(count)
 
 
 @dataclass(frozen=True)
 class Scaled:
-    """`scale` times a variable that has `law`."""
+    """`scale` times a variable that has `distribution`."""
 
-    law: ReferenceDistribution
+    distribution: ReferenceDistribution
     scale: float
 
     def sf(self, x: Any) -> Any:
         """Return P(X > x)."""
-        return self.law.sf(x / self.scale)
+        return self.distribution.sf(x / self.scale)
 
     def sf_error(self, x: Any) -> Any:
         """Return a bound on the error of `sf`."""
-        return tail_error(self.law, x / self.scale)
+        return tail_error(self.distribution, x / self.scale)
 
     def isf(self, p: Any) -> Any:
         """Return the x with P(X > x) = p."""
-        return self.scale * self.law.isf(p)
+        return self.scale * self.distribution.isf(p)
