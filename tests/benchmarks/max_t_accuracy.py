@@ -1,4 +1,4 @@
-"""Measure the sampled max-t law against exact ones: ``python -m tests.benchmarks.max_t_accuracy``.
+"""Measure the sampled max-t against exact results: ``python -m tests.benchmarks.max_t_accuracy``.
 
 Each random family has a structure with an exact route. It is solved again with that ignored.
 """
@@ -9,7 +9,7 @@ from simconf.distributions import MaxT
 from simconf.distributions._max_t.sampled.pairs.distribution import SampledPairsMax
 from simconf.distributions._max_t.sampled.pairs.max_t import PairMaxT
 from simconf.distributions._max_t.sampled.pairs.means import CoupledMeans
-from tests.distributions.families import one_factor, pairs
+from tests.distributions.families import force_general, one_factor, pairs
 
 TAILS = np.array([0.99, 0.9, 0.7, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12])
 CASES = 40
@@ -33,7 +33,7 @@ def main():
         cases = [(draw(), random_df(rng), ("two-sided", "larger")[i % 2]) for i in range(CASES)]
         report(
             name,
-            [(MaxT.from_factor(*own), MaxT.from_factor(*own)._force_general()) for own in cases],
+            [(MaxT.from_factor(*own), force_general(MaxT.from_factor(*own))) for own in cases],
         )
     report("Route for pairs: 4 unequal, correlated means", [four_means(rng) for _ in range(CASES)])
     report("Route for pairs: 5 to 300 equal means", [equal_means(rng) for _ in range(CASES)])
@@ -45,7 +45,7 @@ def random_df(rng):
 
 def by_pairs(root, df):
     law = MaxT([[1]], df)
-    law._law = SampledPairsMax(CoupledMeans(root @ root.T), df)
+    law._maximum = SampledPairsMax(CoupledMeans(root @ root.T), df)
     return law
 
 

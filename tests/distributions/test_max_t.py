@@ -13,7 +13,7 @@ from scipy import integrate, optimize, special, stats
 from simconf.distributions import AccuracyWarning, MaxT, MultivariateT, StudentizedRange
 from simconf.distributions._cache import clear_caches
 from simconf.distributions._max_t.sampled import general as sampled
-from tests.distributions.families import one_factor, pairs
+from tests.distributions.families import force_general, one_factor, pairs
 
 SIDES = ["two-sided", "larger"]
 TAILS = np.array([0.99, 0.9, 0.5, 0.2, 0.05, 1e-2, 1e-4, 1e-6, 1e-9, 1e-12])
@@ -213,7 +213,7 @@ def check_general(law, exact_sf, tolerance):
     [(5, 2, 5e-4), (10, 8, 5e-4), (10, np.inf, 5e-4), (20, 40, 1e-3), (50, 300, 3e-3)],
 )
 def test_general_route_against_the_studentized_range(groups, df, tolerance):
-    law = MaxT.from_factor(pairs([1] * groups), df)._force_general()
+    law = force_general(MaxT.from_factor(pairs([1] * groups), df))
     check_general(law, lambda x: StudentizedRange(groups, df).sf(x * np.sqrt(2)), tolerance)
 
 
@@ -230,7 +230,7 @@ def test_general_route_against_the_studentized_range(groups, df, tolerance):
     ids=["mixed", "independent", "control", "crowded", "cluster"],
 )
 def test_general_route_against_factor_quadrature(loadings, df, alternative):
-    law = MaxT.from_factor(one_factor(loadings), df, alternative)._force_general()
+    law = force_general(MaxT.from_factor(one_factor(loadings), df, alternative))
     check_general(law, lambda x: factor_sf(x, loadings, df, alternative), 5e-4)
     if alternative == "larger":
         for x in (-1, 0):
@@ -241,7 +241,7 @@ def test_general_route_against_factor_quadrature(loadings, df, alternative):
 
 def test_missed_tolerance_warns(monkeypatch):
     monkeypatch.setattr(sampled, "_MAX_WORK", 1e5)
-    law = MaxT.from_factor(pairs([1] * 8), 3)._force_general()
+    law = force_general(MaxT.from_factor(pairs([1] * 8), 3))
     with pytest.warns(AccuracyWarning, match="missed its tolerance"):
         point = law.ppf(0.95)
     exact = stats.studentized_range.ppf(0.95, 8, 3) / np.sqrt(2)
@@ -250,7 +250,7 @@ def test_missed_tolerance_warns(monkeypatch):
 
 @pytest.mark.parametrize("df", [1, 1.5, 2])
 def test_with_heavy_tails_the_stated_tolerance_is_met_or_it_warns(df):
-    law = MaxT.from_factor(pairs([1] * 6), df)._force_general()
+    law = force_general(MaxT.from_factor(pairs([1] * 6), df))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         point, error = law.ppf(0.95), law.ppf_error(0.95)
@@ -300,11 +300,11 @@ def test_same_digits_whatever_came_before():
     clear_caches()
     first = MaxT.from_factor(rows, 17)
     expected = first.ppf(0.95), first.sf(3)
-    assert MaxT.from_factor(2 * rows, 17)._law is first._law
+    assert MaxT.from_factor(2 * rows, 17)._maximum is first._maximum
     clear_caches()
     second = pickle.loads(pickle.dumps(first))
     second.sf([9, 0.1])
-    assert second._law is not first._law
+    assert second._maximum is not first._maximum
     assert (second.ppf(0.95), second.sf(3)) == expected
     after = np.random.get_state()  # noqa: NPY002
     assert_array_equal(state[1], after[1])
@@ -324,7 +324,7 @@ def test_step_down_against_factor_quadrature(general, alternative):
     loadings = rng.choice([0.3, 0.7, 0.9], 18)
     x = rng.permutation(np.geomspace(0.3, 12, 18)) - (alternative == "larger")
     law = MaxT.from_factor(one_factor(loadings), 40, alternative)
-    found = (law._force_general() if general else law).step_down_sf(x)
+    found = (force_general(law) if general else law).step_down_sf(x)
     expected = step_down_by_definition(x, lambda t, k: factor_sf(t, loadings[k], 40, alternative))
     assert_allclose(found, expected, rtol=0, atol=2e-3 if general else 1e-8)
     assert_allclose(found, expected, rtol=0.02 if general else 1e-4)

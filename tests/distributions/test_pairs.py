@@ -20,7 +20,7 @@ TAILS = np.array([0.9999, 0.99, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12])
 def forced(root, df):
     """Take the route for pairs, even where another would be chosen."""
     law = PairMaxT(root, df)
-    law._law = SampledPairsMax(CoupledMeans(root @ root.T), df)
+    law._maximum = SampledPairsMax(CoupledMeans(root @ root.T), df)
     return law
 
 
@@ -52,7 +52,7 @@ def test_equal_means_against_the_studentized_range(k, df, tolerance):
 def test_against_the_other_routes(kind, k, df):
     # Four means have the exact law of rank three. The general route shares no sample with this one.
     law = forced(awkward(kind, k), df)
-    other = MaxT.from_factor(law._root, df)
+    other = MaxT.from_factor(law._correlations.factor, df)
     x = other.isf(TAILS)
     assert (np.abs(law.sf(x) - TAILS) <= law.sf_error(x) + other.sf_error(x)).all()
     assert abs(law.ppf(0.95) - x[4]) <= law.ppf_error(0.95) + other.ppf_error(0.95)
@@ -62,8 +62,8 @@ def test_against_the_other_routes(kind, k, df):
 def test_sixty_means_against_a_simulation_of_every_pair(kind):
     root, rng = awkward(kind, 60), np.random.default_rng(0)
     law, p = PairMaxT(root, np.inf), np.array([0.9, 0.5, 0.05])
-    assert isinstance(law._law, SampledPairsMax)
-    rows = law._root.astype("f4")
+    assert isinstance(law._maximum, SampledPairsMax)
+    rows = law._correlations.factor.astype("f4")
     draws = (rng.standard_normal((root.shape[1], 2000), "f4") for _ in range(50))
     largest = np.concatenate([np.abs(rows @ normal).max(axis=0) for normal in draws])
     seen = (largest[:, None] > law.isf(p)).mean(axis=0)
@@ -72,14 +72,14 @@ def test_sixty_means_against_a_simulation_of_every_pair(kind):
     ).all()
     # Far out, Owen, Maximov and Chertkov's sampler: one pair passes, and shares the draw.
     row, normal = (
-        law._root[rng.integers(len(rows), size=4000)],
+        law._correlations.factor[rng.integers(len(rows), size=4000)],
         rng.normal(size=(4000, rows.shape[1])),
     )
     normal += (
         row
         * (stats.norm.isf(rng.random(4000) * stats.norm.sf(5.5)) - (row * normal).sum(1))[:, None]
     )
-    shares = 1 / (np.abs(normal @ law._root.T) > 5.5).sum(axis=1)
+    shares = 1 / (np.abs(normal @ law._correlations.factor.T) > 5.5).sum(axis=1)
     found = law.sf(5.5) / (2 * len(rows) * stats.norm.sf(5.5))
     assert found == pytest.approx(shares.mean(), abs=3.5 * stats.sem(shares) + 0.02 * found)
 
@@ -126,7 +126,7 @@ def test_monotone_and_inverted(k, df):
 def test_order_origin_and_scale_of_the_means_change_nothing():
     root = awkward("covariate", 9)
     other = 3.7 * (np.random.default_rng(0).permutation(root) + root[2])
-    assert PairMaxT(other, 50)._law is PairMaxT(root, 50)._law
+    assert PairMaxT(other, 50)._maximum is PairMaxT(root, 50)._maximum
 
 
 def test_a_missed_tolerance_warns(monkeypatch):

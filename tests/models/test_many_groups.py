@@ -34,7 +34,7 @@ def test_a_variety_trial_with_letters():
     assert [not letters[a] & letters[b] for a, b in zip(i, j, strict=True)] == table[
         "reject"
     ].tolist()
-    with pytest.raises(ValueError, match="at most 10,000 rows"):
+    with pytest.raises(ValueError, match="at most 10,000 comparisons"):
         res.test(step_down=True)
 
 
@@ -78,7 +78,7 @@ def test_another_response_needs_no_new_integration(contrasts, sizes):
     first, second = (
         sc.simultaneous(fit, contrasts, factor="g")._reported.pivot.law for fit in fits
     )
-    assert first._law is second._law
+    assert first._maximum is second._maximum
 
 
 def test_pairs_within_independent_levels_are_exact():

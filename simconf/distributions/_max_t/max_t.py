@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, get_args
 
@@ -13,23 +11,16 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._checks import NORMAL_DF, Alternative, Array, as_floats, check_scalar_df
-from .._numerics.correlation_factor import (
-    check_correlation,
-    check_cov_factor,
-    generic_vector,
-    unit_rows,
-)
+from .._numerics.correlation_factor import check_correlation, check_cov_factor
 from .._random import Generator, draw_scales
-from .._step_down import LogicalConstraints, StepDownProcedure
+from .._step_down import StepDownProcedure
 from .._univariate.base import FullDistribution, Mask
-from .._warnings import AccuracyWarning
-from . import tolerances
+from .correlations import Correlations, FactorCorrelations
 from .maximum import MaxDistribution
-from .nested_subsets import SortedStatistics, nested_tails
-from .structure import cached_max_distribution, sampled_distribution
-from .subsets import ABSOLUTE, RELATIVE, largest_tail
+from .step_down import MaxTStepDown
 
 _ALTERNATIVES = get_args(Alternative)
+_DRAW_BLOCK_ENTRIES = 1_000_000  # a choice: statistics drawn at a time, which bounds the memory
 
 
 class MaxT(FullDistribution):
@@ -42,7 +33,7 @@ class MaxT(FullDistribution):
     df : float
         Degrees of freedom: any positive number, or ``np.inf``.
     alternative : {"two-sided", "larger", "smaller"}
-        The law of ``max(abs(T))``, ``max(T)`` or ``max(-T)``. The last two are the same.
+        Take ``max(abs(T))``, ``max(T)`` or ``max(-T)``. The last two have one distribution.
 
     Attributes
     ----------
@@ -77,16 +68,27 @@ class MaxT(FullDistribution):
 
     max_size = 10_000
 
-    def __init__(self, corr: ArrayLike, df: float, alternative: Alternative = "two-sided") -> None:
-        self._set_options(df, alternative)
-        self._root = check_correlation(corr, self.max_size)[1]
-        self._size = len(self._root)
+    def __init__(
+        self, corr: ArrayLike | Correlations, df: float, alternative: Alternative = "two-sided"
+    ) -> None:
+        if not isinstance(alternative, str) or alternative not in _ALTERNATIVES:
+            raise ValueError(f"alternative must be one of {_ALTERNATIVES}, got {alternative!r}")
+        self._df = check_scalar_df(df)
+        self._alternative = alternative
+        self._two_sided = alternative == "two-sided"
+        self._lower = 0.0 if self._two_sided else -np.inf
+        # `from_factor` and the subclasses pass correlations whose matrix is never formed.
+        if not isinstance(corr, Correlations):
+            _, factor = check_correlation(corr, self.max_size)
+            corr = FactorCorrelations(factor)
+        self._correlations = corr
+        self._size = corr.size
 
     @classmethod
     def from_factor(
         cls, factor: ArrayLike, df: float, alternative: Alternative = "two-sided"
     ) -> MaxT:
-        """Build the law from a root of the covariance matrix, which need not then be formed.
+        """Build the distribution from a factor of the covariance matrix, which is never formed.
 
         Parameters
         ----------
@@ -96,17 +98,13 @@ class MaxT(FullDistribution):
         df : float
             Degrees of freedom: any positive number, or ``np.inf``.
         alternative : {"two-sided", "larger", "smaller"}
-            The law of ``max(abs(T))``, ``max(T)`` or ``max(-T)``. The last two are the same.
+            Take ``max(abs(T))``, ``max(T)`` or ``max(-T)``. The last two have one distribution.
 
         Returns
         -------
         MaxT
         """
-        self = cls.__new__(cls)
-        self._set_options(df, alternative)
-        self._root = check_cov_factor(factor, cls.max_size)
-        self._size = len(self._root)
-        return self
+        return cls(FactorCorrelations(check_cov_factor(factor, cls.max_size)), df, alternative)
 
     @property
     def df(self) -> float:
@@ -115,13 +113,13 @@ class MaxT(FullDistribution):
 
     @property
     def alternative(self) -> str:
-        """Which maximum this is the law of."""
+        """Which maximum this is the distribution of."""
         return self._alternative
 
     @property
     def structure(self) -> str:
         """One of "independent", "one-factor", "all-pairs", "low-rank", "blocks" and "general"."""
-        return self._law.structure
+        return self._maximum.structure
 
     def sf_error(self, x: ArrayLike) -> Any:
         """Bound on the absolute error of ``sf(x)``.
@@ -136,10 +134,11 @@ class MaxT(FullDistribution):
         float or ndarray
             Bounds, which hold with about 99.9% confidence if `structure` is ``"general"``.
         """
-        x, *rows = self._broadcast(x, "x")
+        x, *params = self._broadcast(x, "x")
         error = np.where(np.isnan(x), np.nan, 0.0)
         inside = (x > self._lower) & (x < np.inf)
-        error[inside] = self._law.sf_error(x[inside], rows[0][inside] if rows else self._df)
+        df = params[0][inside] if params else self._df
+        error[inside] = self._maximum.sf_error(x[inside], df)
         return error if error.ndim else float(error)
 
     def ppf_error(self, p: ArrayLike) -> Any:
@@ -158,32 +157,26 @@ class MaxT(FullDistribution):
         p = as_floats(p, "p")
         if p.ndim:
             return self._quantile_error(p)
-        return self._law.remembered("ppf_error", float(p), lambda: float(self._quantile_error(p)))
-
-    def _quantile_error(self, p: Array) -> Array:
-        x = self._cached_quantile(p if p.ndim else float(p), False)
-        shift = self.sf_error(x)
-        ends = self._quantile(np.clip([1 - p + shift, 1 - p - shift], 0, 1), True)
-        with np.errstate(invalid="ignore"):
-            error = np.where(shift == 0, 0.0, np.abs(ends - x).max(axis=0))
-        return error
+        return self._maximum.remembered(
+            "ppf_error", float(p), lambda: float(self._quantile_error(p))
+        )
 
     def step_down_sf(self, statistics: ArrayLike) -> Array:
         """Step-down adjusted p-values, after Westfall and Young.
 
-        Each statistic is referred to the maximum over the rows no more extreme than it, and the
+        Each statistic is referred to the maximum over those no more extreme than itself, and the
         p-values are then made monotone. None exceeds the single-step p-value, ``sf(statistics)``.
 
         Parameters
         ----------
         statistics : array_like
-            One for each row, oriented so that large is extreme: ``abs(t)``, ``t`` or ``-t``.
-            A row whose statistic is NaN stays in every subset, and its p-value is NaN.
+            One for each comparison, oriented so that large is extreme: ``abs(t)``, ``t`` or ``-t``.
+            A comparison whose statistic is NaN stays in every subset, and its p-value is NaN.
 
         Returns
         -------
         ndarray
-            The adjusted p-values, in row order.
+            The adjusted p-values, in the order of `statistics`.
         """
         return self._step_down(statistics)[0]
 
@@ -193,13 +186,13 @@ class MaxT(FullDistribution):
         Parameters
         ----------
         statistics : array_like
-            One for each row, oriented so that large is extreme.
+            One for each comparison, oriented so that large is extreme.
 
         Returns
         -------
         ndarray
             Bounds, with about 99.9% confidence each. They are at most 2e-3 (6e-3 for over 190
-            rows), and 2% of a p-value down to 1e-12, unless there is an `AccuracyWarning`.
+            comparisons), and 2% of a p-value down to 1e-12, unless there is an `AccuracyWarning`.
         """
         return self._step_down(statistics)[1]
 
@@ -233,64 +226,13 @@ class MaxT(FullDistribution):
         count = np.count_nonzero(tested)
         if count > MaxT.max_size:
             raise ValueError(
-                f"A step-down max-t test takes at most {MaxT.max_size:,} rows, but there are "
-                f"{count:,}. Leave out step_down=, or use method='bonferroni' for Holm's test."
+                f"A step-down max-t test takes at most {MaxT.max_size:,} comparisons, but there "
+                f"are {count:,}. Leave out step_down=, or use method='bonferroni' for Holm's test."
             )
         factor = cov_factor()
-        if factor is None or not self._is_of(factor):
+        if factor is None or not self._correlations.matches(factor):
             return None
-        return MaxTStepDown(self._among_tested(), tested)
-
-    def _among_tested(self) -> MaxT:
-        """Return the distribution whose methods take one value for each tested comparison."""
-        return self
-
-    def _step_down(self, statistics: ArrayLike) -> tuple[Array, Array]:
-        """Return the step-down p-values and their errors."""
-        x = as_floats(statistics, "statistics")
-        if x.shape != (self._size,):
-            raise ValueError(f"statistics must have shape ({self._size},), got {x.shape}")
-        missing = np.isnan(x)
-        x[missing] = -np.inf
-        order = self._order(x)
-        single, slack = self.sf(x)[order], self.sf_error(x)[order]
-        steps = SortedStatistics(x[order], self._each_df()[order], single, slack)
-        exact = self.structure not in ("all-pairs", "blocks", "general")
-        tails, errors = nested_tails(self._root[order], steps, self._two_sided, exact)
-        missed = errors > (1 + 1e-9) * tolerances.for_step_down(tails, self._size)
-        if (
-            missed & (tails > 10 * tolerances.SMALLEST_TAIL)
-        ).any() and not self._accuracy_warning():
-            message = "some step-down p-values missed their tolerance; see step_down_error"
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
-        # Each end of a p-value's range goes through the same steps as the p-value.
-        signs = np.array([[0], [-1], [1]])
-        ends = tails + signs * errors
-        ends = np.maximum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
-        found = np.empty(ends.shape)
-        found[:, order] = np.minimum(ends, single + signs * slack)
-        found[:, missing] = np.nan
-        return found[0], np.abs(found[1:] - found[0]).max(axis=0)
-
-    def _order(self, x: Array) -> Array:
-        """Sort the rows from the least extreme to the most."""
-        return np.argsort(x, kind="stable")
-
-    def _each_df(self) -> Array:
-        return np.full(self._size, self._df)
-
-    def _constrained_sf(self, x: Array, order: Array, sets: Sequence[Array]) -> Array:
-        """Return Westfall's p-values in `order`, given the sets of rows at each step."""
-        single, df, pvalues = self.sf(x)[order], self._each_df()[order], np.zeros(len(x))
-        for step, (point, flags) in enumerate(zip(x[order], sets, strict=True)):
-            tail, is_accurate = single[step], True
-            if not flags.all():
-                tail, is_accurate = largest_tail(self._root, flags, point, df[step], pvalues.max())
-            if not is_accurate:
-                message = f"the step-down p-value {tail:.3g} missed its tolerance"
-                warnings.warn(message, AccuracyWarning, stacklevel=4)
-            pvalues[step] = max(min(tail, single[step]), pvalues.max())
-        return pvalues
+        return self._step_down_test(tested)
 
     def __repr__(self) -> str:
         return (
@@ -298,83 +240,76 @@ class MaxT(FullDistribution):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_law"}
-
-    def _set_options(self, df: float, alternative: str) -> None:
-        if not isinstance(alternative, str) or alternative not in _ALTERNATIVES:
-            raise ValueError(f"alternative must be one of {_ALTERNATIVES}, got {alternative!r}")
-        self._df, self._alternative = check_scalar_df(df), alternative
-        self._two_sided = alternative == "two-sided"
-        self._lower = 0.0 if self._two_sided else -np.inf
+        # The tables hold closures, which cannot be pickled. They are rebuilt when next needed.
+        return {name: value for name, value in self.__dict__.items() if name != "_maximum"}
 
     @cached_property
-    def _law(self) -> MaxDistribution:
-        return cached_max_distribution(self._root, self._df, self._two_sided)
+    def _maximum(self) -> MaxDistribution:
+        """The integrated distribution, which is built on first use and shared through a cache."""
+        return self._correlations.max_distribution(self._df, self._two_sided)
 
-    def _is_of(self, root: Array) -> bool:
-        """Tell whether estimates with this covariance root have the law's correlations."""
-        if len(root) != self._size:
-            return False
-        probe, rows = generic_vector(len(root)), unit_rows(root)
-        return np.allclose(rows @ (probe @ rows), self._root @ (probe @ self._root), atol=1e-5)
+    def _step_down_test(self, tested: Array) -> MaxTStepDown:
+        return MaxTStepDown(
+            single_step=self,
+            single_step_warning=self._accuracy_warning,
+            tested=tested,
+            factor=self._correlations.factor,
+            df=self._array_parameters().get("df", self._df),
+        )
 
-    def _force_general(self) -> MaxT:
-        """Ignore any structure, so that the sampled law can be checked against a known answer."""
-        self._law = sampled_distribution(self._root, self._df, self._two_sided)
-        return self
+    def _step_down(self, statistics: ArrayLike) -> tuple[Array, Array]:
+        """Return the step-down p-values of all the statistics, and bounds on their errors."""
+        x = as_floats(statistics, "statistics")
+        if x.shape != (self._size,):
+            raise ValueError(f"statistics must have shape ({self._size},), got {x.shape}")
+        return self._step_down_test(np.full(self._size, True)).adjust(x, None)
 
-    def _tail(self, x: Array, upper: Mask, *rows: Array) -> Array:
-        return self._law.tail(x, upper, *rows)
+    def _quantile_error(self, p: Array) -> Array:
+        """Return the larger change in each quantile when its tail moves by `sf_error`."""
+        x = self._cached_quantile(p if p.ndim else float(p), False)
+        tail_error = self.sf_error(x)
+        shifted_tails = np.clip([1 - p + tail_error, 1 - p - tail_error], 0, 1)
+        shifted_x = self._quantile(shifted_tails, True)
+        with np.errstate(invalid="ignore"):
+            return np.where(tail_error == 0, 0.0, np.abs(shifted_x - x).max(axis=0))
 
-    def _density(self, x: Array, *rows: Array) -> Array:
-        inside = x > 0 if self._law.two_sided else np.full(x.size, True)
-        return np.where(inside, self._law.density(np.where(inside, x, 1), self._df), 0)
+    def _tail(self, x: Array, upper: Mask, *params: Array) -> Array:
+        return self._maximum.tail(x, upper, *params)
 
-    def _draw(self, rng: Generator, count: int, *rows: Array) -> Array:
-        found, step = np.empty(count), max(1_000_000 // self._size, 1)
-        for start in range(0, count, step):
-            normal = rng.standard_normal((min(step, count - start), self._root.shape[1]))
-            values = normal @ self._root.T
-            found[start : start + step] = (np.abs(values) if self._two_sided else values).max(
-                axis=1
-            )
-        return found / draw_scales(rng, self._df, count)
+    def _density(self, x: Array, *params: Array) -> Array:
+        # A one-sided family that holds each statistic's negative has a positive maximum.
+        in_support = x > 0 if self._maximum.two_sided else np.full(x.size, True)
+        density = self._maximum.density(np.where(in_support, x, 1), self._df)
+        return np.where(in_support, density, 0)
 
-    def _initial_quantile(self, p: Array, upper: Mask, *rows: Array) -> Array:
-        # Šidák's quantile for somewhat fewer statistics, in place of the correlation.
-        single = -np.expm1(np.where(upper, np.log1p(-p), np.log(p)) / self._law.size**0.9)
-        single = np.clip(single / (1 + self._two_sided), 1e-100, 1 - 1e-9 - self._two_sided / 2)
-        df = np.minimum(rows[0] if rows else self._df, NORMAL_DF)
-        return np.clip(-special.stdtrit(df, single), -1e100, 1e100)
+    def _draw(self, rng: Generator, count: int, *params: Array) -> Array:
+        factor = self._correlations.factor
+        maxima = np.empty(count)
+        block_size = max(_DRAW_BLOCK_ENTRIES // self._size, 1)
+        for start in range(0, count, block_size):
+            stop = min(start + block_size, count)
+            normal = rng.standard_normal((stop - start, factor.shape[1])) @ factor.T
+            if self._two_sided:
+                normal = np.abs(normal)
+            maxima[start:stop] = normal.max(axis=1)
+        return maxima / draw_scales(rng, self._df, count)
+
+    def _initial_quantile(self, p: Array, upper: Mask, *params: Array) -> Array:
+        """Return Šidák's quantile, for somewhat fewer statistics to allow for their correlation."""
+        log_cdf = np.where(upper, np.log1p(-p), np.log(p))
+        unadjusted = -np.expm1(log_cdf / self._maximum.size**0.9)
+        if self._two_sided:
+            one_tail = np.clip(unadjusted / 2, 1e-100, 1 - 1e-9 - 0.5)
+        else:
+            one_tail = np.clip(unadjusted, 1e-100, 1 - 1e-9)
+        df = np.minimum(params[0] if params else self._df, NORMAL_DF)
+        return np.clip(-special.stdtrit(df, one_tail), -1e100, 1e100)
 
     def _accuracy_warning(self) -> str | None:
-        return self._law.accuracy_warning
+        return self._maximum.accuracy_warning
 
     def _cached_quantile(self, p: ArrayLike, upper: bool) -> Any:
         if not isinstance(p, float):
             return self._quantile(p, upper)
-        return self._law.remembered("isf" if upper else "ppf", p, lambda: self._quantile(p, upper))
-
-
-@dataclass(frozen=True)
-class MaxTStepDown:
-    """Westfall and Young's step-down test or, under logical constraints, Westfall's."""
-
-    distribution: MaxT
-    tested: Array
-
-    def name(self, logical: bool) -> str:
-        """Return the name of the test."""
-        return "Westfall's logically constrained step-down" if logical else "step-down max-t"
-
-    def adjust(
-        self, statistics: Array, constraints: LogicalConstraints | None
-    ) -> tuple[Array, Array]:
-        """Return the tested comparisons' adjusted p-values, and bounds on their errors."""
-        x = statistics[self.tested]
-        if constraints is None:
-            return self.distribution._step_down(x)
-        order = np.lexsort((-x, self.distribution.sf(x)))
-        pvalues = np.empty(len(x))
-        pvalues[order] = self.distribution._constrained_sf(x, order, constraints.possible(order))
-        return pvalues, np.minimum(ABSOLUTE, RELATIVE * pvalues)
+        method = "isf" if upper else "ppf"
+        return self._maximum.remembered(method, p, lambda: self._quantile(p, upper))

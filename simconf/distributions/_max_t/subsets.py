@@ -19,11 +19,16 @@ from .sampled.directions import DirectionSampler, suitable_power
 from .structure import MAX_EXACT_RANK, max_distribution
 
 # A choice: sampling ends when the error is within both of these.
-ABSOLUTE = 1e-3
-RELATIVE = 0.01
+_ABSOLUTE = 1e-3
+_RELATIVE = 0.01
 _FIRST_POINTS = 128  # a choice: points before the first check of the error
 _MAX_POINTS = 65_536  # a choice
 _COSINES = np.linspace(0, 1, 2049)  # tuned: where the radius' tail probability is tabulated
+
+
+def tolerance(tail: Array | float) -> Array:
+    """Return the error that `largest_tail` allows in a tail probability."""
+    return np.minimum(_ABSOLUTE, _RELATIVE * tail)
 
 
 def largest_tail(
@@ -99,7 +104,7 @@ class _Race(AdaptiveSample):
             return 0.0
 
         # A subset stays in the race while it might exceed the leader by half the allowed error.
-        allowed = max(min(ABSOLUTE, RELATIVE * self.tail), 1e-320)
+        allowed = max(float(tolerance(self.tail)), 1e-320)
         differences = (self._sums - self._sums[best]) / self._count
         possible_leads = differences.mean(axis=1) + sobol.error_bound(differences.T)
         self._contenders = possible_leads > allowed / 2
