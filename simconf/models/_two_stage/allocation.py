@@ -1,4 +1,4 @@
-"""Share the runs among the groups."""
+"""Allocate the runs among the groups: for equal precision, or so that the fewest are needed."""
 
 from __future__ import annotations
 
@@ -12,48 +12,70 @@ from ...typing import Allocation
 from .rule import Rule
 
 ALLOCATIONS = get_args(Allocation)
-_WASTE, _FEW = 2, 20  # the factor, and the number of runs, by which a plan is worth a warning
 
-
-def with_shares(rule: Rule, shares: Any) -> Rule:
-    """Return the rule for these relative variances of the means."""
-    goal = dataclasses.replace(rule.goal, aim=rule.goal.aim.using(shares=shares))
-    return dataclasses.replace(rule, goal=goal)
-
-
-def _runs(rule: Rule) -> float:
-    return float(np.maximum(np.ceil(rule.need), rule.pilot.counts).sum())
+# Equal allocation draws a warning if it needs this many times the optimal runs, and this many more.
+_WASTEFUL_RATIO = 2
+_WASTEFUL_RUNS = 20
 
 
 def allocate(rule: Rule, allocation: Any) -> Rule:
-    """Apply `allocation` to a rule with equal shares. None is equal, with a warning of waste."""
+    """Apply `allocation` to a rule with equal allocation. None is equal, but warns of waste."""
     if allocation is not None:
         check_choice(allocation, "allocation", ALLOCATIONS)
-    goal, rows = rule.goal, rule.goal.rows.matrix
-    # Only given functions can waste half their runs, and only by weights of different sizes.
-    sizes = np.abs(rows).max(axis=0)
-    may_waste = goal.aim.rows is None and sizes.max() > 1.4 * sizes[sizes > 0].min()
-    is_free = not (rule.layout.is_replicated or rule.layout.is_multivariate)
-    if not is_free or not (allocation == "optimal" or (allocation is None and may_waste)):
+    if allocation == "equal" or not rule.layout.has_independent_groups:
         return rule
-    best = with_shares(rule, goal.aim.best_shares(rows.shape[1], rule.pilot.df, rows, goal.alpha))
-    equal_runs, best_runs = _runs(rule), _runs(best)
     if allocation is None:
-        if equal_runs >= max(_WASTE * best_runs, best_runs + _FEW):
-            warn(
-                f"Making every mean equally precise takes {equal_runs:,.0f} runs, and "
-                f"allocation='optimal' takes {best_runs:,.0f}. Pass that, or allocation='equal' to "
-                "keep this plan."
-            )
+        _warn_if_wasteful(rule)
         return rule
-    if goal.equal_var or best_runs <= equal_runs:
-        return best
-    # Of two groups, the pilot may choose: the cheaper rule leans on the variance that is
-    # overestimated, which can only raise the coverage. For more, that is not proved.
-    if np.count_nonzero(sizes) == 2 and not goal.exact:
+
+    goal = rule.goal
+    optimal = _optimal_rule(rule)
+    equal_runs = _count_runs(rule)
+    optimal_runs = _count_runs(optimal)
+    if goal.equal_var or optimal_runs <= equal_runs:
+        return optimal
+    # With two groups, the pilot may choose the rule: the cheaper one relies more on the variance
+    # that is overestimated, which can only raise the coverage. For more, that is not proved.
+    n_groups_used = np.count_nonzero(goal.contrasts.matrix.any(axis=0))
+    if n_groups_used == 2 and not goal.exact:
         return rule
     warn(
-        f"With these variances allocation='optimal' takes {best_runs:,.0f} runs, and 'equal' takes "
-        f"{equal_runs:,.0f}. Its shares cannot follow the pilot without voiding the guarantee."
+        f"With these variances allocation='optimal' takes {optimal_runs:,.0f} runs, and 'equal' "
+        f"takes {equal_runs:,.0f}. Its shares cannot follow the pilot without voiding the "
+        "guarantee."
     )
-    return best
+    return optimal
+
+
+def with_relative_variances(rule: Rule, relative_variances: Any) -> Rule:
+    """Return the rule that gives the means these variances, up to a common factor."""
+    family = dataclasses.replace(rule.goal.family, relative_variances=relative_variances)
+    return dataclasses.replace(rule, goal=dataclasses.replace(rule.goal, family=family))
+
+
+def _optimal_rule(rule: Rule) -> Rule:
+    goal = rule.goal
+    weights = goal.contrasts.matrix
+    variances = goal.family.optimal_variances(weights.shape[1], rule.pilot.df, weights, goal.alpha)
+    return with_relative_variances(rule, variances)
+
+
+def _count_runs(rule: Rule) -> float:
+    return float(np.maximum(np.ceil(rule.required_runs), rule.pilot.counts).sum())
+
+
+def _warn_if_wasteful(rule: Rule) -> None:
+    # Only the user's own functions can waste half the runs, and only by weights of unlike sizes.
+    if not rule.goal.family.is_user_defined:
+        return
+    largest_weights = np.abs(rule.goal.contrasts.matrix).max(axis=0)  # of each group
+    if largest_weights.max() <= 1.4 * largest_weights[largest_weights > 0].min():
+        return
+    optimal_runs = _count_runs(_optimal_rule(rule))
+    equal_runs = _count_runs(rule)
+    if equal_runs >= max(_WASTEFUL_RATIO * optimal_runs, optimal_runs + _WASTEFUL_RUNS):
+        warn(
+            f"Making every mean equally precise takes {equal_runs:,.0f} runs, and "
+            f"allocation='optimal' takes {optimal_runs:,.0f}. Pass that, or allocation='equal' to "
+            "keep this plan."
+        )

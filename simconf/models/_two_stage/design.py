@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from ..._checks import check_flag, listing
+from ..._checks import listing
 from ...data._arrays import join_arrays
 from ...data._formula import parse_formula, response_columns
 from ...data._frames import take_subset
-from ...data._groups import groups_from_summary
+from ...data._groups import Groups, groups_from_summary
 from ...data._labels import label_index
 from ...data._variables import Variable
 from ...typing import (
@@ -30,7 +30,7 @@ from ...typing import (
     Values,
 )
 from .allocation import allocate
-from .goal import make_goal
+from .goal import GoalOptions, make_goal
 from .layout import Layout
 from .pilot import Pilot, pilot_from_data, pilot_from_groups, pilot_from_variance
 from .plan import TwoStagePlan
@@ -128,35 +128,35 @@ class TwoStageDesign:
         exact: bool = False,
         missing: Missing = "drop",
     ) -> None:
-        options = _options(locals())
-        frame, p = join_arrays(endog, groups, "groups", "group")
+        if isinstance(endog, Rule):  # as it is from the other constructors
+            self._rule = endog
+            return
+        options = GoalOptions(
+            width=width,
+            volume=volume,
+            family=family,
+            contrasts=contrasts,
+            control=control,
+            alpha=alpha,
+            equal_var=equal_var,
+            alternative=alternative,
+            exact=exact,
+        )
+        frame, n_responses = join_arrays(endog, groups, "groups", "group")
         variables = [Variable.of_column(column) for column in frame.columns]
         kind = "factorial" if family == "effects" and groups is not None else "one-way"
-        roles = Roles(kind, variables[:p], variables[p:])
-        self._set_up(*pilot_from_data(roles, frame, missing, equal_var), options)
+        roles = Roles(kind, responses=variables[:n_responses], factors=variables[n_responses:])
+        layout, pilot = pilot_from_data(roles, frame, missing, equal_var)
+        self._rule = _make_rule(layout, pilot, options, allocation)
 
     def __repr__(self) -> str:
-        roles, goal = self._rule.layout.roles, self._rule.goal
-        left, right = ([v.name for v in some] for some in (roles.responses, roles.factors))
-        blocks = "" if roles.blocks is None else f" + {roles.blocks.name}"
-        mark = " * " if self._rule.layout.model is None else " + "
+        rule = self._rule
+        goal = rule.goal
         size = f"volume={goal.volume:g}" if goal.width is None else f"width={goal.width.tolist()}"
         return (
-            f"{type(self).__name__}({' + '.join(left)} ~ {mark.join(right) or 1}{blocks}; "
-            f"{self._rule.pilot.counts.sum():,} pilot rows; family={goal.aim.name!r}, {size}, "
-            f"alpha={goal.alpha:g})"
+            f"{type(self).__name__}({_formula_text(rule)}; {rule.pilot.counts.sum():,} pilot rows; "
+            f"family={goal.family.name!r}, {size}, alpha={goal.alpha:g})"
         )
-
-    def _set_up(self, layout: Layout, pilot: Pilot, options: dict[str, Any]) -> TwoStageDesign:
-        allocation = options.pop("allocation")
-        goal = make_goal(layout, **options)
-        if goal.exact and (unseen := pilot.counts == 0).any():
-            raise ValueError(
-                "exact=True weighs the two stages of each group, but the pilot has no rows of "
-                f"{listing(layout.cells[unseen])}. Use exact=False."
-            )
-        self._rule = allocate(Rule(layout, pilot, goal), allocation)
-        return self
 
     @classmethod
     def from_formula(
@@ -238,14 +238,24 @@ class TwoStageDesign:
         -------
         TwoStageDesign
         """
-        options = _options(locals())
-        roles = assign_roles(
-            parse_formula(formula, data), family, factor, blocks, order, covariates
+        options = GoalOptions(
+            width=width,
+            volume=volume,
+            family=family,
+            contrasts=contrasts,
+            control=control,
+            alpha=alpha,
+            equal_var=equal_var,
+            alternative=alternative,
+            exact=exact,
+            ratio=ratio,
         )
+        parsed = parse_formula(formula, data)
+        roles = assign_roles(parsed, family, factor, blocks, order, covariates)
         data = take_subset(data, subset)
-        every = None if levels is None else _all_levels(levels, roles)
-        found = pilot_from_data(roles, data, missing, equal_var, every)
-        return cls.__new__(cls)._set_up(*found, options)
+        all_levels = None if levels is None else _levels_by_factor(levels, roles)
+        layout, pilot = pilot_from_data(roles, data, missing, equal_var, all_levels)
+        return cls(_make_rule(layout, pilot, options, allocation))
 
     @classmethod
     def from_summary(
@@ -305,16 +315,20 @@ class TwoStageDesign:
         -------
         TwoStageDesign
         """
-        options = _options(locals())
-        single = np.ndim(cast(Any, variances)) == 2 and np.ndim(cast(Any, nobs)) == 0
-        if single or np.isscalar(means):
-            means, variances, single = [means], [variances], True
-        groups = groups_from_summary(means, variances, nobs, "variances", least=0)
-        grouped = not single and (len(groups.labels) > 1 or len(groups.responses) == 1)
-        factors = [Variable.of_column(groups.factor)] * grouped
-        roles = Roles("one-way", list(map(Variable.of_column, groups.responses)), factors)
-        layout = Layout.complete(roles, [groups.labels] * grouped)
-        return cls.__new__(cls)._set_up(layout, pilot_from_groups(groups, equal_var), options)
+        options = GoalOptions(
+            width=width,
+            volume=volume,
+            family=family,
+            contrasts=contrasts,
+            control=control,
+            alpha=alpha,
+            equal_var=equal_var,
+            alternative=alternative,
+            exact=exact,
+        )
+        layout, groups = _read_summary(means, variances, nobs)
+        pilot = pilot_from_groups(groups, equal_var)
+        return cls(_make_rule(layout, pilot, options, allocation))
 
     @classmethod
     def from_variance(
@@ -391,16 +405,28 @@ class TwoStageDesign:
         -------
         TwoStageDesign
         """
-        options = _options(locals() | {"exact": False})
-        levels = _as_mapping({} if levels is None else levels)
-        columns = dict.fromkeys([*response_columns(formula), *filter(None, [blocks]), *levels])
+        options = GoalOptions(
+            width=width,
+            volume=volume,
+            family=family,
+            contrasts=contrasts,
+            control=control,
+            alpha=alpha,
+            equal_var=equal_var,
+            alternative=alternative,
+            ratio=ratio,
+        )
+        levels = {} if levels is None else _check_mapping(levels)
+        # There are no data, so the formula is read against the names that the arguments give.
+        block_columns = [blocks] if blocks else []
+        columns = dict.fromkeys([*response_columns(formula), *block_columns, *levels])
         parsed = parse_formula(formula, columns)
         roles = assign_roles(parsed, family, factor, blocks, order, covariates)
-        layout = Layout.complete(roles, _all_levels(levels, roles))
+        layout = Layout.complete(roles, _levels_by_factor(levels, roles))
         if roles.terms is not None:
-            layout = layout.with_model(layout.replicate_counts)[0]
+            layout, _ = layout.with_model(layout.replicate_counts)
         pilot = pilot_from_variance(layout, variance, df, equal_var)
-        return cls.__new__(cls)._set_up(layout, pilot, options)
+        return cls(_make_rule(layout, pilot, options, allocation))
 
     def plan(self) -> TwoStagePlan:
         """Work out how many more runs each group needs.
@@ -409,7 +435,7 @@ class TwoStageDesign:
         -------
         TwoStagePlan
         """
-        return TwoStagePlan(self._rule, self._rule.sizes(self._rule.need), self)
+        return TwoStagePlan(self._rule, self._rule.total_runs(), self)
 
     def fit(
         self,
@@ -444,7 +470,7 @@ class TwoStageDesign:
         ratio : bool, optional
             For a log response, show geometric means and their ratios. By default as planned.
         decimal : {".", ","}, optional
-            The decimal mark of a file. It is needed only if the file leaves it in doubt.
+            The decimal mark of a file. It is needed only if the file's numbers are ambiguous.
 
         Returns
         -------
@@ -462,34 +488,63 @@ class TwoStageDesign:
         )
 
 
-def _options(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Pick the arguments of `make_goal` out of a constructor's own."""
-    check_flag(arguments["equal_var"], "equal_var")
-    names = ("width", "volume", "family", "contrasts", "control", "alpha", "equal_var", "exact")
-    return {name: arguments[name] for name in (*names, "alternative", "allocation")} | {
-        "ratio": arguments.get("ratio", False)
-    }
+def _make_rule(layout: Layout, pilot: Pilot, options: GoalOptions, allocation: Any) -> Rule:
+    goal = make_goal(layout, options)
+    is_empty = pilot.counts == 0
+    if goal.exact and is_empty.any():
+        raise ValueError(
+            "exact=True weighs the two stages of each group, but the pilot has no rows of "
+            f"{listing(layout.cells[is_empty])}. Use exact=False."
+        )
+    return allocate(Rule(layout, pilot, goal), allocation)
 
 
-def _as_mapping(levels: Any) -> Mapping[str, Any]:
+def _formula_text(rule: Rule) -> str:
+    """Write the design's variables as a formula, which shows none of a linear model's terms."""
+    roles = rule.layout.roles
+    left = " + ".join(response.name for response in rule.responses)
+    operator = " * " if rule.layout.model is None else " + "
+    right = operator.join(factor.name for factor in roles.factors) or "1"
+    if roles.blocks is not None:
+        right += f" + {roles.blocks.name}"
+    return f"{left} ~ {right}"
+
+
+def _read_summary(means: Any, variances: Any, nobs: Any) -> tuple[Layout, Groups]:
+    """Make the one-way layout, with a factor unless the summaries are those of one population."""
+    has_one_covariance = np.ndim(variances) == 2 and np.ndim(nobs) == 0
+    is_one_sample = has_one_covariance or np.isscalar(means)
+    if is_one_sample:
+        means = [means]
+        variances = [variances]
+    groups = groups_from_summary(means, variances, nobs, "variances", least=0)
+    responses = [Variable.of_column(name) for name in groups.responses]
+    if is_one_sample or (len(groups.labels) == 1 and len(responses) > 1):
+        return Layout.complete(Roles("one-way", responses, factors=[]), []), groups
+    roles = Roles("one-way", responses, factors=[Variable.of_column(groups.factor)])
+    return Layout.complete(roles, [groups.labels]), groups
+
+
+def _check_mapping(levels: Any) -> Mapping[str, Any]:
     if not isinstance(levels, Mapping):
         raise TypeError("levels must map each factor to its levels: {'group': ['a', 'b']}.")
     return levels
 
 
-def _all_levels(levels: Any, roles: Roles) -> list[list[Any]]:
-    used = [column for variable in roles.variables for column in variable.columns]
-    if unused := [name for name in _as_mapping(levels) if name not in used]:
+def _levels_by_factor(levels: Any, roles: Roles) -> list[list[Any]]:
+    """Check levels=, and return its lists in the order of the factors."""
+    unused = [name for name in _check_mapping(levels) if name not in roles.columns]
+    if unused:
         raise ValueError(f"levels names {listing(unused)}, which the formula does not use.")
-    return [_given_levels(levels, factor) for factor in roles.factors]
+    return [_check_levels(levels.get(factor.name), factor.name) for factor in roles.factors]
 
 
-def _given_levels(levels: Mapping[str, Any], factor: Variable) -> list[Any]:
-    given = levels.get(factor.name)
-    found = label_index(given).tolist() if np.iterable(given) and not isinstance(given, str) else []
-    if not found or len(set(found)) < len(found):
+def _check_levels(given: Any, factor_name: str) -> list[Any]:
+    is_list = np.iterable(given) and not isinstance(given, str)
+    levels = label_index(given).tolist() if is_list else []
+    if not levels or len(set(levels)) < len(levels):
         raise ValueError(
-            f"levels[{factor.name!r}] must list that factor's levels, each once, but has "
-            f"{listing(found) or 'none'}."
+            f"levels[{factor_name!r}] must list that factor's levels, each once, but has "
+            f"{listing(levels) or 'none'}."
         )
-    return found
+    return levels

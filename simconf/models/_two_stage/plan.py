@@ -14,7 +14,7 @@ from ...contrasts._labels import labelled_as_shown
 from ...report import Summary, Table, curve_plot
 from ...results._reporting import Reportable, dropped_note
 from ...typing import DecimalMark, Missing, Observations, Path
-from .goal import scale
+from .goal import Goal, response_transform
 from .io.files import read_json, write_json
 from .io.schedule import make_schedule, require_file_can_hold, write_schedule
 from .io.storage import decode_plan, encode_plan
@@ -32,7 +32,10 @@ class TwoStagePlan(Reportable):
     """The second stage that a pilot calls for. Get one from `TwoStageDesign.plan` or `load`."""
 
     def __init__(self, rule: Rule, n_total: Array, design: Any = None) -> None:
-        self._rule, self._n_total, self._design = rule, n_total, design
+        self._rule = rule
+        self._n_total = n_total
+        self._n_additional = n_total - rule.pilot.counts
+        self._design = design  # None if the plan was loaded from a file
 
     def _by_group(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, index=self._rule.layout.cells.copy(), name=name, copy=True)
@@ -50,7 +53,7 @@ class TwoStagePlan(Reportable):
     @property
     def n_additional(self) -> pd.Series:
         """The runs still to make, by group."""
-        return self._by_group(self._n_total - self._rule.pilot.counts, "n_additional")
+        return self._by_group(self._n_additional, "n_additional")
 
     @property
     def alpha(self) -> float:
@@ -60,29 +63,32 @@ class TwoStagePlan(Reportable):
     @property
     def family(self) -> str:
         """The name of the family; "given" for the user's own contrasts."""
-        return self._rule.goal.aim.name
+        return self._rule.goal.family.name
 
     @property
     def widths(self) -> pd.Series:
-        """The full width of each row of the final `conf_int()`; twice the reach of a bound."""
+        """The full width of each final interval; with one side, twice the distance to the bound."""
         goal = self._rule.goal
         levels = self._rule.layout.parameters.tolist()
-        labels = labelled_as_shown(goal.rows, levels, goal.transform).labels.copy()
+        labels = labelled_as_shown(goal.contrasts, levels, goal.transform).labels.copy()
         return pd.Series(self._rule.widths(self._n_total), index=labels, name="width")
 
     @property
     def variance(self) -> Any:
         """The variance of one run: a number, a Series by group, or the responses' covariance."""
-        variance, names = self._rule.pilot.variance, self._rule.layout.parameters
-        if variance.ndim == 2:
-            return pd.DataFrame(variance, names.copy(), names.copy(), copy=True)
-        return self._by_group(variance, "variance") if variance.ndim else float(variance)
+        variance = self._rule.pilot.variance
+        if variance.ndim == 0:
+            return float(variance)
+        if variance.ndim == 1:
+            return self._by_group(variance, "variance")
+        names = self._rule.layout.parameters
+        return pd.DataFrame(variance, names.copy(), names.copy(), copy=True)
 
     @property
     def df_resid(self) -> Any:
         """The degrees of freedom of `variance`: a number, or a Series by group."""
         df = self._rule.pilot.df
-        return self._by_group(df, "df_resid") if df.ndim else float(df)
+        return float(df) if df.ndim == 0 else self._by_group(df, "df_resid")
 
     def critical_value(self, alpha: float | None = None) -> float:
         """Return the family's constant, such as the studentized range q.
@@ -96,7 +102,7 @@ class TwoStagePlan(Reportable):
         -------
         float
         """
-        return self._rule.constant(alpha_or_default(alpha, self.alpha))
+        return self._rule.critical_value(alpha_or_default(alpha, self.alpha))
 
     def schedule(self, seed: int | None = None) -> pd.DataFrame:
         """List the runs still to make, with blank responses: fill them in and pass it to `fit`.
@@ -111,11 +117,9 @@ class TwoStagePlan(Reportable):
         -------
         DataFrame
         """
-        rule = self._rule
         if seed is not None:
-            check_count(seed, "seed", 0)
-        wanted = self._n_total - rule.pilot.counts
-        return make_schedule(rule.layout, rule.pilot, wanted, None if seed is None else int(seed))
+            seed = int(check_count(seed, "seed", 0))
+        return make_schedule(self._rule.layout, self._rule.pilot, self._n_additional, seed)
 
     def save_schedule(
         self, path: Path, seed: int | None = None, *, overwrite: bool = False
@@ -136,10 +140,11 @@ class TwoStagePlan(Reportable):
         FileExistsError
             If the file exists, unless `overwrite` is true.
         """
-        overwrite, pilot = check_flag(overwrite, "overwrite"), self._rule.pilot
-        require_file_can_hold(int(self.n_additional.sum()))
+        overwrite = check_flag(overwrite, "overwrite")
+        require_file_can_hold(int(self._n_additional.sum()))
         if seed is None:
-            seed = zlib.crc32(f"{self._n_total.tolist()} {pilot.variance.sum():.6g}".encode())
+            fingerprint = f"{self._n_total.tolist()} {self._rule.pilot.variance.sum():.6g}"
+            seed = zlib.crc32(fingerprint.encode())
         write_schedule(self._rule.layout, self.schedule(seed), path, overwrite)
 
     def status(
@@ -152,14 +157,15 @@ class TwoStagePlan(Reportable):
         second_stage : DataFrame or path, optional
             The schedule, as far as it is filled in.
         decimal : {".", ","}, optional
-            The decimal mark of a file. It is needed only if the file leaves it in doubt.
+            The decimal mark of a file. It is needed only if the file's numbers are ambiguous.
 
         Returns
         -------
         DataFrame
             Columns ``needed, done, missing``, by group.
         """
-        layout, needed = self._rule.layout, self._n_total - self._rule.pilot.counts
+        layout = self._rule.layout
+        needed = self._n_additional
         done = count_runs(layout, as_frame(layout, second_stage, None, decimal))
         columns = {"needed": needed, "done": done, "missing": (needed - done).clip(0)}
         return pd.DataFrame(columns, layout.cells.copy())
@@ -197,7 +203,7 @@ class TwoStagePlan(Reportable):
         ratio : bool, optional
             For a log response, show geometric means and their ratios. By default as planned.
         decimal : {".", ","}, optional
-            The decimal mark of a file. It is needed only if the file leaves it in doubt.
+            The decimal mark of a file. It is needed only if the file's numbers are ambiguous.
 
         Returns
         -------
@@ -205,19 +211,18 @@ class TwoStagePlan(Reportable):
         """
         fixed_width = check_flag(fixed_width, "fixed_width")
         check_choice(missing, "missing", ("drop", "raise"))
-        layout, pilot = self._rule.layout, self._rule.pilot
+        rule = self._rule
+        layout = rule.layout
         data = as_frame(layout, second_stage, groups, decimal)
-        stage = read_second_stage(
-            layout, pilot, self._n_total, data, missing, check_flag(check_pilot, "check_pilot")
-        )
-        wanted = self._n_total - pilot.counts
-        require_enough_runs(layout, pilot, wanted, stage, fixed_width)
+        check_pilot = check_flag(check_pilot, "check_pilot")
+        stage = read_second_stage(layout, rule.pilot, self._n_total, data, missing, check_pilot)
+        require_enough_runs(layout, rule.pilot, self._n_additional, stage, fixed_width)
         alpha = alpha_or_default(alpha, self.alpha)
-        transform = self._rule.goal.transform if ratio is None else scale(layout, ratio)
-        for alarm in stage.warnings:
-            warn(alarm)
-        model = self._design or self
-        return TwoStageResults(model, self._rule, stage, fixed_width, alpha, transform)
+        transform = rule.goal.transform if ratio is None else response_transform(layout, ratio)
+        for message in stage.warnings:
+            warn(message)
+        model = self if self._design is None else self._design
+        return TwoStageResults(model, rule, stage, fixed_width, alpha, transform)
 
     def save(self, path: Path) -> None:
         """Write the plan as versioned JSON. An existing file is replaced whole or not at all.
@@ -252,7 +257,8 @@ class TwoStagePlan(Reportable):
         ValueError
             If the file is damaged, or comes from a newer release.
         """
-        return cls(*decode_plan(read_json(path), os.fspath(path)))
+        rule, n_total = decode_plan(read_json(path), os.fspath(path))
+        return cls(rule, n_total)
 
     def summary_frame(self) -> pd.DataFrame:
         """Tabulate the runs.
@@ -271,31 +277,41 @@ class TwoStagePlan(Reportable):
         -------
         Summary
         """
-        rule, frame = self._rule, self.summary_frame()
+        rule = self._rule
+        frame = self.summary_frame()
         if rule.pilot.variance.ndim == 1:
             frame.insert(0, "variance", rule.pilot.variance)
-        if rule.goal.width is not None and rule.goal.width.ndim:
+        if rule.goal.width is not None and rule.goal.width.ndim == 1:
             frame.insert(0, "width", rule.goal.width)
-        more = self.n_additional
-        info = [
-            *goal_header(rule),
-            ("Df Residuals", float(rule.pilot.df.sum())),
+        return Summary("Two-Stage Plan", self._header(), [Table(frame)], self._notes())
+
+    def _header(self) -> list[tuple[str, Any]]:
+        layout = self._rule.layout
+        header = [
+            *goal_header(self._rule),
+            ("Df Residuals", float(self._rule.pilot.df.sum())),
             ("Joint confidence", 1 - self.alpha),
             ("Critical value", self.critical_value()),
-            ("More runs", int(more.sum())),
+            ("More runs", int(self._n_additional.sum())),
         ]
-        if rule.layout.is_replicated:
-            unit = "blocks" if rule.layout.roles.kind == "blocks" else "replicates"
-            info.append((f"More {unit}", int(more.iloc[0] // rule.layout.replicate_counts[0])))
-        pivot = rule.pivot(rule.goal.rows, self._n_total, True)
+        if layout.is_replicated:
+            n_replicates = layout.n_replicates(self._n_additional)
+            header.append((f"More {layout.replicates_name}", n_replicates))
+        return header
+
+    def _notes(self) -> list[str]:
+        rule = self._rule
+        goal = rule.goal
+        pivot = rule.pivot(goal.contrasts, self._n_total, fixed_width=True)
         notes = [pivot.promise(self.alpha), *pivot.notes, width_note(rule)]
-        if rule.goal.aim.rows == "best":
-            lead = float(rule.goal.transform.read(rule.goal.width)) / 2  # type: ignore[arg-type]
-            notes.append(selection_note(rule, lead, self.alpha, rule.goal.transform))
+        if goal.family.selects_best:
+            assert goal.width is not None
+            half_width = float(goal.transform.read(goal.width)) / 2
+            notes.append(selection_note(rule, half_width, self.alpha, goal.transform))
         notes += design_notes(rule)
-        notes += ["No more runs are needed: call fit() with no data."] * (not more.any())
-        notes += dropped_note(rule.pilot.n_dropped)
-        return Summary("Two-Stage Plan", info, [Table(frame)], notes)
+        if not self._n_additional.any():
+            notes.append("No more runs are needed: call fit() with no data.")
+        return notes + dropped_note(rule.pilot.n_dropped)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the further runs needed against the width asked for, marking this plan.
@@ -309,25 +325,36 @@ class TwoStagePlan(Reportable):
         -------
         Figure
         """
-        rule, goal = self._rule, self._rule.goal
-        power, planned, xlabel = 2.0, 1.0, "Widths, as a multiple of those planned"
-        if goal.volume is not None:
-            power, planned, xlabel = 2 / len(rule.pilot.variance), goal.volume, "Volume"
-        elif goal.width is not None and not goal.width.ndim:
-            planned, xlabel = (
-                float(goal.width),
-                "Fold width" if goal.transform.log_axis else "Width",
-            )
-        scales = np.union1d(np.linspace(0.5, 2, 300), [1.0])
-        runs = [(rule.sizes(rule.need / s**power) - rule.pilot.counts).sum() for s in scales]
-        more = int(self.n_additional.sum())
+        rule = self._rule
+        multiples = np.union1d(np.linspace(0.5, 2, 300), [1.0])  # of the planned width or volume
+        # The runs vary as 1 / width², and the volume of a region as the p-th power of its width.
+        exponent = 2.0 if rule.goal.volume is None else 2 / len(rule.responses)
+        runs = [
+            (rule.total_runs(factor=multiple**-exponent) - rule.pilot.counts).sum()
+            for multiple in multiples
+        ]
+        xlabel, planned, x = _width_axis(rule.goal, multiples)
+        planned_runs = int(self._n_additional.sum())
         return curve_plot(
-            planned**scales if xlabel == "Fold width" else planned * scales,
+            x,
             {"runs": runs},
             xlabel=xlabel,
             ylabel="Further runs, all groups",
             title="Runs needed",
-            mark=(planned, more, f"this plan: {more:,}"),
+            mark=(planned, planned_runs, f"this plan: {planned_runs:,}"),
             steps=True,
             ax=ax,
         )
+
+
+def _width_axis(goal: Goal, multiples: Array) -> tuple[str, float, Array]:
+    """Return the axis's label, the goal's position on it, and the positions of its `multiples`."""
+    if goal.volume is not None:
+        return "Volume", goal.volume, goal.volume * multiples
+    assert goal.width is not None
+    if goal.width.ndim == 1:
+        return "Widths, as a multiple of those planned", 1.0, multiples
+    width = float(goal.width)
+    if goal.is_ratio:
+        return "Fold width", width, width**multiples
+    return "Width", width, width * multiples

@@ -24,6 +24,7 @@ from ...report import Table, ellipse_plot
 from ...results._ellipsoid import Ellipsoid, choose_pair, shadow
 from ...results._results import Results
 from ...typing import Alternative, ContrastsLike, Control
+from .pilot import Pilot
 from .rule import Rule
 from .second_stage import SecondStage
 from .summary_text import design_notes, goal_header, selection_note, width_note
@@ -38,7 +39,7 @@ class TwoStageResults(Results):
 
     Standard errors use the pilot's variance: pooling in the second stage would void the guarantee.
     Intervals of a fixed width, and the p-values that agree with them, do not shrink to the
-    standard errors when rounding up or surplus rows made those smaller than planned.
+    standard errors when rounding up or surplus runs made those smaller than planned.
 
     Attributes
     ----------
@@ -57,35 +58,21 @@ class TwoStageResults(Results):
         alpha: float,
         transform: Transform,
     ) -> None:
-        layout, pilot, goal = rule.layout, rule.pilot, rule.goal
-        self._rule, self._stage, self.fixed_width = rule, stage, fixed_width
-        self._sizes, df = pilot.counts + stage.counts, _whole(float(pilot.df.sum()))
-        means = pilot.means + rule.new_row_weight(stage.counts, fixed_width)[:, None] * stage.shifts
-        cov, levels = (
-            rule.cov(rule.need if goal.exact and fixed_width else self._sizes),
-            layout.parameters,
-        )
-        grid = Grid(levels, reference=layout.reference)
-        if not (layout.is_replicated or layout.is_multivariate):
-            factors = dict(zip((f.name for f in layout.roles.factors), layout.levels, strict=True))
-            grid = dataclasses.replace(grid, sizes=self._sizes, factors=factors, codes=layout.codes)
-        estimates = EstimateVector(
-            grid,
-            np.array(layout.estimates(means)),
-            as_covariance(cov),
-            df,
-            exact=True,
-            transform=transform,
-        )
+        self._rule = rule
+        self._stage = stage
+        self._sizes = rule.pilot.counts + stage.counts
+        self.fixed_width = fixed_width
+        estimates = _final_estimates(rule, stage, fixed_width, transform)
+        levels = rule.layout.parameters.tolist()
         super().__init__(
             model,
             estimates,
             nobs=int(self._sizes.sum()),
-            df_resid=df,
-            contrasts=labelled_as_shown(goal.rows, levels.tolist(), transform),
-            alternative=cast(Alternative, goal.alternative),
+            df_resid=_total_df(rule.pilot),
+            contrasts=labelled_as_shown(rule.goal.contrasts, levels, transform),
+            alternative=cast(Alternative, rule.goal.alternative),
             alpha=alpha,
-            n_dropped=pilot.n_dropped + stage.n_dropped,
+            n_dropped=rule.pilot.n_dropped + stage.n_dropped,
         )
 
     @property
@@ -101,8 +88,8 @@ class TwoStageResults(Results):
         if self._rows.family != "best":
             raise AttributeError("Only a plan with family='best' selects a group.")
         values = self._estimates.values()
-        place = values.argmin() if self._alternative == "smaller" else values.argmax()
-        return self._rule.layout.parameters.tolist()[place]
+        position = values.argmin() if self._alternative == "smaller" else values.argmax()
+        return self._rule.layout.parameters.tolist()[position]
 
     def stages(self) -> pd.DataFrame:
         """Tabulate each stage by itself, on the scale of the formula's response.
@@ -113,13 +100,15 @@ class TwoStageResults(Results):
             Columns ``n_pilot, mean_pilot, std_pilot, n_second, mean_second, std_second``, by
             group; or by response, if there are several.
         """
-        layout, pilot, stage = self._rule.layout, self._rule.pilot, self._stage
-        parts = {
+        layout = self._rule.layout
+        pilot = self._rule.pilot
+        stage = self._stage
+        statistics = {
             "pilot": (pilot.counts, pilot.means, pilot.sample_std),
             "second": (stage.counts, pilot.means + stage.shifts, stage.std),
         }
         columns = {}
-        for name, (counts, means, std) in parts.items():
+        for name, (counts, means, std) in statistics.items():
             counts = np.repeat(counts, means.shape[1])
             columns[f"n_{name}"] = counts
             columns[f"mean_{name}"] = np.where(counts > 0, means.ravel(), np.nan)
@@ -128,22 +117,25 @@ class TwoStageResults(Results):
         return pd.DataFrame(columns, index.copy())
 
     def _build(self, contrasts: Any, control: Any) -> ContrastSet:
-        goal = self._rule.goal
-        is_own = isinstance(contrasts, str) and contrasts == "best" == goal.rows.family
-        return self._rows if is_own and control is None else super()._build(contrasts, control)
+        asks_for_best = isinstance(contrasts, str) and contrasts == "best" and control is None
+        if asks_for_best and self._rule.goal.family.selects_best:
+            return self._rows
+        return super()._build(contrasts, control)
 
-    def _best_family(self, rows: ContrastSet) -> Family:
+    def _best_family(self, contrasts: ContrastSet) -> Family:
+        """Make Hsu's intervals with the plan's critical value, which serves every candidate."""
         if self._rows.family != "best":
-            return super()._best_family(rows)
-        pivot, places = self.pivot(rows), np.arange(len(rows))
-        units = np.asarray(pivot.unit)
-        contest = [
-            Candidate(i, places[places != i], pivot, units[i, places != i]) for i in places.tolist()
-        ]
+            return super()._best_family(contrasts)
+        pivot = self.pivot(contrasts)
+        pair_scales = np.asarray(pivot.unit)
+        candidates = []
+        for i in range(len(contrasts)):
+            others = np.delete(np.arange(len(contrasts)), i)
+            candidates.append(Candidate(i, others, pivot, pair_scales[i, others]))
         return hsu_family(
             self._estimates,
-            rows,
-            [contest],
+            contrasts,
+            [candidates],
             statement_of(pivot),
             self._alternative,
             shared_pivot=pivot,
@@ -153,12 +145,14 @@ class TwoStageResults(Results):
         try:
             return super()._means_family()
         except ValueError:  # the plan covers only contrasts, so the means have no intervals
-            rows = self._build("means", None)
-            pivot = Pivot(self._rule.law, "no means", unit=np.full(len(rows), np.nan))
-            return wald_family(self._estimates, rows, pivot, self._alternative)
+            means = self._build("means", None)
+            pivot = Pivot(self._rule.distribution, "no means", unit=np.full(len(means), np.nan))
+            return wald_family(self._estimates, means, pivot, self._alternative)
 
-    def _has_natural_null(self, rows: ContrastSet) -> bool:
-        return rows.family != "means" or not self._rule.layout.parameters_name.startswith("means")
+    def _has_natural_null(self, contrasts: ContrastSet) -> bool:
+        # Zero is a natural value for a contrast, an effect or a coefficient, but not for a mean.
+        parameters_are_means = self._rule.layout.parameters_name.startswith("means")
+        return not (parameters_are_means and contrasts.family == "means")
 
     @property
     def n_total(self) -> pd.Series:
@@ -166,8 +160,8 @@ class TwoStageResults(Results):
         return pd.Series(self._sizes, self._rule.layout.cells.copy(), name="n_total", copy=True)
 
     def pivot(self, contrasts: ContrastSet) -> Pivot:
-        """Name the planned family's law, and the interval that it implies for each row."""
-        return self._rule.pivot(contrasts, self._sizes, self.fixed_width)
+        """Return the planned family's distribution, and the scale it implies for each contrast."""
+        return self._rule.pivot(contrasts, self._sizes, fixed_width=self.fixed_width)
 
     def conf_region(self, alpha: float | None = None) -> Ellipsoid:
         """Return the exact confidence ellipsoid for the means of several responses.
@@ -185,20 +179,24 @@ class TwoStageResults(Results):
         Ellipsoid
         """
         rule = self._rule
-        if not rule.goal.aim.has_region:
+        if not rule.goal.family.has_region:
             raise ValueError(
                 "conf_region() needs a plan for several responses with family='region' or 'linear'."
             )
-        means, root = self.means, triangular_factor(self._estimates.covariance.factor().T)
-        return Ellipsoid(means.to_numpy(), root, rule.law.isf(self._alpha_or(alpha)), means.index)
+        means = self.means
+        cholesky = triangular_factor(self._estimates.covariance.factor().T)
+        squared_radius = rule.distribution.isf(self._alpha_or(alpha))
+        return Ellipsoid(means.to_numpy(), cholesky, squared_radius, means.index)
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses, the layout and the goal."""
-        selected = [("Selected", self.best)] if self._rows.family == "best" else []
-        return [*goal_header(self._rule), *selected]
+        header = goal_header(self._rule)
+        if self._rows.family == "best":
+            header.append(("Selected", self.best))
+        return header
 
     def notes(self) -> list[str]:
-        """Say where the variance comes from, and what scale the rows are on."""
+        """Say where the variance comes from, and what scale the estimates are on."""
         notes = design_notes(self._rule)
         if self._estimates.transform.log_axis:
             notes.append("Means are geometric, and their contrasts are ratios. Stages are in logs.")
@@ -208,40 +206,48 @@ class TwoStageResults(Results):
         return list(self._stage.warnings)
 
     def _scale_notes(self, family: Family, alpha: float) -> list[str]:
-        constant = family.critical_value(alpha)
-        cuts = family.critical_statistics(alpha)
-        if np.ndim(constant) or cuts is None:
+        critical_value = family.critical_value(alpha)
+        thresholds = family.critical_statistics(alpha)
+        if np.ndim(critical_value) > 0 or thresholds is None:
             return []
-        cuts = cuts[family.has_interval]
-        if np.allclose(cuts, constant, rtol=1e-4):
+        thresholds = thresholds[family.has_interval]
+        if np.allclose(thresholds, critical_value, rtol=1e-4):
             return []
-        span = " to ".join(dict.fromkeys(f"{cut:.4g}" for cut in (cuts.min(), cuts.max())))
+        low = f"{thresholds.min():.4g}"
+        high = f"{thresholds.max():.4g}"
+        span = low if low == high else f"{low} to {high}"
         return [
-            f"The critical value {constant:.6g} is on the scale of the family's own law. On that "
-            f"of the statistics, which are estimates over their standard errors, it is {span}."
+            f"The critical value {critical_value:.6g} is on the scale of the family's own "
+            "distribution. On that of the statistics, which are estimates over their standard "
+            f"errors, it is {span}."
         ]
 
     def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
-        rule, tables, notes = self._rule, [], list[str]()
-        if self._rows.family != "means" and rule.layout.parameters_name == "means":
+        tables = []
+        if self._rows.family != "means" and self._rule.layout.parameters_name == "means":
             tables.append(Table(self.means.to_frame("mean"), "Means"))
         stages = self.stages()
-        stages.columns = [f"{what} {stage}" for stage in (1, 2) for what in ("n", "mean", "std")]
+        stages.columns = [f"{name} {stage}" for stage in (1, 2) for name in ("n", "mean", "std")]
         tables.append(Table(stages, "Stages: 1 is the pilot"))
+
+        notes = []
         if self._rows.family == "best":
             pivot = self.pivot(self._rows)
-            lead = pivot.constant(alpha) * np.asarray(pivot.unit).max()
-            notes.append(selection_note(rule, lead, alpha, family.transform))
+            half_width = pivot.constant(alpha) * np.asarray(pivot.unit).max()
+            notes.append(selection_note(self._rule, half_width, alpha, family.transform))
+        notes.append(self._width_note(alpha))
+        return tables, notes
+
+    def _width_note(self, alpha: float) -> str:
         if not self.fixed_width:
-            note = (
+            return (
                 "The width is that attained, not that planned. This is valid as long as the number "
                 "of runs was not chosen by looking at their results."
             )
-        elif np.isclose(alpha, rule.goal.alpha, rtol=1e-12, atol=0):
-            note = width_note(rule)
-        else:
-            note = f"The planned width applies at the plan's alpha of {rule.goal.alpha:g} only."
-        return tables, [*notes, note]
+        planned_alpha = self._rule.goal.alpha
+        if np.isclose(alpha, planned_alpha, rtol=1e-12, atol=0):
+            return width_note(self._rule)
+        return f"The planned width applies at the plan's alpha of {planned_alpha:g} only."
 
     def plot(
         self,
@@ -262,7 +268,7 @@ class TwoStageResults(Results):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         contrasts : str, array_like, DataFrame or mapping, optional
-            The rows, by default those planned. With these, a region too is drawn as a forest plot.
+            What to draw; by default those planned. With these, a region too gives a forest plot.
         control : label, optional
             The reference level of "control" or "williams"; the first by default.
         interaction : bool
@@ -274,15 +280,46 @@ class TwoStageResults(Results):
         -------
         Figure
         """
-        if responses is None and (contrasts is not None or not self._rule.goal.aim.sized_as_region):
+        is_region_by_default = contrasts is None and self._rule.goal.family.sized_as_region
+        if responses is None and not is_region_by_default:
             return super().plot(
                 ax, alpha=alpha, contrasts=contrasts, control=control, interaction=interaction
             )
         alpha = self._alpha_or(alpha)
-        region, names = self.conf_region(alpha), self._rule.layout.parameters.tolist()
-        pair, title = choose_pair(names, responses), f"{100 * (1 - alpha):.6g}% confidence region"
+        region = self.conf_region(alpha)
+        pair = choose_pair(self._rule.layout.parameters.tolist(), responses)
+        title = f"{100 * (1 - alpha):.6g}% confidence region"
         return ellipse_plot(shadow(region, pair), {}, names=pair, title=title, ax=ax)
 
 
-def _whole(number: float) -> float:
-    return int(number) if number.is_integer() else number
+def _final_estimates(
+    rule: Rule, stage: SecondStage, fixed_width: bool, transform: Transform
+) -> EstimateVector:
+    """Combine the means of the two stages. Their covariance comes from the pilot's variance."""
+    layout = rule.layout
+    sizes = rule.pilot.counts + stage.counts
+    weight = rule.second_stage_weight(stage.counts, fixed_width=fixed_width)
+    cell_means = rule.pilot.means + weight[:, None] * stage.shifts
+    # Stein's weighted means have the variance of the required runs, however many were made.
+    is_weighted = rule.goal.exact and fixed_width
+    cov = rule.cov(rule.required_runs if is_weighted else sizes)
+
+    grid = Grid(layout.parameters, reference=layout.reference)
+    if layout.has_independent_groups:
+        names = [factor.name for factor in layout.roles.factors]
+        factors = dict(zip(names, layout.levels, strict=True))
+        grid = dataclasses.replace(grid, sizes=sizes, factors=factors, codes=layout.codes)
+    return EstimateVector(
+        grid,
+        np.array(layout.estimates(cell_means)),
+        as_covariance(cov),
+        _total_df(rule.pilot),
+        exact=True,
+        transform=transform,
+    )
+
+
+def _total_df(pilot: Pilot) -> float:
+    """Add up the pilot's degrees of freedom, giving an int if the sum is whole."""
+    df = float(pilot.df.sum())
+    return int(df) if df.is_integer() else df

@@ -1,7 +1,14 @@
-"""Stein's rule: how many runs the pilot's variance calls for, and the pivot once they are made."""
+"""Stein's rule: how many runs the pilot's variance calls for, and the pivot once they are made.
+
+An interval for a mean of N runs has the width 2 h s / sqrt(N), where s² is the pilot's variance and
+h the critical value on its degrees of freedom. So the width l needs N = s² (2 h / l)² runs, which
+Healy (1956) writes as s² / c. The final mean is independent of s² apart from N, so the pivot has
+the distribution that it would have for a fixed sample size.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -10,152 +17,200 @@ import numpy as np
 
 from ..._checks import Array
 from ...contrasts._contrasts import Contrasts
+from ...data._variables import Variable
 from ...distributions._univariate.classical import ReferenceDistribution
-from ...estimates._covariance import as_covariance
-from ...estimates._linear_algebra import row_norms
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import log_ball_volume
 from .goal import Goal
 from .layout import Layout
 from .pilot import Pilot
-from .planned_families.equal_variance import Aim
+from .planned_families.base import PlannedFamily
+from .planned_families.finite_sets import standard_errors
 
-_MOST_RUNS = 1e12
+_MAX_RUNS = 1e12
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A layout, a pilot and a goal: all that a plan follows from."""
+    """A layout, a pilot and a goal: the state that a design, its plan and its results share."""
 
     layout: Layout
     pilot: Pilot
     goal: Goal
 
-    @functools.cached_property
-    def law(self) -> ReferenceDistribution:
-        """The law of the pivot."""
-        planned = self.goal.rows.matrix
-        return self.goal.aim.law(planned.shape[1], self.pilot.df, planned)
+    @property
+    def responses(self) -> list[Variable]:
+        """The response variables."""
+        return self.layout.roles.responses
 
-    def constant(self, alpha: float) -> float:
-        """Return the paper's l / (2 sqrt(c))."""
-        point = float(self.law.isf(alpha))
-        return point**0.5 if self.goal.aim.squared else point
+    @functools.cached_property
+    def distribution(self) -> ReferenceDistribution:
+        """The distribution of the planned family's pivot."""
+        return self._distribution_of(self.goal.family)
+
+    def _distribution_of(self, family: PlannedFamily) -> ReferenceDistribution:
+        weights = self.goal.contrasts.matrix
+        return family.distribution(weights.shape[1], self.pilot.df, weights)
+
+    def critical_value(self, alpha: float) -> float:
+        """Return the multiplier h of the error scales, which is Healy's l / (2 sqrt(c))."""
+        quantile = float(self.distribution.isf(alpha))
+        return quantile**0.5 if self.goal.family.squared else quantile
 
     def cov(self, sizes: Array) -> Array:
         """Return the estimated covariance of the parameters with `sizes` runs in the cells."""
-        inverse = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+        inverse_sizes = _reciprocal_or_zero(sizes)
         if self.layout.is_multivariate:
-            return self.pilot.variance * inverse[0]
-        return self.layout.covariance(self.pilot.variance * inverse)
+            return self.pilot.variance * inverse_sizes[0]
+        return self.layout.covariance(self.pilot.variance * inverse_sizes)
 
     @functools.cached_property
-    def need(self) -> Array:
-        """The paper's s² / c for each cell: the runs, not rounded, that give the planned width."""
-        goal, variance = self.goal, self.pilot.variance
-        ones, constant = self.layout.replicate_counts.astype(float), self.constant(goal.alpha)
+    def required_runs(self) -> Array:
+        """The runs of each cell that give exactly the planned width, before rounding: s² / c."""
+        goal = self.goal
+        replicate = self.layout.replicate_counts.astype(float)
+        critical_value = self.critical_value(goal.alpha)
         if goal.volume is not None:
-            p = len(variance)
-            log_size = log_ball_volume(p) + np.linalg.slogdet(variance)[1] / 2 - np.log(goal.volume)
-            return ones * constant**2 * np.exp(2 * log_size / p)
-        spread = goal.aim.spread(self.cov(ones), goal.rows)
-        if not (self.layout.is_replicated or self.layout.is_multivariate):
-            ones = ones * goal.rows.matrix.any(axis=0)  # a group with no weight needs no runs
+            # Solve for N in: volume = (volume of the unit ball) sqrt(det S) (h² / N)^(p / 2).
+            p = len(self.pilot.variance)
+            _, log_det = np.linalg.slogdet(self.pilot.variance)
+            log_ratio = log_ball_volume(p) + log_det / 2 - np.log(goal.volume)
+            return replicate * critical_value**2 * np.exp(2 * log_ratio / p)
+
         assert goal.width is not None
-        with np.errstate(over="ignore", invalid="ignore"):
-            return ones * spread * (2 * constant / goal.transform.read(goal.width)) ** 2
+        variance = goal.family.design_variance(self.cov(replicate), goal.contrasts)
+        if self.layout.has_independent_groups:
+            is_used = goal.contrasts.matrix.any(axis=0)
+            replicate = replicate * is_used  # a group with no weight needs no runs
+        with np.errstate(over="ignore", invalid="ignore"):  # `total_runs` refuses what overflows
+            width = goal.transform.read(goal.width)
+            return replicate * variance * (2 * critical_value / width) ** 2
 
-    def sizes(self, need: Array) -> Array:
-        """Return N for each cell: (4.1.1). Exact weights need at least one new run."""
-        if not need.max() < _MOST_RUNS:
-            raise ValueError(
-                f"The precision asked for would take {need.max():.3g} runs a group. Is the width "
-                "or volume in the units of the response?"
-            )
-        unit = self.layout.replicate_counts
-        least = self.pilot.counts + unit * (self.goal.exact & (need > 0))
-        whole = np.ceil(need / unit).astype(np.int64)
-        return np.maximum(least, unit * (whole.max() if self.layout.is_replicated else whole))
+    def total_runs(self, factor: float = 1.0) -> Array:
+        """Return each cell's N = max(n, ceil(s² / c)), in whole replicates (Healy, 4.1.1).
 
-    def pivot(self, rows: Contrasts, sizes: Array, fixed_width: bool) -> Pivot:
-        """Return the pivot for `rows` once the cells have `sizes` runs.
-
-        A fixed width treats each mean as resting on just the runs needed. It rests on no fewer, so
-        the intervals and their p-values are valid at every alpha, not only the plan's.
+        The required runs are first multiplied by `factor`.
         """
-        goal, aim = self.goal, self.goal.aim
-        if aim.contrasts_only:
-            rows.require(
-                rows.sums_to_zero,
-                f"family={aim.name!r} covers only functions whose weights sum to zero. Without "
+        required = self.required_runs * factor
+        if not required.max() < _MAX_RUNS:
+            raise ValueError(
+                f"The precision asked for would take {required.max():.3g} runs a group. Is the "
+                "width or volume in the units of the response?"
+            )
+        replicate = self.layout.replicate_counts
+        n_replicates = np.ceil(required / replicate).astype(np.int64)
+        if self.layout.is_replicated:
+            n_replicates = n_replicates.max()
+        minimum = self.pilot.counts
+        if self.goal.exact:  # Stein's weights need at least one new run
+            minimum = minimum + replicate * (required > 0)
+        return np.maximum(minimum, replicate * n_replicates)
+
+    def pivot(self, contrasts: Contrasts, sizes: Array, *, fixed_width: bool) -> Pivot:
+        """Return the pivot for `contrasts` once the cells have `sizes` runs.
+
+        For a fixed width, each mean is treated as if it had only the required runs. It has no
+        fewer, so the intervals and their p-values are valid at every alpha, not only the plan's.
+        """
+        planned = self.goal.contrasts
+        family = self.goal.family
+        if family.contrasts_only:
+            contrasts.require(
+                contrasts.sums_to_zero,
+                f"family={family.name!r} covers only functions whose weights sum to zero. Without "
                 "blocks, a plan with family='linear' covers all.",
             )
-        as_needed = fixed_width and (goal.exact or not aim.sized_as_region)
-        cov = aim.fixed_metric(self.cov(self.need)) if as_needed else self.cov(sizes)
-        law, notes = self.law, []
-        if not fixed_width:
-            aim, law = self._attained(sizes)
-        guarantee = self._guarantee(aim, sizes, as_needed)
-        name = aim.covered(len(goal.rows), self.layout.parameters_name)
+        # A region need only be no larger than planned, so with plain means it uses all the runs.
+        uses_required_runs = fixed_width and (self.goal.exact or not family.sized_as_region)
+        if uses_required_runs:
+            cov = family.fixed_width_cov(self.cov(self.required_runs))
+        else:
+            cov = self.cov(sizes)
+        if fixed_width:
+            distribution = self.distribution
+        else:
+            family, distribution = self._for_attained_width(sizes)
+
+        guarantee = self._guarantee(family, sizes, uses_required_runs)
+        description = family.describe(len(planned), self.layout.parameters_name)
+        if family.squared:
+            return Pivot(distribution, description, guarantee, squared=True, metric=cov)
+
+        notes = []
         if guarantee == "approximate":
             notes.append(
                 "A one-sided family can lose a little coverage when some groups have more runs "
                 "than their share. Equal sizes avoid that, and so does exact=True."
             )
-        if aim.squared:
-            return Pivot(law, name, guarantee, squared=True, metric=cov)
-        if not (rows.matrix is goal.rows.matrix or rows.family == "pairwise" == aim.rows):
-            notes.append("The rows shown get the intervals that this family implies.")
-        return Pivot(law, name, guarantee, unit=aim.units(rows, cov, goal.rows), notes=notes)
+        both_pairwise = contrasts.family == "pairwise" and family.default_contrasts == "pairwise"
+        if contrasts.matrix is not planned.matrix and not both_pairwise:
+            notes.append("The comparisons shown get the intervals that this family implies.")
+        scales = family.error_scales(contrasts, cov, planned)
+        return Pivot(distribution, description, guarantee, unit=scales, notes=notes)
 
-    def _attained(self, sizes: Array) -> tuple[Aim, ReferenceDistribution]:
-        """Choose the law for plain means, so that a short arm does not widen the others' rows."""
-        goal, df, planned = self.goal, self.pilot.df, self.goal.rows
-        aims = [goal.aim.using(weighted=False)]
-        is_short = (sizes < self.need).any() and not self.layout.is_replicated
-        if is_short and len(planned) > 1 and (other := aims[0].for_any_sizes(df, planned)):
-            aims.append(other)
-        laws = [aim.law(planned.matrix.shape[1], df, planned.matrix) for aim in aims]
-        if len(aims) == 1:
-            return aims[0], laws[0]
-        narrowing = [aim.units(planned, self.cov(sizes), planned) for aim in aims]
-        gain = (
-            (narrowing[0] / narrowing[1]).max() * laws[0].isf(goal.alpha) / laws[1].isf(goal.alpha)
-        )
-        return aims[int(gain > 1)], laws[int(gain > 1)]
+    def _for_attained_width(self, sizes: Array) -> tuple[PlannedFamily, ReferenceDistribution]:
+        """Choose the family and the distribution for plain means with `sizes` runs.
 
-    def _guarantee(self, aim: Aim, sizes: Array, as_needed: bool) -> str:
+        With the planned distribution, a group that fell short widens every interval. A conservative
+        bound leaves each interval its own standard error, and is used if it narrows any of them.
+        """
+        planned = self.goal.contrasts
+        family = dataclasses.replace(self.goal.family, weighted=False)
+        distribution = self._distribution_of(family)
+        fell_short = (sizes < self.required_runs).any() and not self.layout.is_replicated
+        if not fell_short or len(planned) == 1:
+            return family, distribution
+        bounded = family.with_bound(self.pilot.df, planned)
+        if bounded is None:
+            return family, distribution
+
+        bound = self._distribution_of(bounded)
+        cov = self.cov(sizes)
+        scales = family.error_scales(planned, cov, planned)
+        bounded_scales = bounded.error_scales(planned, cov, planned)
+        alpha = self.goal.alpha
+        best_gain = (scales / bounded_scales).max() * distribution.isf(alpha) / bound.isf(alpha)
+        return (bounded, bound) if best_gain > 1 else (family, distribution)
+
+    def _guarantee(self, family: PlannedFamily, sizes: Array, uses_required_runs: bool) -> str:
         goal = self.goal
-        if getattr(aim, "bound", None):
+        if family.bound is not None:
             return "conservative"
-        if as_needed and goal.exact:
-            return "conservative" if aim.rows == "best" else "exact"
-        if self.layout.is_replicated or self.layout.is_multivariate:
-            sizes = np.ones(goal.rows.matrix.shape[1])  # every parameter has its share
-        if not as_needed and aim.is_exact_with(sizes, goal.rows):
+        if uses_required_runs and goal.exact:
+            return "conservative" if family.selects_best else "exact"
+        if not self.layout.has_independent_groups:
+            sizes = np.ones(goal.contrasts.matrix.shape[1])  # replicates keep the planned balance
+        if not uses_required_runs and family.is_exact_with(sizes, goal.contrasts):
             return "exact"
-        is_bound = aim.is_bound_with(sizes, self.pilot.df, goal.rows, goal.alpha)
-        return "conservative" if is_bound else "approximate"
+        if family.is_valid_with(sizes, self.pilot.df, goal.contrasts, goal.alpha):
+            return "conservative"
+        return "approximate"
 
     def widths(self, sizes: Array) -> Array:
-        """Return the full width that each default row will have, on the scale of the goal's."""
-        rows = self.goal.rows
-        pivot = self.pivot(rows, sizes, True)
-        metric = pivot.metric
-        unit: Any = (
-            pivot.unit
-            if metric is None
-            else row_norms(as_covariance(metric).factor_of(rows.matrix))
-        )
-        unit = unit.reshape(len(rows), -1).max(axis=1)  # the best has one for each pair
-        return self.goal.transform.show(2 * pivot.constant(self.goal.alpha) * unit)
+        """Return the full width of each planned interval, on the scale of the goal's width."""
+        planned = self.goal.contrasts
+        pivot = self.pivot(planned, sizes, fixed_width=True)
+        scales: Any = pivot.unit
+        if pivot.metric is not None:
+            scales = standard_errors(planned.matrix, pivot.metric)
+        scales = scales.reshape(len(planned), -1).max(axis=1)  # "best" has one for each pair
+        return self.goal.transform.show(2 * pivot.constant(self.goal.alpha) * scales)
 
-    def new_row_weight(self, counts: Array, fixed_width: bool) -> Array:
-        """Return the weight that the mean of each cell's `counts` new rows has in its estimate."""
-        total = np.maximum(self.pilot.counts + counts, 1)
-        weight = counts / total
-        if self.goal.exact and fixed_width:
-            # Section 7, after Stein: tilt the weights until the variance is that of `need` runs.
-            target = np.divide(1, self.need, out=np.zeros(len(total)), where=self.need > 0)
-            weight = weight + np.sqrt(self.pilot.counts * weight * (target - 1 / total).clip(0))
-        return weight
+    def second_stage_weight(self, n_new: Array, *, fixed_width: bool) -> Array:
+        """Return the weight of the mean of each cell's `n_new` new runs in its final estimate.
+
+        For a plain mean this is m / N, with n pilot runs, m new ones and N = n + m. Stein's weight
+        (Healy, section 7) is the larger root w of (1 - w)² / n + w² / m = 1 / `required_runs`,
+        which gives the estimate exactly the planned variance.
+        """
+        n_pilot = self.pilot.counts
+        n_total = np.maximum(n_pilot + n_new, 1)
+        plain_weight = n_new / n_total
+        if not (self.goal.exact and fixed_width):
+            return plain_weight
+        spare_variance = (_reciprocal_or_zero(self.required_runs) - 1 / n_total).clip(0)
+        return plain_weight + np.sqrt(n_pilot * plain_weight * spare_variance)
+
+
+def _reciprocal_or_zero(sizes: Array) -> Array:
+    return np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)

@@ -1,35 +1,24 @@
-"""The distribution of N before any run is made: the tables that Healy's section 7 asks for."""
+"""How many runs to expect of a two-stage design, and how large its pilot should be."""
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from ..._checks import (
-    MAX_GROUPS,
-    Array,
-    check_alpha,
-    check_choice,
-    check_count,
-    check_flag,
-    check_positive,
-)
+from ..._checks import check_count
 from ...report import curve_plot
 from ...typing import Allocation, Alternative, OneWayFamily, Values
-from .allocation import ALLOCATIONS
-from .goal import AIMS, sided
+from .size_distribution import Scenario, SizeDistribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_TERMS = 1_000_000
-_USUAL = (("equal_var", True), ("alternative", "two-sided"), ("allocation", "equal"))
+_LEFT_OUT_OF_REPR = (("equal_var", True), ("alternative", "two-sided"), ("allocation", "equal"))
 
 
 class SampleSize:
@@ -94,36 +83,20 @@ class SampleSize:
         alternative: Alternative = "two-sided",
         allocation: Allocation = "equal",
     ) -> None:
-        aims = AIMS["one-way" if check_flag(equal_var, "equal_var") else "equal_var=False"]
-        check_choice(family, "family", [name for name, aim in aims.items() if aim.rows])
-        check_choice(allocation, "allocation", ALLOCATIONS)
-        aim = sided(aims[family], alternative).using(weighted=check_flag(exact, "exact"))
-        k = check_count(k, f"k for family={family!r}", 1 if aim.rows == "means" else 2)
-        if k > MAX_GROUPS:
-            raise ValueError(f"k is {k:,}; the limit is {MAX_GROUPS:,} groups.")
-        sigma, width = _sigmas(sigma, k, equal_var), check_positive(width, "width")
-        self._options: dict[str, Any] = {"sigma": sigma, "width": width, "k": k, "family": family}
-        self._options |= {"alpha": check_alpha(alpha), "exact": bool(exact), "equal_var": equal_var}
-        self._options |= {"alternative": alternative, "allocation": allocation}
+        scenario = Scenario(
+            sigma, width, k, family, alpha, exact, equal_var, alternative, allocation
+        )
+        self._scenario = scenario.checked()
         self._n_pilot = check_count(n_pilot, "n_pilot", 2)
-        self._least, self._df = self._n_pilot + exact, (k if equal_var else 1) * (self._n_pilot - 1)
-        df = np.full(() if equal_var else k, float(self._df))
-        if allocation == "optimal":
-            aim = aim.using(shares=aim.best_shares(k, df, None, alpha))
-        point = aim.law(k, df).isf(alpha)
-        spread = np.ones(k) * aim.spread(np.ones(k) * np.square(sigma))
-        # N = max(least, ceil(scale * chi-square(df))).
-        scales = (point if aim.squared else point**2) * spread * (2 / width) ** 2 / self._df
-        self._scales, counts = np.unique(scales, return_counts=True)
-        self._weights = counts / k
+        self._distribution = SizeDistribution(self._scenario, self._n_pilot)
 
     def __repr__(self) -> str:
-        shown = (item for item in self._options.items() if item not in _USUAL)
-        options = ", ".join(f"{name}={value!r}" for name, value in shown)
-        return f"SampleSize(n_pilot={self._n_pilot}, {options})"
-
-    def _points(self, whole: Any) -> Array:
-        return np.divide.outer(np.maximum(whole, 0), self._scales)
+        options = [
+            f"{name}={value!r}"
+            for name, value in dataclasses.asdict(self._scenario).items()
+            if (name, value) not in _LEFT_OUT_OF_REPR
+        ]
+        return f"SampleSize(n_pilot={self._n_pilot}, {', '.join(options)})"
 
     def cdf(self, n: ArrayLike) -> Any:
         """Return P(N <= n).
@@ -137,9 +110,7 @@ class SampleSize:
         -------
         float or ndarray
         """
-        whole = np.floor(n)
-        below = special.chdtr(self._df, self._points(whole)) @ self._weights
-        return np.where(whole < self._least, 0.0, below)[()]
+        return self._distribution.cdf(n)
 
     def sf(self, n: ArrayLike) -> Any:
         """Return P(N > n).
@@ -153,9 +124,7 @@ class SampleSize:
         -------
         float or ndarray
         """
-        whole = np.floor(n)
-        above = special.chdtrc(self._df, self._points(whole)) @ self._weights
-        return np.where(whole < self._least, 1.0, above)[()]
+        return self._distribution.sf(n)
 
     def ppf(self, q: ArrayLike) -> Any:
         """Return the smallest n with P(N <= n) >= q.
@@ -172,34 +141,7 @@ class SampleSize:
         q = np.asarray(q, dtype=float)
         if not ((q >= 0) & (q <= 1)).all():
             raise ValueError("q must be a probability, between 0 and 1.")
-        point = 2 * special.gammaincinv(self._df / 2, q)
-        low, high = (np.maximum(np.ceil(s * point), self._least) for s in self._scales[[0, -1]])
-        while (low < high).any():  # between the quantiles of the least and the most variable group
-            middle = np.floor(low / 2 + high / 2)
-            enough = (self.cdf(middle) >= q) | (low >= high)
-            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
-        return high[()]
-
-    def _moments(self) -> tuple[float, float]:
-        means, variances = np.transpose([self._moments_at(scale) for scale in self._scales])
-        mean = means @ self._weights
-        return mean, (variances + (means - mean) ** 2) @ self._weights
-
-    def _moments_at(self, scale: float) -> tuple[float, float]:
-        df = self._df
-        first = float(max(np.ceil(2 * scale * special.gammaincinv(df / 2, 1e-18)), self._least))
-        last = max(first, scale * special.chdtri(df, 1e-18))
-        if last - first <= _MOST_TERMS:
-            steps = np.arange(math.ceil(last - first) + 1)
-            tails = special.chdtrc(df, (first + steps) / scale)
-            excess = tails.sum()
-            return first + excess, (2 * steps + 1) @ tails - excess**2
-        # So wide a law is smooth on the scale of one run, and rounding up adds a uniform part.
-        tail = [special.chdtrc(df + 2 * j, first / scale) for j in range(3)]
-        centre = scale * df
-        mean = first * (1 - tail[0]) + centre * tail[1]
-        square = first**2 * (1 - tail[0]) + centre**2 * (1 + 2 / df) * tail[2]
-        return mean + tail[0] / 2, square - mean**2 + tail[0] / 12
+        return self._distribution.ppf(q)
 
     def mean(self) -> float:
         """Return the expected value of N.
@@ -208,7 +150,8 @@ class SampleSize:
         -------
         float
         """
-        return float(self._moments()[0])
+        mean, _ = self._distribution.moments()
+        return mean
 
     def std(self) -> float:
         """Return the standard deviation of N.
@@ -217,24 +160,8 @@ class SampleSize:
         -------
         float
         """
-        return math.sqrt(max(self._moments()[1], 0))
-
-    def _mean_with(self, n_pilot: int) -> float:
-        return SampleSize(n_pilot=n_pilot, **self._options).mean()
-
-    def _best_pilot(self) -> int:
-        """Search the mean, which falls with the constant and then rises with the pilot itself."""
-        low, high = 2, 4
-        while self._mean_with(high) > high + 2:
-            high *= 2
-        high += 2  # the mean is at least the pilot size, so no larger pilot can do better
-        while high - low > 6:
-            third = (high - low) // 3
-            if self._mean_with(low + third) <= self._mean_with(high - third):
-                high -= third
-            else:
-                low += third
-        return min(range(low, high + 1), key=self._mean_with)
+        _, variance = self._distribution.moments()
+        return math.sqrt(max(variance, 0))
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the expected total of runs against the pilot size, marking the best.
@@ -248,30 +175,22 @@ class SampleSize:
         -------
         Figure
         """
-        best, k = self._best_pilot(), self._options["k"]
+        scenario = self._scenario
+        best = scenario.best_pilot_size()
         start = min(max(3, best // 10), best)  # the smallest pilots would dwarf the rest
-        grid = np.linspace(start, max(2 * best, self._n_pilot, 10), 60).round().astype(int)
+        stop = max(2 * best, self._n_pilot, 10)
+        grid = np.linspace(start, stop, 60).round().astype(int)
         sizes = np.union1d(grid, [best]).tolist()
+        totals = [scenario.k * scenario.mean_size(n_pilot) for n_pilot in sizes]
         return curve_plot(
             sizes,
-            {"expected total": [k * self._mean_with(n) for n in sizes]},
+            {"expected total": totals},
             xlabel="Pilot runs in each group",
             ylabel="Expected runs, all groups",
             title="Expected total against pilot size",
-            mark=(best, k * self._mean_with(best), f"best pilot: {best}"),
+            mark=(best, totals[sizes.index(best)], f"best pilot: {best}"),
             ax=ax,
         )
-
-
-def _sigmas(sigma: Any, k: int, equal_var: bool) -> Any:
-    if isinstance(sigma, str) or not np.iterable(sigma):
-        return check_positive(sigma, "sigma")
-    values = list(sigma.values() if isinstance(sigma, Mapping) else sigma)
-    if equal_var or len(values) != k:
-        raise ValueError(
-            f"sigma must be one number; or, with equal_var=False, one for each of k={k}."
-        )
-    return [check_positive(value, "sigma") for value in values]
 
 
 def expected_sample_size(
@@ -332,7 +251,8 @@ def expected_sample_size(
     >>> round(sc.expected_sample_size(sigma=2, width=2, n_pilot=6), 1)
     27.0
     """
-    return SampleSize(**locals()).mean()
+    scenario = Scenario(sigma, width, k, family, alpha, exact, equal_var, alternative, allocation)
+    return scenario.checked().mean_size(check_count(n_pilot, "n_pilot", 2))
 
 
 def optimal_pilot_size(
@@ -390,4 +310,5 @@ def optimal_pilot_size(
     >>> sc.optimal_pilot_size(sigma=2, width=2, k=3, family="pairwise")
     36
     """
-    return SampleSize(n_pilot=2, **locals())._best_pilot()
+    scenario = Scenario(sigma, width, k, family, alpha, exact, equal_var, alternative, allocation)
+    return scenario.checked().best_pilot_size()

@@ -4,13 +4,15 @@ Stein's weights make each mean's error a fixed multiple of an independent t vari
 are at least as precise, which by Anderson's inequality can only help a symmetric family. A
 one-sided family of differences needs Rinott's larger constant for them.
 
-After a shortfall a row takes the larger standard error of its groups, so a short arm widens only
-its own rows. To see that this is safe, shrink the largest standard errors to the next largest, and
-so on: each step shortens, and moves away from zero, the interval in which those means must lie.
+After a shortfall, a comparison takes the larger standard error of its groups, so a group with too
+few runs widens only its own comparisons. To see that this is safe, shrink the largest standard
+errors to the next largest, and so on: each step shortens, and moves away from zero, the interval in
+which those means must lie.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,75 +29,86 @@ from ....distributions._univariate.independent_t import (
     RangeOfT,
     Rinott,
 )
-from .equal_variance import Aim, Best, Control, Linear, Means, OneFunction, Pairs, control_rows
+from .base import PlannedFamily
+from .equal_variance import Linear, Means, Pairs
+from .finite_sets import Best, Control, OneFunction, control_position
 
 
-class _Unequal(Aim):
-    def spread(self, cov: Array, planned: Contrasts | None = None) -> Any:
-        return cov / self.shares
+class _UnequalVariances(PlannedFamily):
+    """What unequal variances change in any family. Here `df` has an entry for each group."""
+
+    def design_variance(self, cov: Array, planned: Contrasts | None) -> Any:
+        return cov / self.relative_variances
 
     def is_exact_with(self, sizes: Array, planned: Contrasts) -> bool:
         return not self.needs_balance
 
-    def is_bound_with(self, sizes: Array, df: Array, planned: Contrasts, alpha: float) -> bool:
+    def is_valid_with(self, sizes: Array, df: Array, planned: Contrasts, alpha: float) -> bool:
         return True
 
-    def for_any_sizes(self, df: Array, planned: Contrasts) -> Aim | None:
+    def with_bound(self, df: Array, planned: Contrasts) -> PlannedFamily | None:
         return None
 
-    def _own_units(self, planned: Array, cov: Array) -> Array:
-        return np.sqrt(((planned != 0) * cov / self.shares).max(axis=1))
+    def planned_scales(self, weights: Array, cov: Array) -> Array:
+        """Give each function the largest standard error of its groups, relative to the plan."""
+        return np.sqrt(((weights != 0) * cov / self.relative_variances).max(axis=1))
 
-    def _pair_units(self, cov: Array) -> Array:
+    def pair_scales(self, cov: Array) -> Array:
+        """Give each difference the larger standard error of its two groups."""
         return np.sqrt(np.maximum.outer(cov, cov))
 
-    def _against(self, df: Array, control: int) -> Distribution:
-        others, scale = np.delete(df, control), float(np.min(self.shares)) ** 0.5
-        if self.two_sided or self.weighted:
-            return AgainstControl(others, float(df[control]), scale, self.two_sided)
-        return Rinott(others, float(df[control]), scale)
+
+def _against_control(family: Control, df: Array, control: int) -> Distribution:
+    """Return the distribution of the largest difference from the group at position `control`."""
+    others_df = np.delete(df, control)
+    control_df = float(df[control])
+    control_scale = family.control_variance**0.5
+    if family.two_sided or family.weighted:
+        return AgainstControl(others_df, control_df, control_scale, family.two_sided)
+    return Rinott(others_df, control_df, control_scale)
 
 
-class UnequalLinear(_Unequal, Linear):
-    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
-        return FSum(1, df)
+class UnequalLinear(_UnequalVariances, Linear):
+    def distribution(self, k: int, df: Array, weights: Array | None) -> ReferenceDistribution:
+        return FSum(1, df)  # the sum of the squares of independent t variables
 
 
-class UnequalMeans(_Unequal, Means):
-    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
+class UnequalMeans(_UnequalVariances, Means):
+    def distribution(self, k: int, df: Array, weights: Array | None) -> ReferenceDistribution:
         return LargestT(df, self.two_sided)
 
 
-class UnequalPairs(_Unequal, Pairs):
-    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
+class UnequalPairs(_UnequalVariances, Pairs):
+    def distribution(self, k: int, df: Array, weights: Array | None) -> ReferenceDistribution:
         return RangeOfT(df)
 
 
-class UnequalControl(_Unequal, Control):
-    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
-        return self._against(df, control_rows(k, planned)[1])
+class UnequalControl(_UnequalVariances, Control):
+    def distribution(self, k: int, df: Array, weights: Array | None) -> ReferenceDistribution:
+        return _against_control(self, df, control_position(weights))
 
-    def _cost(self, shares: Any, df: Array, planned: Array, alpha: float) -> float:
-        constant = self.using(shares=shares).law(len(df), df, planned).isf(alpha)
-        return float(constant**2 * (1 / shares).sum())  # if the variances were alike
+    def cost(self, relative_variances: Any, df: Array, weights: Array, alpha: float) -> float:
+        # The allocation may not depend on the data, so count the runs as for equal variances.
+        family = replace(self, relative_variances=relative_variances)
+        critical_value = family.distribution(len(df), df, weights).isf(alpha)
+        return float(critical_value**2 * (1 / relative_variances).sum())
 
 
-class UnequalBest(_Unequal, Best):
-    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
+class UnequalBest(_UnequalVariances, Best):
+    def distribution(self, k: int, df: Array, weights: Array | None) -> ReferenceDistribution:
         # Any group may be the best, and the pilots' sizes make some harder to find than others.
-        return LeastFavourable(
-            [self._against(df, i) for i in np.unique(df, return_index=True)[1].tolist()]
-        )
+        _, one_of_each_df = np.unique(df, return_index=True)
+        return LeastFavourable([_against_control(self, df, i) for i in one_of_each_df.tolist()])
 
 
-class UnequalFunction(_Unequal, OneFunction):
-    """Chapman's (1950) method."""
+class UnequalFunction(_UnequalVariances, OneFunction):
+    """Chapman's (1950) method: the error of one function is a weighted sum of t variables."""
 
-    def law(self, k: int, df: Array, planned: Array | None = None) -> ReferenceDistribution:
-        assert planned is not None
-        return self._sided(TSum(df, planned[0] * np.sqrt(self.shares)))
+    def distribution(self, k: int, df: Array, weights: Array | None) -> ReferenceDistribution:
+        assert weights is not None
+        return self.with_sides(TSum(df, weights[0] * np.sqrt(self.relative_variances)))
 
-    def best_shares(self, k: int, df: Array, planned: Array | None, alpha: float) -> Any:
+    def optimal_variances(self, k: int, df: Array, weights: Array | None, alpha: float) -> Any:
         # Each term of the function then has the same part in its error, whatever its variance.
-        assert planned is not None
-        return 1 / np.where(planned[0] != 0, planned[0] ** 2, 1)
+        assert weights is not None
+        return 1 / np.where(weights[0] != 0, weights[0] ** 2, 1)
