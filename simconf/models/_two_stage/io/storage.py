@@ -71,6 +71,7 @@ def _oldest_version(rule: Rule) -> int:
 
 
 def _encode_goal(goal: Goal, version: int) -> dict[str, Any]:
+    """Store the options that `make_goal` needs, with any allocation that was found for them."""
     family = goal.family
     contrasts = _encode_contrasts(goal.contrasts) if family.is_user_defined else None
     stored: dict[str, Any] = {
@@ -178,6 +179,7 @@ def decode_plan(content: Any, source: str) -> tuple[Rule, Array]:
 
 
 def _decode_content(content: dict[str, Any]) -> tuple[Rule, Array]:
+    """Decode the parts of a plan, and check that its sizes follow from them."""
     version = content["version"]
     layout = _decode_layout(content["layout"])
     goal = _decode_goal(content["goal"], layout, version)
@@ -217,6 +219,7 @@ def _decode_counts(stored: Any, shape: tuple[int, ...], name: str) -> Array:
 
 
 def _decode_layout(stored: Any) -> Layout:
+    """Decode the variables and the cells, refusing a layout that no design could have."""
     kind = stored["kind"]
     check_choice(kind, "kind", KINDS)
     roles = Roles(
@@ -287,6 +290,7 @@ def _decode_contrasts(stored: Any, layout: Layout) -> Contrasts:
 
 
 def _decode_pilot(stored: Any, layout: Layout, equal_var: bool) -> Pilot:
+    """Decode the first stage. A negative standard deviation stands for one that is unknown."""
     shape = (layout.n_cells, len(layout.roles.responses))
     df = np.array(stored["df"], dtype=float).tolist()  # this reads "inf" too
     marks = [[int(mark) for mark in of_cell] for of_cell in stored["marks"]]
