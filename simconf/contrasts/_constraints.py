@@ -29,6 +29,7 @@ from ..estimates._linear_algebra import sums_to_zero
 
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _WORD = re.compile(r"[\w.]+")
+_INEQUALITY = re.compile(r"[<>≤≥≠]|!=")
 _OPERATORS = "+-*/(),="
 _END = "end"  # the operator of the token that follows the text
 _MAX_DEPTH = 100
@@ -145,11 +146,29 @@ class _Scanner:
         token = self._quoted_level_at(start) or self._level_or_number_at(start)
         if token is not None:
             return token
+        # Only now is it certain that a sign such as ">" is not part of a level's name.
+        self._refuse_other_relations(start)
         character = self.text[start]
         if character not in _OPERATORS:
             word = _WORD.match(self.text, start)
             raise self._unknown_level(word[0] if word else character)
         return _Token(start, start + 1, operator=character)
+
+    def _refuse_other_relations(self, start: int) -> None:
+        """Refuse an inequality or "==" at `start`, and say what to write instead."""
+        touches_equals = bool(self.tokens) and self.tokens[-1] == _Token(start - 1, start, "=")
+        if touches_equals and self.text[start] == "=":
+            raise _unreadable(self.text, "'==' is not read. Write an equation with a single '='.")
+        if not _INEQUALITY.match(self.text, start):
+            return
+        if not self._follows_operand and not touches_equals:  # the latter is "=>" or "=<"
+            # A level is due here, so this is likelier a mistyped name such as ">=65".
+            raise self._unknown_level(self.text[start:].split()[0])
+        raise _unreadable(
+            self.text,
+            "inequalities are not read. Write the null hypothesis with '=', and for a one-sided "
+            "test pass alternative='larger' or 'smaller'.",
+        )
 
     def _quoted_level_at(self, start: int) -> _Token | None:
         if self.text[start] != "`":

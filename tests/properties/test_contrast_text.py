@@ -104,6 +104,31 @@ def test_a_numeral_that_could_be_either_is_refused(text, levels):
         build_contrasts(text, levels)
 
 
+@pytest.mark.parametrize("sign", [">=", "<=", "<", ">", "!=", "≥", "≤", "≠", "=>", "=<"])
+@pytest.mark.parametrize("text", ["b - a {} 0", "b{}a", "a = 0, (b - a){} -1", "<5 - a {} 0"])
+def test_an_inequality_is_refused_with_the_way_out(text, sign):
+    message = "inequalities are not read.*with '='.*alternative='larger' or 'smaller'"
+    with pytest.raises(ValueError, match=message):
+        build_contrasts(text.format(sign), ["a", "b", "<5"])
+
+
+@pytest.mark.parametrize("text", ["b - a == 0", "b==a", "b === a"])
+def test_a_double_equals_sign_is_refused_with_the_way_out(text):
+    with pytest.raises(ValueError, match="'==' is not read. Write an equation with a single '='"):
+        build_contrasts(text, ["a", "b"])
+
+
+@pytest.mark.parametrize("name", [">=10", "<5", "≥65", "a > 5", "a!=b", "a==b", "=5", ">"])
+@pytest.mark.parametrize("text", ["{} - a", "{} = a", "-a=-{}", "`{}` - a = 0"])
+def test_a_level_may_have_a_relation_in_its_name(text, name):
+    assert build_contrasts(text.format(name), ["a", name]).matrix.tolist() == [[-1, 1]]
+
+
+def test_a_mistyped_level_with_a_sign_is_not_called_an_inequality():
+    with pytest.raises(ValueError, match="unknown level '>=11'.*Did you mean '>=10'"):
+        build_contrasts(">=11 - <10", ["<10", ">=10"])
+
+
 expressions = st.recursive(
     st.sampled_from(["a", "b", "c", "2", "0.5", "3e0"]),
     lambda inner: st.one_of(
