@@ -262,8 +262,8 @@ class CorrelatedMeansResults(Results):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         contrasts : str, array_like, DataFrame or mapping, optional
-            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
-            default, the result's own.
+            A family such as "pairwise" or "control", constraint text, or weights. By default, the
+            result's own.
         control : label, optional
             The reference level of "control" or "williams"; the first by default.
 
@@ -272,7 +272,7 @@ class CorrelatedMeansResults(Results):
         DataFrame
             Lower and upper limits, in columns 0 and 1.
         """
-        rows = self._resolve(contrasts, control)
+        rows = self._requested(contrasts, control)
         if rows.family == "best":
             raise ValueError("pred_int() takes fixed rows, and not 'best'. Use 'pairwise'.")
         family = self._family(rows)

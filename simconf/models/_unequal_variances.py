@@ -251,8 +251,8 @@ class UnequalVarianceResults(Results):
         Parameters
         ----------
         contrasts : str, array_like, DataFrame or mapping, optional
-            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
-            default, the result's own.
+            A family such as "pairwise" or "control", constraint text, or weights. By default, the
+            result's own.
         control : label, optional
             The reference level of "control" or "williams"; the first by default.
 
@@ -260,7 +260,7 @@ class UnequalVarianceResults(Results):
         -------
         Series
         """
-        rows = self._resolve(contrasts, control)
+        rows = self._requested(contrasts, control)
         usable = self._estimates.combine(rows.matrix).cov_factor().any(axis=1)
         return pd.Series(np.where(usable, self._welch(rows.matrix), np.nan), rows.labels, name="df")
 
@@ -304,7 +304,7 @@ class UnequalVarianceResults(Results):
             return super()._means_family()
         counts = self._groups.counts  # each mean's own t interval; they are independent
         law = Sidak(TwoSided(StudentT((counts - 1.0).clip(1))), 1 / (counts > 1).sum())
-        rows = self._build("means", None)
+        rows = self._read_contrasts("means", None)
         family = wald_family(self._estimates, rows, Pivot(law, "the means"), "two-sided")
         return dataclasses.replace(family, estimate=self.means.to_numpy())
 
@@ -317,7 +317,7 @@ class UnequalVarianceResults(Results):
         """Name any group with no spread."""
         return self._flat_notes
 
-    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
+    def _supplement(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
         groups = self._groups
         std = np.where(groups.counts > 1, groups.covs[:, 0, 0] ** 0.5, np.nan)
         columns = {"nobs": groups.counts, "mean": groups.means[:, 0], "std": std}

@@ -1,9 +1,9 @@
-"""From a request for rows to their family: the half of `Results` that does no reporting."""
+"""From a request for contrasts to their family: the half of `Results` that does no reporting."""
 
 from __future__ import annotations
 
 import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -18,76 +18,102 @@ from ..families._family import Family
 from ..families._wald import WaldFamily, wald_family
 from ..methods._pivot import Pivot
 from ..typing import Alternative
+from ._base import BaseResults
 
 
-class FamilyMaker(ABC):
-    """Estimates, with the rows and null values to use when a method is given none."""
+class ContrastResults(BaseResults):
+    """Estimates, with the contrasts and null values to use when a method is given none.
+
+    A procedure supplies `pivot`. If its intervals are not Wald's, it overrides `_build_family`.
+    """
 
     _estimates: EstimateVector
     _alternative: Alternative
-    _rows: ContrastSet
+    _contrasts: ContrastSet
     _value: Any
-    _needs_weights = True  # whether all pairs count against the limit on a family's size
+    #: Whether `pivot` reads the weights of all pairs, so that their number must be limited.
+    _needs_weights = True
 
     @abstractmethod
     def pivot(self, contrasts: ContrastSet) -> Pivot:
-        """Name the law that makes intervals for these rows hold together.
+        """Name the distribution that makes intervals for these contrasts hold together.
 
         Parameters
         ----------
         contrasts : Contrasts
-            The rows asked for. Raise ValueError for any that the procedure does not cover.
+            Those asked for. Raise ValueError for any that the procedure does not cover.
 
         Returns
         -------
         Pivot
         """
 
-    def _build(self, contrasts: Any, control: Any) -> ContrastSet:
-        rows = contrasts_on_grid(contrasts, control, self._estimates)
-        if isinstance(rows, AllPairs) and self._needs_weights:
-            check_size(len(rows), rows.n_levels)
-        return rows
+    def _read_contrasts(self, request: Any, control: Any) -> ContrastSet:
+        """Turn a family's name, constraint text or weights into contrasts of the estimates."""
+        contrasts = contrasts_on_grid(request, control, self._estimates)
+        if isinstance(contrasts, AllPairs) and self._needs_weights:
+            check_size(len(contrasts), contrasts.n_levels)
+        return contrasts
 
-    def _resolve(self, contrasts: Any, control: Any, interaction: bool = False) -> ContrastSet:
-        contrasts = contrast_request(contrasts, interaction)
-        if control is None and (contrasts is None or contrasts is self._rows):
-            return self._rows
-        return self._build(contrasts, control)
+    def _requested(self, contrasts: Any, control: Any, interaction: bool = False) -> ContrastSet:
+        """Return the contrasts that a method's arguments ask for; by default, the result's own."""
+        request = contrast_request(contrasts, interaction)
+        if control is None and (request is None or request is self._contrasts):
+            return self._contrasts
+        return self._read_contrasts(request, control)
 
-    def _source(self, rows: ContrastSet) -> EstimateVector:
-        """Return the estimates that these rows are functions of."""
+    def _named(self, family: str) -> ContrastSet:
+        """Return a named family: the result's own, if it is that one."""
+        if self._contrasts.family == family:
+            return self._contrasts
+        return self._read_contrasts(family, None)
+
+    def _parameters_of(self, contrasts: ContrastSet) -> EstimateVector:
+        """Return the estimates of which `contrasts` are linear functions."""
         return self._estimates
 
-    def _make_family(self, rows: ContrastSet) -> WaldFamily:
-        return wald_family(self._source(rows), rows, self.pivot(rows), self._alternative)
+    def _build_family(self, contrasts: ContrastSet) -> Family:
+        """Apply the procedure."""
+        if contrasts.family == "best":
+            return compare_with_best(
+                self._estimates, contrasts, self._alternative, self._wald_family
+            )
+        return self._wald_family(contrasts)
 
-    def _best_family(self, rows: ContrastSet) -> Family:
-        estimates = self._source(rows)
-        return compare_with_best(estimates, rows, self._alternative, self._make_family)
-
-    def _new_family(self, rows: ContrastSet) -> Family:
-        return self._best_family(rows) if rows.family == "best" else self._make_family(rows)
-
-    @functools.cached_property
-    def _default_family(self) -> Family:
-        return self._new_family(self._rows)
-
-    def _unshifted(self, rows: ContrastSet) -> Family:
-        return self._default_family if rows is self._rows else self._new_family(rows)
-
-    def _family(self, contrasts: Any = None, control: Any = None, value: Any = None) -> Family:
-        rows = self._resolve(contrasts, control)
-        family = self._unshifted(rows)
-        return family.shifted(self._kept_shift(rows) if value is None else family.read_value(value))
+    def _wald_family(self, contrasts: ContrastSet) -> WaldFamily:
+        return wald_family(self._estimates, contrasts, self.pivot(contrasts), self._alternative)
 
     @functools.cached_property
-    def _shift(self) -> Array | None:
-        return None if self._value is None else self._default_family.read_value(self._value)
+    def _own_family(self) -> Family:
+        return self._build_family(self._contrasts)
 
-    def _kept_shift(self, rows: ContrastSet) -> Array | None:
-        """Give the result's own `value` to the rows that it was given for, however asked for."""
-        if self._shift is None or rows is self._rows:
-            return self._shift
-        shifts = dict(zip(self._rows.identities(), self._shift, strict=True))
-        return np.array([shifts.get(key, 0.0) for key in rows.identities()])
+    def _family_without_value(self, contrasts: ContrastSet) -> Family:
+        """Return the family of `contrasts`, with only the null values that they state."""
+        if contrasts is self._contrasts:
+            return self._own_family
+        return self._build_family(contrasts)
+
+    def _family(self, contrasts: ContrastSet, value: Any = None) -> Family:
+        """Return the family of `contrasts`, tested against `value` or else the result's own."""
+        family = self._family_without_value(contrasts)
+        if value is None:
+            return family.shifted(self._inherited_shift(contrasts))
+        return family.shifted(family.read_value(value))
+
+    @functools.cached_property
+    def _reported(self) -> Family:
+        return self._family(self._contrasts)
+
+    @functools.cached_property
+    def _own_shift(self) -> Array | None:
+        """What the result's own `value` adds to the null values of its own contrasts."""
+        if self._value is None:
+            return None
+        return self._own_family.read_value(self._value)
+
+    def _inherited_shift(self, contrasts: ContrastSet) -> Array | None:
+        """Keep the result's `value` with the contrasts that it was given for, however asked for."""
+        if self._own_shift is None or contrasts is self._contrasts:
+            return self._own_shift
+        shifts = dict(zip(self._contrasts.identities(), self._own_shift, strict=True))
+        return np.array([shifts.get(identity, 0.0) for identity in contrasts.identities()])

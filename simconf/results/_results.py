@@ -1,16 +1,15 @@
-"""The Results base: a model names its estimates and its pivot, and inherits the rest."""
+"""`Results`: a model names its estimates and its pivot, and inherits the rest."""
 
 from __future__ import annotations
 
 import copy
-import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import ALTERNATIVES, alpha_or_default, check_alpha, check_choice, check_flag, warn
+from .._checks import ALTERNATIVES, check_choice, check_flag, warn
 from ..contrasts._contrasts import ContrastSet
 from ..data._align import align_matrix, align_vector
 from ..data._labels import label_index
@@ -19,34 +18,19 @@ from ..estimates._estimates import Estimates, unwrap
 from ..estimates._grid import Grid
 from ..estimates._vector import EstimateVector
 from ..families._family import Family
-from ..families._intervals import Intervals
 from ..methods._guarantee import PVALUES_ARE_ADJUSTED
 from ..report import Summary, Table
-from ..typing import Alternative, ContrastsLike, Control, Guarantee, StepDown, Values
+from ..typing import Alternative, ContrastsLike, Control, StepDown, Values
 from ._displays import letters_of_pairs, plot_family, plot_letters
 from ._joint_test import JointTest
-from ._misread import warn_of_values_as_weights
-from ._reporting import Reportable, dropped_note
-from ._requests import FamilyMaker
+from ._requests import ContrastResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-_T = TypeVar("_T")
-
-
-class _Default(functools.cached_property[_T]):
-    """A property that a subclass may replace with an attribute of its own."""
-
-    if not TYPE_CHECKING:
-
-        def __get__(self, instance: Any, owner: Any = None) -> Any:
-            return self if instance is None else self.func(instance)
-
-
-class Results(FamilyMaker, Reportable):
+class Results(ContrastResults):
     """Intervals and tests for linear functions of some estimates, all holding together.
 
     A procedure subclasses this and supplies `pivot`.
@@ -64,17 +48,14 @@ class Results(FamilyMaker, Reportable):
     df_resid : float
         The residual degrees of freedom.
     contrasts, control, value : optional
-        The rows to report when a method is given none, and their null values, as in `test`.
+        The contrasts to report when a method is given none, and their null values, as in `test`.
     alternative : {"two-sided", "larger", "smaller"}
         Which side the tests and intervals look at.
     alpha : float
         The family-wise error rate to use when a method is given none.
     n_dropped : int
-        The number of rows left out for missing values.
+        The number of observations left out for missing values.
     """
-
-    title = "Simultaneous Inference Results"
-    """The heading of the summary."""
 
     def __init__(
         self,
@@ -92,91 +73,13 @@ class Results(FamilyMaker, Reportable):
         n_dropped: int = 0,
     ) -> None:
         check_choice(alternative, "alternative", ALTERNATIVES)
-        self._describe(model, nobs, df_resid, alpha, n_dropped)
-        if isinstance(estimates, Estimates):
-            estimates = unwrap(estimates)
-        elif not isinstance(estimates, EstimateVector):
-            labels = label_index(estimates.index, estimates.index.name)
-            if np.ndim(cast(Any, cov)) == 1:
-                given = align_vector(cov, labels.tolist(), "cov")
-            else:
-                given = align_matrix(cov, labels.tolist(), "cov")
-            values = estimates.to_numpy(dtype=float, copy=True)
-            estimates = EstimateVector(
-                Grid(labels), values, as_covariance(given), df_resid, exact=True
-            )
-        self._estimates, self._alternative = estimates, alternative
-        self._rows, self._value = self._build(contrasts, control), copy.deepcopy(value)
-        for doubt in estimates.warnings:
-            warn(f"No guarantee. {doubt}")
-
-    def _describe(self, model: Any, nobs: Any, df: float, alpha: float, n_dropped: int) -> None:
-        self.model, self.nobs, self.df_resid, self.n_dropped = model, nobs, df, n_dropped
-        self._alpha = check_alpha(alpha)
-
-    def header(self) -> list[tuple[str, Any]]:
-        """List the model's own entries for the top of the summary.
-
-        Returns
-        -------
-        list of (str, object)
-        """
-        return []
-
-    def notes(self) -> list[str]:
-        """List the model's own paragraphs for the foot of the summary.
-
-        Returns
-        -------
-        list of str
-        """
-        return []
-
-    @functools.cached_property
-    def _reported(self) -> Intervals:
-        """The family that `params` and its like describe."""
-        return self._family()
-
-    def _alpha_or(self, alpha: float | None) -> float:
-        return alpha_or_default(alpha, self._alpha)
-
-    def _footer(self) -> list[str]:
-        return [*self.notes(), *dropped_note(self.n_dropped)]
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates of the rows that `conf_int()` reports by default."""
-        return self._reported.series(self._reported.transform.show(self._reported.estimate))
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of `params`; for ratios, by the delta method."""
-        return self._reported.series(self._reported.shown_std_err)
-
-    @_Default
-    def tvalues(self) -> pd.Series:
-        """The test statistics of `params`, as in `summary_frame()`."""
-        return self._reported.series(self._reported.statistics, "statistic")
-
-    @_Default
-    def pvalues(self) -> pd.Series:
-        """The p-values of `params`, adjusted for the family, as in `summary_frame()`."""
-        return self._reported.series(self._reported.pvalues, "pvalue")
-
-    @_Default
-    def guarantee(self) -> Guarantee:
-        """What `conf_int()` promises: "exact", "conservative", "approximate" or "none"."""
-        return cast(Guarantee, self._reported.guarantee)
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the estimated covariance matrix of `params`.
-
-        Returns
-        -------
-        DataFrame
-        """
-        labels = self._reported.labels
-        return pd.DataFrame(self._reported.covariance(), labels.copy(), labels.copy())
+        super().__init__(model, nobs=nobs, df_resid=df_resid, alpha=alpha, n_dropped=n_dropped)
+        self._estimates = _as_vector(estimates, cov, df_resid)
+        self._alternative = alternative
+        self._contrasts = self._read_contrasts(contrasts, control)
+        self._value = copy.deepcopy(value)
+        for warning in self._estimates.warnings:
+            warn(f"No guarantee. {warning}")
 
     def critical_value(
         self,
@@ -186,15 +89,15 @@ class Results(FamilyMaker, Reportable):
         control: Control = None,
         interaction: bool = False,
     ) -> Any:
-        """Return the procedure's constant.
+        """Return the procedure's critical value.
 
         Parameters
         ----------
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         contrasts : str, array_like, DataFrame or mapping, optional
-            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
-            default, the result's own.
+            A family such as "pairwise" or "control", constraint text, or weights. By default, the
+            result's own.
         control : label, optional
             The reference level of "control" or "williams"; the first by default.
         interaction : bool
@@ -203,9 +106,9 @@ class Results(FamilyMaker, Reportable):
         Returns
         -------
         float or Series
-            A Series only for methods that give each row its own degrees of freedom.
+            A Series only for methods that give each contrast its own degrees of freedom.
         """
-        family = self._family(self._resolve(contrasts, control, interaction))
+        family = self._family(self._requested(contrasts, control, interaction))
         constant = family.critical_value(self._alpha_or(alpha))
         return family.series(constant) if np.ndim(constant) else float(constant)
 
@@ -224,9 +127,9 @@ class Results(FamilyMaker, Reportable):
         alpha : float, optional
             The chance that any interval misses; by default that of the fit, or of the plan.
         contrasts : optional
-            The rows: "means", "pairwise", "control", "sequential", "grand_mean", "poly",
-            "williams", "changepoint" or "best"; constraint text; a matrix; a DataFrame with named
-            columns; or ``{"label": {"level": weight}}``.
+            One of "means", "pairwise", "control", "sequential", "grand_mean", "poly", "williams",
+            "changepoint" and "best"; constraint text; a matrix; a DataFrame with named columns;
+            or ``{"label": {"level": weight}}``.
         control : optional
             The reference level of "control" or "williams"; the first by default.
         interaction : bool
@@ -238,8 +141,8 @@ class Results(FamilyMaker, Reportable):
         DataFrame
             Lower and upper limits, in columns 0 and 1.
         """
-        rows = self._resolve(contrasts, control, interaction)
-        return self._family(rows).conf_int(self._alerted(alpha))
+        requested = self._requested(contrasts, control, interaction)
+        return self._family(requested).conf_int(self._alpha_with_warnings(alpha))
 
     def test(
         self,
@@ -251,15 +154,15 @@ class Results(FamilyMaker, Reportable):
         interaction: bool = False,
         step_down: StepDown = False,
     ) -> JointTest:
-        """Test rows against null values, jointly and one by one.
+        """Test contrasts against null values, jointly and one by one.
 
         Parameters
         ----------
         contrasts : str, array_like, DataFrame or mapping, optional
-            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
-            default, the result's own.
+            A family such as "pairwise" or "control", constraint text, or weights. By default, the
+            result's own.
         value : float, sequence or mapping, optional
-            The null value of every row, or of each. Zero by default; one for ratios.
+            The null value of every contrast, or of each. Zero by default; one for ratios.
         alpha : float, optional
             The chance of any false rejection; that of the fit by default.
         control : label, optional
@@ -270,39 +173,26 @@ class Results(FamilyMaker, Reportable):
             Give step-down p-values, if the method is max-t or Bonferroni's (which gives Holm's).
             They hold the same error rate and are never larger, but no intervals agree with them.
             "logical" also uses that some hypotheses imply others: Westfall's test with max-t, and
-            Shaffer's with Bonferroni's. It takes up to 45 such rows, two-sided.
+            Shaffer's with Bonferroni's. It takes up to 45 such hypotheses, two-sided.
 
         Returns
         -------
         JointTest
         """
-        rows, stepped = self._resolve(contrasts, control, interaction), None
-        family, alpha = self._family(rows, None, value), self._alpha_or(alpha)
-        if value is None and contrasts is not None:
-            warn_of_values_as_weights(contrasts, rows, self._estimates)
-        if isinstance(step_down, str):
-            check_choice(step_down, "step_down", ("logical",))
-            stepped = family.logical_step_down(self._source(rows), rows)
-        elif check_flag(step_down, "step_down"):
-            stepped = family.step_down()
-        title = f"{self.title.removesuffix(' Results')} Test"
-        notes = [*self._cautions(), *self._alerts(alpha), *self._footer()]
-        return JointTest(family, alpha, title, notes, stepped)
-
-    def _cautions(self) -> list[str]:
-        """Return what looked wrong with the data, and drew a warning, when the fit was made."""
-        return []
-
-    def _alerts(self, alpha: float) -> list[str]:
-        """Return what makes every interval at this level void, if anything does."""
-        return []
-
-    def _alerted(self, alpha: float | None) -> float:
-        """Resolve `alpha` for a table or plot, which has no footer, and so warn of any alerts."""
+        requested = self._requested(contrasts, control, interaction)
+        family = self._family(requested, value)
         alpha = self._alpha_or(alpha)
-        for alert in self._alerts(alpha):
-            warn(alert)
-        return alpha
+        if value is None and contrasts is not None and not isinstance(contrasts, str):
+            _warn_of_values_given_as_weights(requested, self._estimates)
+
+        steps = None
+        if _check_step_down(step_down) == "logical":
+            steps = family.logical_step_down(self._parameters_of(requested), requested)
+        elif step_down:
+            steps = family.step_down()
+        title = f"{self.title.removesuffix(' Results')} Test"
+        notes = [*self._data_warnings(), *self._failures(alpha), *self._footer()]
+        return JointTest(family, alpha, title, notes, steps)
 
     def summary_frame(
         self,
@@ -320,8 +210,8 @@ class Results(FamilyMaker, Reportable):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         contrasts : str, array_like, DataFrame or mapping, optional
-            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
-            default, the result's own.
+            A family such as "pairwise" or "control", constraint text, or weights. By default, the
+            result's own.
         control : label, optional
             The reference level of "control" or "williams"; the first by default.
         interaction : bool
@@ -333,39 +223,10 @@ class Results(FamilyMaker, Reportable):
         -------
         DataFrame
             Columns ``estimate, std_err, statistic, pvalue, lower, upper, reject``; and ``df``,
-            with the options for small samples that give each row its own.
+            with the options for small samples that give each contrast its own.
         """
-        rows = self._resolve(contrasts, control, interaction)
-        return self._family(rows, None, value).frame(self._alerted(alpha))
-
-    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
-        """Return further tables and notes that depend on the rows or on alpha."""
-        return [], []
-
-    def _has_natural_null(self, rows: ContrastSet) -> bool:
-        """Tell whether reports should test these rows against zero without being asked to."""
-        return True
-
-    def _lead(self, alpha: float) -> list[tuple[str, Any]]:
-        """Return what a reader of the summary must see before all else."""
-        return []
-
-    def _shown_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Leave out of the summary any column that would mislead."""
-        return frame
-
-    def _scale_notes(self, family: Family, alpha: float) -> list[str]:
-        """Relate the critical value to the statistics, if they are on different scales."""
-        return []
-
-    def _shown_constant(self, family: Family, alpha: float) -> Any:
-        constant = np.ravel(family.critical_value(alpha))
-        shown = (
-            constant[family.has_interval]
-            if len(constant) > 1 and family.has_interval.any()
-            else constant
-        )
-        return "by row" if np.ptp(shown) > 1e-9 * abs(shown[0]) else float(shown[0])
+        requested = self._requested(contrasts, control, interaction)
+        return self._family(requested, value).frame(self._alpha_with_warnings(alpha))
 
     def summary(
         self,
@@ -383,8 +244,8 @@ class Results(FamilyMaker, Reportable):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         contrasts : str, array_like, DataFrame or mapping, optional
-            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
-            default, the result's own.
+            A family such as "pairwise" or "control", constraint text, or weights. By default, the
+            result's own.
         control : label, optional
             The reference level of "control" or "williams"; the first by default.
         interaction : bool
@@ -396,33 +257,40 @@ class Results(FamilyMaker, Reportable):
         -------
         Summary
         """
-        rows, alpha = self._resolve(contrasts, control, interaction), self._alpha_or(alpha)
-        family = self._family(rows, None, value)
-        frame, footer = family.annotated(family.frame(alpha)), family.footer(alpha)
-        is_tested = value is not None or self._has_natural_null(rows)
-        if not is_tested:
+        requested = self._requested(contrasts, control, interaction)
+        alpha = self._alpha_or(alpha)
+        family = self._family(requested, value)
+        frame = family.annotated(family.frame(alpha))
+        guarantee, *qualifications = family.footer(alpha)
+        if value is not None or self._has_natural_null(requested):
+            qualifications += self._critical_value_notes(family, alpha)
+        else:
             frame = frame.drop(columns=["null", "statistic", "pvalue", "reject"], errors="ignore")
-            footer[0] = footer[0].removesuffix(PVALUES_ARE_ADJUSTED)
-        scope = family.statement.scope.unit
-        info = [
-            *self._lead(alpha),
-            *self.header(),
-            *([] if self.nobs is None else [("No. Observations", self.nobs)]),
-            ("Df Residuals", self.df_resid if family.df is None else "by row"),
-            (f"Confidence, each {scope}" if scope != "table" else "Joint confidence", 1 - alpha),
-            ("Critical value", self._shown_constant(family, alpha)),
-        ]
-        tables, details = self._details(family, alpha)
+            guarantee = guarantee.removesuffix(PVALUES_ARE_ADJUSTED)
+
+        extra_tables, extra_notes = self._supplement(family, alpha)
         notes = [
-            *footer,
-            *self._scale_notes(family, alpha) * is_tested,
-            *details,
+            *self._failures(alpha),
+            guarantee,
+            *self._data_warnings(),
+            *qualifications,
+            *extra_notes,
             *self._footer(),
+            *family.null_notes,
         ]
-        notes += family.null_notes
-        notes[1:1] = self._cautions()
-        tables = [Table(self._shown_columns(frame)), *tables]
-        return Summary(self.title, info, tables, [*self._alerts(alpha), *notes])
+        tables = [Table(self._shown_columns(frame)), *extra_tables]
+        return Summary(self.title, self._summary_header(family, alpha), tables, notes)
+
+    def _summary_header(self, family: Family, alpha: float) -> list[tuple[str, Any]]:
+        entries = [*self._leading_entries(alpha), *self.header()]
+        if self.nobs is not None:
+            entries.append(("No. Observations", self.nobs))
+        entries.append(("Df Residuals", self.df_resid if family.df is None else "by row"))
+        unit = family.statement.scope.unit
+        confidence = "Joint confidence" if unit == "table" else f"Confidence, each {unit}"
+        entries.append((confidence, 1 - alpha))
+        entries.append(("Critical value", self._shown_critical_value(family, alpha)))
+        return entries
 
     def letters(self, alpha: float | None = None) -> pd.Series:
         """Return a compact letter display of all pairs.
@@ -442,13 +310,8 @@ class Results(FamilyMaker, Reportable):
         """
         if self._alternative != "two-sided":
             raise ValueError("letters() needs alternative='two-sided'.")
-        rows = self._rows if self._rows.family == "pairwise" else self._build("pairwise", None)
-        return letters_of_pairs(self._unshifted(rows), self._estimates, self._alerted(alpha))
-
-    def _means_family(self) -> Family:
-        """Return the family whose intervals go beside the letters."""
-        is_own = self._rows.family == "means"
-        return self._unshifted(self._rows if is_own else self._build("means", None))
+        pairs = self._family_without_value(self._named("pairwise"))
+        return letters_of_pairs(pairs, self._estimates, self._alpha_with_warnings(alpha))
 
     def letter_table(self, alpha: float | None = None) -> pd.DataFrame:
         """Tabulate the means, with their joint intervals and their letters.
@@ -470,13 +333,10 @@ class Results(FamilyMaker, Reportable):
 
     def _lettered_means(self, alpha: float | None) -> tuple[pd.DataFrame, Family]:
         """Return `letter_table`, and the family that its intervals come from."""
-        letters, family = self.letters(alpha), self._means_family()
+        letters = self.letters(alpha)
+        family = self._means_family()
         frame = family.frame(self._alpha_or(alpha))[["estimate", "std_err", "lower", "upper"]]
         return frame.assign(letters=letters.to_numpy()), family
-
-    def _means_label(self) -> str:
-        """Name what the means are of, for an axis."""
-        return str(dict(self.header()).get("Dep. Variable", "Estimate"))
 
     def plot_letters(
         self, ax: Axes | Sequence[Axes] | None = None, *, alpha: float | None = None
@@ -495,8 +355,8 @@ class Results(FamilyMaker, Reportable):
         Figure
         """
         table, family = self._lettered_means(alpha)
-        grid, label = self._estimates.grid, self._means_label()
-        return plot_letters(table, grid, family, self._alpha_or(alpha), label, ax)
+        alpha = self._alpha_or(alpha)
+        return plot_letters(table, self._estimates.grid, family, alpha, self._means_label(), ax)
 
     def plot(
         self,
@@ -516,8 +376,8 @@ class Results(FamilyMaker, Reportable):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         contrasts : str, array_like, DataFrame or mapping, optional
-            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
-            default, the result's own.
+            A family such as "pairwise" or "control", constraint text, or weights. By default, the
+            result's own.
         control : label, optional
             The reference level of "control" or "williams"; the first by default.
         interaction : bool
@@ -527,7 +387,97 @@ class Results(FamilyMaker, Reportable):
         -------
         Figure
         """
-        rows = self._resolve(contrasts, control, interaction)
-        return plot_family(
-            self._family(rows), self._alerted(alpha), ax, self._has_natural_null(rows)
+        requested = self._requested(contrasts, control, interaction)
+        family = self._family(requested)
+        alpha = self._alpha_with_warnings(alpha)
+        return plot_family(family, alpha, ax, self._has_natural_null(requested))
+
+    # The rest are the points at which the package's own models adapt their reports.
+
+    def _data_warnings(self) -> list[str]:
+        """Return the warnings about the data that were given when the fit was made."""
+        return []
+
+    def _failures(self, alpha: float) -> list[str]:
+        """Return what makes every interval at this level void, such as an empty region."""
+        return []
+
+    def _alpha_with_warnings(self, alpha: float | None) -> float:
+        """Resolve `alpha` for a table or plot. It has no footer, so warn of any failures."""
+        alpha = self._alpha_or(alpha)
+        for failure in self._failures(alpha):
+            warn(failure)
+        return alpha
+
+    def _has_natural_null(self, contrasts: ContrastSet) -> bool:
+        """Tell whether reports should test these contrasts against zero without being asked to."""
+        return True
+
+    def _leading_entries(self, alpha: float) -> list[tuple[str, Any]]:
+        """Return the entries that a reader of the summary must see before all else."""
+        return []
+
+    def _shown_critical_value(self, family: Family, alpha: float) -> Any:
+        """Return the summary's critical value: one number, or "by row" if they differ."""
+        values = np.ravel(family.critical_value(alpha))
+        if len(values) > 1 and family.has_interval.any():
+            values = values[family.has_interval]
+        if np.ptp(values) > 1e-9 * abs(values[0]):
+            return "by row"
+        return float(values[0])
+
+    def _critical_value_notes(self, family: Family, alpha: float) -> list[str]:
+        """Relate the critical value to the statistics, if they are on different scales."""
+        return []
+
+    def _shown_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Leave out of the summary any column that would mislead."""
+        return frame
+
+    def _supplement(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
+        """Return further tables and notes that depend on the contrasts or on alpha."""
+        return [], []
+
+    def _means_family(self) -> Family:
+        """Return the family whose intervals go beside the letters."""
+        return self._family_without_value(self._named("means"))
+
+    def _means_label(self) -> str:
+        """Name what the means are of, for an axis."""
+        return str(dict(self.header()).get("Dep. Variable", "Estimate"))
+
+
+def _as_vector(estimates: Any, cov: Any, df: float) -> EstimateVector:
+    """Read the `estimates` and `cov` that a subclass passes to `Results`."""
+    if isinstance(estimates, EstimateVector):
+        return estimates
+    if isinstance(estimates, Estimates):
+        return unwrap(estimates)
+    labels = label_index(estimates.index, estimates.index.name)
+    align = align_vector if np.ndim(cov) == 1 else align_matrix
+    covariance = as_covariance(align(cov, labels.tolist(), "cov"))
+    values = estimates.to_numpy(dtype=float, copy=True)
+    return EstimateVector(Grid(labels, "estimates"), values, covariance, df, exact=True)
+
+
+def _check_step_down(step_down: Any) -> StepDown:
+    if not isinstance(step_down, str):
+        return check_flag(step_down, "step_down")
+    if step_down != "logical":
+        raise ValueError(
+            f"step_down must be True, False or 'logical', not {step_down!r}. The order of the "
+            "steps comes from the data. With method='bonferroni', True gives Holm's test."
         )
+    return "logical"
+
+
+def _warn_of_values_given_as_weights(contrasts: ContrastSet, estimates: EstimateVector) -> None:
+    """Warn if the weights of a single linear function are close to the estimates they weigh."""
+    if len(contrasts) > 1 or contrasts.sums_to_zero[0]:
+        return
+    is_used = contrasts.matrix[0] != 0
+    weights = contrasts.matrix[0, is_used]
+    values = estimates.transform.show(estimates.values())[is_used]
+    is_sum_or_average = (np.abs(weights) == 1).all() or np.isclose(weights.sum(), 1)
+    if not is_sum_or_average and np.allclose(weights, values, rtol=0.25, atol=0):
+        warn("The first argument of test() holds weights. To test values, write test(value=).")

@@ -127,3 +127,9 @@ def test_what_is_refused(size, options, message):
     options = {"contrasts": "pairwise", "method": "bonferroni", **options}
     with pytest.raises(ValueError, match=message):
         sc.simultaneous(np.arange(size), cov=np.eye(size), **options).test(step_down="logical")
+
+
+def test_an_unknown_kind_of_step_down_names_every_choice():
+    res = sc.simultaneous({"a": 1.0, "b": 2.0}, cov=np.eye(2))
+    with pytest.raises(ValueError, match="must be True, False or 'logical', not 'fixed'"):
+        res.test(step_down="fixed")

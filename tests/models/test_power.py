@@ -55,7 +55,7 @@ def test_against_simulation_of_the_whole_analysis(means, nobs, contrasts, option
     # The rows' weights and the rule for rejection are read from real analyses.
     y = np.array(means)[codes] + 1.3 * rng.standard_normal((draws, len(codes)), dtype="f4")
     first = analysis(y[0])
-    rows, table = first._rows, first.summary_frame()
+    rows, table = first._contrasts, first.summary_frame()
     averages = np.column_stack([y[:, codes == i].mean(axis=1) for i in range(k)])
     s = np.sqrt(((y - averages[:, codes]) ** 2).sum(axis=1) / (len(codes) - k))
     t = (averages @ rows.matrix.T - rows.null) / np.outer(s / s[0], table["std_err"])

@@ -90,7 +90,7 @@ class CommonMeanResults(Results):
         """Name the law of the method: a sum of T², a sum of t, or Hotelling's."""
         return self._pooling.pivot(contrasts)
 
-    def _make_family(self, rows: ContrastSet) -> WaldFamily:
+    def _wald_family(self, rows: ContrastSet) -> WaldFamily:
         return self._pooling.family(self._estimates, rows, self.pivot(rows))
 
     def critical_value(
@@ -108,8 +108,8 @@ class CommonMeanResults(Results):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         contrasts : str, array_like, DataFrame or mapping, optional
-            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
-            default, the result's own.
+            A family such as "pairwise" or "control", constraint text, or weights. By default, the
+            result's own.
         control : label, optional
             The reference level of "control" or "williams"; the first by default.
         interaction : bool
@@ -119,20 +119,20 @@ class CommonMeanResults(Results):
         -------
         float
         """
-        family = self._family(self._resolve(contrasts, control, interaction))
-        return self._shown_constant(family, self._alpha_or(alpha))
+        family = self._family(self._requested(contrasts, control, interaction))
+        return self._shown_critical_value(family, self._alpha_or(alpha))
 
-    def _shown_constant(self, family: Family, alpha: float) -> float:
+    def _shown_critical_value(self, family: Family, alpha: float) -> float:
         if isinstance(family, HsuFamily):
             return self._pooling.constant(family.contests[0][0].pivot, alpha)
         assert isinstance(family, PivotFamily)
         return self._pooling.constant(family.pivot, alpha)
 
-    def _alerts(self, alpha: float) -> list[str]:
+    def _failures(self, alpha: float) -> list[str]:
         trouble = self._pooling.trouble(alpha)
         return [] if trouble is None else [trouble[1]]
 
-    def _lead(self, alpha: float) -> list[tuple[str, Any]]:
+    def _leading_entries(self, alpha: float) -> list[tuple[str, Any]]:
         trouble = self._pooling.trouble(alpha)
         return [] if trouble is None else [("Region", f"{trouble[0]}: the sources disagree")]
 
@@ -152,7 +152,7 @@ class CommonMeanResults(Results):
         -------
         Ellipsoid
         """
-        return self._pooling.region(self._alerted(alpha))
+        return self._pooling.region(self._alpha_with_warnings(alpha))
 
     def source_regions(self, alpha: float | None = None) -> dict[Any, Ellipsoid]:
         """Return each source's own Hotelling region, for comparison. They do not hold together.
@@ -247,7 +247,7 @@ class CommonMeanResults(Results):
             "known.",
         ]
 
-    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
+    def _supplement(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
         sources, (more, notes) = self._sources, self._pooling.details(alpha)
         spreads = np.linalg.norm(sources.roots, axis=1)
         if sources.groups is None:
@@ -288,8 +288,8 @@ class CommonMeanResults(Results):
         alpha : float, optional
             The chance that any interval misses; that of the fit by default.
         contrasts : str, array_like, DataFrame or mapping, optional
-            The rows: a family such as "pairwise" or "control", constraint text, or weights. By
-            default, the result's own.
+            A family such as "pairwise" or "control", constraint text, or weights. By default, the
+            result's own.
         control : label, optional
             The reference level of "control" or "williams"; the first by default.
         interaction : bool
@@ -302,7 +302,7 @@ class CommonMeanResults(Results):
         Figure
         """
         if responses is None and contrasts is None and len(self._sources.responses) == 1:
-            return self._plot_sources(self._alerted(alpha), ax)
+            return self._plot_sources(self._alpha_with_warnings(alpha), ax)
         if responses is None and (contrasts is not None or self.method == "fairweather"):
             return super().plot(
                 ax, alpha=alpha, contrasts=contrasts, control=control, interaction=interaction
@@ -318,7 +318,7 @@ class CommonMeanResults(Results):
         )
 
     def _plot_sources(self, alpha: float, ax: Axes | None) -> Figure:
-        sources, family = self._sources, self._family()
+        sources, family = self._sources, self._reported
         means = sources.means[:, 0]
         half = sources.roots[:, 0, 0] * [StudentT(df).isf(alpha / 2) for df in sources.df]
         columns = {"estimate": means, "lower": means - half, "upper": means + half, "reject": False}

@@ -5,11 +5,17 @@ from __future__ import annotations
 from typing import Any, NoReturn
 
 from ...contrasts._contrasts import Contrasts
+from ...results._base import BaseResults
 from ...results._results import Results
 
 
-class StepResults(Results):
-    """A subclass calls `_describe` in place of ``__init__``, and supplies `_reported`."""
+@Results.register
+class StepResults(BaseResults):
+    """Its methods take a term or a matrix where those of `Results` take contrasts.
+
+    So it is no true subclass. It is registered as one, since ``isinstance(res, sc.Results)`` is how
+    users tell any result, and it answers the methods that do not apply with the reason why.
+    """
 
     def _overall_alpha(self, alpha: float | None, step_alpha: Any) -> float | None:
         """Fall back on the fit's level, unless the steps' own levels take its place."""
@@ -25,3 +31,25 @@ class StepResults(Results):
             "letters() compares groups on one response, and step-down effects are adjusted for "
             "the responses before them. Use simultaneous(fit, factor=...).letters() on each."
         )
+
+    def letter_table(self, alpha: float | None = None) -> NoReturn:
+        """Refuse, as `letters` does.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Not used.
+        """
+        self.letters(alpha)
+
+    def plot_letters(self, ax: Any = None, *, alpha: float | None = None) -> NoReturn:
+        """Refuse, as `letters` does.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Not used.
+        alpha : float, optional
+            Not used.
+        """
+        self.letters(alpha)

@@ -21,7 +21,7 @@ from ...estimates._vector import EstimateVector
 from ...families._best import RIVALS, compare_with_best, side_needed
 from ...families._family import Family
 from ...families._fieller import fieller_family, ratio_weights
-from ...families._wald import WaldFamily
+from ...families._wald import WaldFamily, wald_family
 from ...marginal._scales import Scale
 from ...methods._guarantee import weakest
 from ...methods._methods import find_method
@@ -91,42 +91,46 @@ class SimultaneousResults(Results):
         is_quotient = rows.family not in ("poly", "interaction", "best", RIVALS)
         return self._scale.logs is not None and is_quotient and not rows.is_selection
 
-    def _source(self, rows: ContrastSet) -> EstimateVector:
+    def _parameters_of(self, rows: ContrastSet) -> EstimateVector:
         scale = self._scale
         if rows.is_selection:
             return scale.means
         return scale.contrasts if scale.logs is None or self._is_fieller(rows) else scale.logs
 
-    def _new_family(self, rows: ContrastSet) -> Family:
+    def _build_family(self, rows: ContrastSet) -> Family:
         if self._is_fieller(rows):
             pivot_of = functools.partial(self._fieller_pivot, rows)
-            return fieller_family(self._source(rows), rows, pivot_of, self._alternative)
-        return super()._new_family(rows)
+            return fieller_family(self._parameters_of(rows), rows, pivot_of, self._alternative)
+        if rows.family == "best":
+            return self._best_family(rows)
+        return self._wald_family(rows)
 
-    def _make_family(self, rows: ContrastSet) -> WaldFamily:
-        source = self._source(rows)
+    def _wald_family(self, rows: ContrastSet) -> WaldFamily:
+        source = self._parameters_of(rows)
         if not source.transform.has_usual_null:  # a constant in text is on the scale shown
             null, stated = rows.null.copy(), rows.states_null
             transform = source.transform.of_combinations(rows.matrix[stated])
             null[stated] = transform.read(null[stated])
             rows = dataclasses.replace(rows, null=null)
-        return super()._make_family(rows)
+        return wald_family(source, rows, self.pivot(rows), self._alternative)
 
     def _best_family(self, rows: ContrastSet) -> Family:
-        source, compare = self._source(rows), self._make_family
+        source, compare = self._parameters_of(rows), self._wald_family
         return compare_with_best(source, rows, self._alternative, compare, self._separate)
 
     def _has_natural_null(self, rows: ContrastSet) -> bool:
         is_asked = self._value is not None or rows.states_null.any()
-        return bool(is_asked or self._source(rows).transform.has_usual_null)
+        return bool(is_asked or self._parameters_of(rows).transform.has_usual_null)
 
     def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name the law of `method` for those of the rows that can be estimated."""
         self._require_meaning(contrasts)
-        source = self._source(contrasts)
-        is_later = contrasts is not self._rows and contrasts.family != RIVALS
-        is_alike = self._source(self._rows) is source and not self._is_fieller(self._rows)
-        pivot = self._pivot(source, contrasts, self._rows if is_later and is_alike else None)
+        source = self._parameters_of(contrasts)
+        is_later = contrasts is not self._contrasts and contrasts.family != RIVALS
+        is_alike = self._parameters_of(self._contrasts) is source and not self._is_fieller(
+            self._contrasts
+        )
+        pivot = self._pivot(source, contrasts, self._contrasts if is_later and is_alike else None)
         if source is self._scale.logs:
             note = "These ratios are made from logarithms, by the delta method, not by Fieller's."
             return dataclasses.replace(pivot, notes=[*pivot.notes, note])
@@ -257,7 +261,7 @@ class SimultaneousResults(Results):
         names = [x] if by is None else [x, by]
         table = select(self._grid.table, names)
         frame = self.summary_frame(
-            alpha, contrasts=None if self._rows.family == "means" else "means"
+            alpha, contrasts=None if self._contrasts.family == "means" else "means"
         )
         curve = frame["estimate"].groupby([table[name].to_numpy() for name in names])
         if ((frame["estimate"] - curve.transform("first")).abs() > 1e-6 * frame["std_err"]).any():

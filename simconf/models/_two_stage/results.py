@@ -85,7 +85,7 @@ class TwoStageResults(Results):
     @property
     def best(self) -> Any:
         """The level that ``family="best"`` selects."""
-        if self._rows.family != "best":
+        if self._contrasts.family != "best":
             raise AttributeError("Only a plan with family='best' selects a group.")
         values = self._estimates.values()
         position = values.argmin() if self._alternative == "smaller" else values.argmax()
@@ -116,16 +116,16 @@ class TwoStageResults(Results):
         index = layout.parameters if layout.is_multivariate else layout.cells
         return pd.DataFrame(columns, index.copy())
 
-    def _build(self, contrasts: Any, control: Any) -> ContrastSet:
+    def _read_contrasts(self, contrasts: Any, control: Any) -> ContrastSet:
         asks_for_best = isinstance(contrasts, str) and contrasts == "best" and control is None
         if asks_for_best and self._rule.goal.family.selects_best:
-            return self._rows
-        return super()._build(contrasts, control)
+            return self._contrasts
+        return super()._read_contrasts(contrasts, control)
 
-    def _best_family(self, contrasts: ContrastSet) -> Family:
+    def _build_family(self, contrasts: ContrastSet) -> Family:
         """Make Hsu's intervals with the plan's critical value, which serves every candidate."""
-        if self._rows.family != "best":
-            return super()._best_family(contrasts)
+        if contrasts.family != "best" or self._contrasts.family != "best":
+            return super()._build_family(contrasts)
         pivot = self.pivot(contrasts)
         pair_scales = np.asarray(pivot.unit)
         candidates = []
@@ -145,7 +145,7 @@ class TwoStageResults(Results):
         try:
             return super()._means_family()
         except ValueError:  # the plan covers only contrasts, so the means have no intervals
-            means = self._build("means", None)
+            means = self._read_contrasts("means", None)
             pivot = Pivot(self._rule.distribution, "no means", unit=np.full(len(means), np.nan))
             return wald_family(self._estimates, means, pivot, self._alternative)
 
@@ -191,7 +191,7 @@ class TwoStageResults(Results):
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses, the layout and the goal."""
         header = goal_header(self._rule)
-        if self._rows.family == "best":
+        if self._contrasts.family == "best":
             header.append(("Selected", self.best))
         return header
 
@@ -202,10 +202,10 @@ class TwoStageResults(Results):
             notes.append("Means are geometric, and their contrasts are ratios. Stages are in logs.")
         return notes
 
-    def _cautions(self) -> list[str]:
+    def _data_warnings(self) -> list[str]:
         return list(self._stage.warnings)
 
-    def _scale_notes(self, family: Family, alpha: float) -> list[str]:
+    def _critical_value_notes(self, family: Family, alpha: float) -> list[str]:
         critical_value = family.critical_value(alpha)
         thresholds = family.critical_statistics(alpha)
         if np.ndim(critical_value) > 0 or thresholds is None:
@@ -222,17 +222,17 @@ class TwoStageResults(Results):
             f"errors, it is {span}."
         ]
 
-    def _details(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
+    def _supplement(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
         tables = []
-        if self._rows.family != "means" and self._rule.layout.parameters_name == "means":
+        if self._contrasts.family != "means" and self._rule.layout.parameters_name == "means":
             tables.append(Table(self.means.to_frame("mean"), "Means"))
         stages = self.stages()
         stages.columns = [f"{name} {stage}" for stage in (1, 2) for name in ("n", "mean", "std")]
         tables.append(Table(stages, "Stages: 1 is the pilot"))
 
         notes = []
-        if self._rows.family == "best":
-            pivot = self.pivot(self._rows)
+        if self._contrasts.family == "best":
+            pivot = self.pivot(self._contrasts)
             half_width = pivot.constant(alpha) * np.asarray(pivot.unit).max()
             notes.append(selection_note(self._rule, half_width, alpha, family.transform))
         notes.append(self._width_note(alpha))

@@ -56,7 +56,9 @@ class StepDownCovarianceResults(StepResults):
         self._n_groups = len(groups.labels)
         self._has_slopes = len(groups.responses) > 1
         df_resid = int(groups.counts.sum()) - self._n_groups
-        self._describe(model, groups.nobs, df_resid, alpha, groups.n_dropped)
+        super().__init__(
+            model, nobs=groups.nobs, df_resid=df_resid, alpha=alpha, n_dropped=groups.n_dropped
+        )
 
         regressions = Regressions(groups.cholesky, groups.counts - 1.0)
         bounds_class = PairBounds if self._n_groups == 2 else GroupBounds

@@ -56,7 +56,13 @@ class StepDownMANOVAResults(StepResults):
     title = "Step-Down MANOVA Results"
 
     def __init__(self, model: StepDownMANOVA, space: FittedSpace, typ: int, alpha: float) -> None:
-        self._describe(model, space.design.nobs, space.df_resid, alpha, space.design.n_dropped)
+        super().__init__(
+            model,
+            nobs=space.design.nobs,
+            df_resid=space.df_resid,
+            alpha=alpha,
+            n_dropped=space.design.n_dropped,
+        )
         self.typ = typ
         self._space = space
         self._design = space.design
