@@ -259,3 +259,17 @@ def test_a_level_for_each_step_of_the_bounds(right):
 def test_bad_options_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("ignore::simconf.InferenceWarning")
+def test_terms_that_are_tested_only_together_are_plotted_at_the_level_asked_for():
+    plots = sc.datasets.load_immer().assign(copy=lambda frame: frame["Var"])
+    res = sc.StepDownMANOVA.from_formula("Y1 + Y2 ~ Var + copy", plots).fit()
+    (ax,) = res.plot(alpha=0.01).axes
+    drawn = [np.ravel(line.get_xydata()) for line in ax.lines]
+    drawn += [np.ravel(marks.get_offsets()) for marks in ax.collections]
+    drawn += [
+        np.ravel(marks.get_segments()) for marks in ax.collections if hasattr(marks, "get_segments")
+    ]
+    # The first step has 4 and 25 degrees of freedom, and half the log of the joint confidence.
+    assert np.isclose(np.concatenate(drawn), stats.f.ppf(np.sqrt(0.99), 4, 25)).any()

@@ -539,5 +539,6 @@ class StepDownMANOVAResults(StepResults):
             hypotheses = self._hypotheses.find_with_parts(term, by)
         reports = self._reporter().test_each(hypotheses, alphas)
         if not reports:  # terms that cannot be tested singly may still be tested together
-            return self.test().plot(ax)
+            together = self._reporter().test(self._hypotheses.find(None, None), alphas)
+            return StepDownTest(together).plot(ax)
         return plot_tests(reports, ax)
