@@ -14,7 +14,7 @@ from ..estimates._grid import Grid
 from ..estimates._null_space import NullSpace
 from ..estimates._vector import RESOLUTION, EstimateVector, check_coefficient_names
 from ._diagnostics.covariance import checked_root, supplied_root
-from ._diagnostics.verdict import Evidence, judge
+from ._diagnostics.problems import Evidence, judge
 
 
 def coefficient_names(labels: Sequence[Any]) -> list[Any]:

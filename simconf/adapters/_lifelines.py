@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..estimates._fitted import FittedModel, exponentiated
 from ._coefficients import coefficient_names, judged_coefficients
-from ._fitted import FittedModel, exponentiated
 
 # The error of a log ratio over one standard deviation of its column. A group with a single event
 # has under 1; the optimiser gives up on one with none at 100 or more.

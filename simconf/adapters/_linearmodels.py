@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from ..estimates._fitted import FittedModel, exponentiated
 from ._coefficients import judged_coefficients
-from ._fitted import FittedModel, exponentiated
 
 
 def read_linearmodels(fit: Any, cov: Any, df: float | None) -> FittedModel:

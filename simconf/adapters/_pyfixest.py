@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ..estimates._fitted import FittedModel, exponentiated
 from ._coefficients import judged_coefficients, runs_off
-from ._fitted import FittedModel, exponentiated
 
 _LINKS = {"fepois": "log", "feglm-logit": "logit", "feglm-probit": "probit"}
 

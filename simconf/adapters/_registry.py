@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from .._checks import check_choice, check_positive
 from ..estimates._covariance import DenseCovariance
 from ..estimates._estimates import Estimates, read_estimates, unwrap, wrap
+from ..estimates._fitted import FittedModel
 from ..estimates._vector import EstimateVector
 from ..typing import Df, Fit, Values
 from ._coefficients import coefficient_names
 from ._diagnostics.covariance import supplied_root
-from ._fitted import FittedModel
 from ._lifelines import read_lifelines
 from ._linearmodels import read_linearmodels
 from ._pyfixest import read_pyfixest

@@ -15,11 +15,11 @@ import pandas as pd
 
 from .._checks import Array
 from ..data._moments import triangular_factor
-from ._fitted import FittedModel
+from ..estimates._fitted import FittedModel
 from ._registry import has_rows
-from ._statsmodels.estimable import find_support
-from ._statsmodels.units import read_clusters, require_same_rows, row_index
-from ._statsmodels.working import KINDS, influence
+from ._statsmodels.estimable_part import find_support
+from ._statsmodels.observations import read_clusters, require_same_rows, row_index
+from ._statsmodels.working_model import KINDS, influence
 
 _KINDS = f"Several fits must each be one of statsmodels' {KINDS}, or PHReg, with no constraint"
 

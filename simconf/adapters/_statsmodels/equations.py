@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
+from ...estimates._fitted import FittedModel, exponentiated
 from ...estimates._vector import EstimateVector
 from .._coefficients import coefficient_names, judged_coefficients, runs_off
 from .._diagnostics.covariance import generalised_inverse, unusable
 from .._diagnostics.row_space import RowSpace, row_space
 from .._diagnostics.separation import Inequalities, sample_is_sound, separated_rows
-from .._fitted import FittedModel, exponentiated
-from .faults import has_converged, is_penalised
+from .convergence import has_converged, is_penalised
 from .fit import degrees_of_freedom
 from .formula import count_dropped
 from .kinds import kinds_of, unwrapped

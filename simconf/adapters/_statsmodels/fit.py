@@ -10,14 +10,14 @@ import numpy as np
 from ..._checks import finite_array, warn
 from ...data._labels import label_index
 from ...estimates._covariance import DenseCovariance
+from ...estimates._fitted import FittedModel, exponentiated
 from ...estimates._grid import Grid
 from ...estimates._vector import RESOLUTION, EstimateVector, check_coefficient_names
 from .._diagnostics.covariance import inverts_null_space, supplied_root
-from .._diagnostics.verdict import Evidence, judge
-from .._fitted import FittedModel, exponentiated
+from .._diagnostics.problems import Evidence, judge
+from .convergence import has_converged, is_classical, is_on_boundary, is_penalised
 from .covariance import design_root, own_root
-from .estimable import Support, find_support
-from .faults import has_converged, is_classical, is_on_boundary, is_penalised
+from .estimable_part import Support, find_support
 from .formula import count_dropped
 from .kinds import event_notes, kinds_of, link_of, offset_of, own_class, unwrapped
 from .refit import refit

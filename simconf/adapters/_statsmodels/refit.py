@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from .estimable import Support, risk_sets, strata_of
+from .estimable_part import Support, risk_sets, strata_of
 from .kinds import own_class
 
 _ITERATIONS = 1000

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._checks import Array
 from ...data._expressions import parse_expression
+from ...estimates._fitted import FittedModel, function_of
 from ...estimates._monotone import Affine, Logarithm, Monotone, PowerFunction
 from ...estimates._transforms import LOG_BASES, BackTransform
-from .._fitted import FittedModel, function_of
 from .kinds import kinds_of
 
 _FUNCTIONS: dict[str, list[Monotone]] = {

@@ -16,12 +16,12 @@ from .._small_sample.clusters import cr2
 from .._small_sample.mixed.adjustments import is_identified, kenward_roger, satterthwaite
 from .._small_sample.mixed.likelihood import Point
 from .._small_sample.mixed.optimum import settled
-from .estimable import Support
-from .faults import is_penalised
+from .convergence import is_penalised
+from .estimable_part import Support
 from .kinds import kinds_of, own_class
 from .mixed import count_units, read_products
-from .units import read_clusters
-from .working import KINDS, working
+from .observations import read_clusters
+from .working_model import KINDS, working
 
 RULES = {"kenward-roger": kenward_roger, "satterthwaite": satterthwaite}
 _FEW_GROUPS = 30  # the audit finds the default 1.4 points short here, and five at 12

@@ -9,12 +9,12 @@ from typing import Any, cast, get_args
 from numpy.typing import ArrayLike
 
 from ..._checks import ALTERNATIVES, check_choice, check_flag, listing, warn
-from ...adapters._fitted import FittedModel
 from ...adapters._registry import read_fit
 from ...adapters._several import is_several, naming, require_fit
 from ...adapters._statsmodels.formula import FitDesign
 from ...adapters._statsmodels.response import Response, is_plain, read_response
 from ...contrasts._interactions import contrast_request
+from ...estimates._fitted import FittedModel
 from ...estimates._transforms import Exponential
 from ...estimates._vector import EstimateVector
 from ...marginal._means import marginal_means

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array, listing
-from ...adapters._fitted import FittedModel
 from ...contrasts._contrasts import ContrastSet
 from ...contrasts._estimation import estimate_contrasts
 from ...data._frames import select
+from ...estimates._fitted import FittedModel
 from ...estimates._grid import Grid
 from ...estimates._linear_algebra import sums_to_zero
 from ...estimates._vector import EstimateVector

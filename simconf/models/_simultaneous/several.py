@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..._checks import listing
-from ...adapters._fitted import FittedModel
 from ...adapters._several import joint_influence, naming
 from ...contrasts._contrasts import ContrastSet
+from ...estimates._fitted import FittedModel
 from ...estimates._stacking import stack
 from ...marginal._scales import Scale
 from ...results._reporting import dropped_note

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...adapters._fitted import FittedModel
+from ...estimates._fitted import FittedModel
 from ...estimates._vector import EstimateVector
 from ...marginal._scales import Scale
 

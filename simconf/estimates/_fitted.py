@@ -10,8 +10,8 @@ from typing import Any
 
 from .._checks import Array
 from ..data._expressions import parse_expression
-from ..estimates._transforms import LOG_BASES
-from ..estimates._vector import EstimateVector
+from ._transforms import LOG_BASES
+from ._vector import EstimateVector
 
 
 @dataclass(frozen=True)

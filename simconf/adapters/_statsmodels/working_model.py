@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from .estimable import Support, risk_sets, strata_of
+from .estimable_part import Support, risk_sets, strata_of
 from .kinds import kinds_of, own_class, unwrapped
 
 KINDS = "OLS, WLS, GLM, Logit, Probit, Poisson and NegativeBinomial"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .estimable import risk_sets, strata_of
+from .estimable_part import risk_sets, strata_of
 from .kinds import kinds_of, link_of, unwrapped
 
 # The squared length of a further Newton step, in standard errors, past which a fit stopped short.
