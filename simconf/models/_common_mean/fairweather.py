@@ -1,91 +1,140 @@
-"""Fairweather's (1972) interval: where a weighted sum of the sources' t statistics is small.
+"""Fairweather's (1972) exact interval for a common mean.
 
-That sum falls steadily with the mean, so the interval is never empty. Several rows each get the
-interval of their own linear function, and hold together by Bonferroni's inequality.
+The interval is the set of means at which a weighted sum of the sources' t statistics is near zero.
+That sum falls linearly with the mean, so the interval is never empty. With several contrasts, each
+is pooled by itself, and their intervals hold together by Bonferroni's inequality.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._checks import Array
 from ...contrasts._contrasts import ContrastSet
+from ...contrasts._estimation import estimate_by_weights
 from ...distributions import TSum
 from ...distributions._univariate.classical import Bonferroni, StudentT, TwoSided
 from ...estimates._covariance import DenseCovariance
 from ...estimates._grid import Grid
 from ...estimates._vector import EstimateVector
-from ...families._wald import WaldFamily
+from ...families._wald import WaldFamily, wald_family
+from ...methods._guarantee import these
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import Ellipsoid
-from .sources import Pooling, Sources
+from .pooling import Pooling
+from .sources import Sources
 
 
-def _weights(sources: Sources, weights: Any) -> tuple[Array, str]:
-    if given := sources.given_weights(weights, ("equal", "optimal")):
-        return given
-    df = sources.df
-    if weights is None and df.min() > 2:
-        found, note = 1 - 2 / df, "The weights are inverse to the variance of each t."
-    else:  # which the smallest sources do not have, so a quantile measures the spread
-        found = np.array([StudentT(m).isf(0.025) for m in df]) ** -2.0
-        note = "The weights are inverse to the square of each t's 97.5% point"
-        if weights == "optimal":
-            found, note = found * np.sqrt(sources.sizes), f"{note}, times the root of the size"
-        note += "."
-    return found / found.sum(), note
+class _Pooled(NamedTuple):
+    """Linear functions of the means, each pooled over the sources."""
+
+    estimates: Array
+    cov_factor: Array
+    shares: Array  # (sources, functions)
+    units: Array  # what the critical value multiplies, to give each half-width
 
 
 class FairweatherPooling(Pooling):
-    """Each mean counts in inverse proportion to its standard error."""
+    """Each source's mean counts in proportion to its weight over its standard error."""
 
     def __init__(self, sources: Sources, weights: Any) -> None:
-        self.sources, (self.weights, self.note) = sources, _weights(sources, weights)
-        self.law, self.df = TwoSided(TSum(sources.df, self.weights)), float(sources.df.sum())
-        unit = np.eye(len(sources.responses))
-        self.centre, self.root, shares, self._unit = self._pool(unit)
-        self.shares = shares[:, :, None] * unit
+        self.sources = sources
+        self.df = float(sources.df.sum())
+        self.weights, self.weights_note = _choose_weights(sources, weights)
+        self.distribution = TwoSided(TSum(sources.df, self.weights))
 
-    def _pool(self, matrix: Array) -> tuple[Array, Array, Array, Array]:
-        """Return the rows' estimates, a root of their covariance, the sources' shares, the unit."""
-        roots, means = self.sources.roots @ matrix.T, self.sources.means
-        pull = self.weights[:, None] / np.linalg.norm(roots, axis=1)
-        shares = pull / pull.sum(axis=0)
-        centre = matrix @ means[0] + (shares * ((means - means[0]) @ matrix.T)).sum(axis=0)
-        return centre, np.vstack(roots * shares[:, None]).T, shares, 1 / pull.sum(axis=0)
+        identity = np.eye(len(sources.responses))
+        pooled = self._pool(identity)
+        self.consensus = pooled.estimates
+        self.cov_factor = pooled.cov_factor
+        self.shares = pooled.shares[:, :, None] * identity  # diagonal: responses are pooled apart
+        self._units = pooled.units
 
-    def pivot(self, rows: ContrastSet) -> Pivot:
-        roots = self.sources.roots
-        gross = np.linalg.norm(roots, axis=1) @ np.abs(rows.matrix.T)
-        rows.require(
-            np.min(np.linalg.norm(roots @ rows.matrix.T, axis=1) / gross, axis=0) > 1e-12,
-            "it is constant within some source, which then has no t statistic.",
+    def pivot(self, contrasts: ContrastSet) -> Pivot:
+        """Return the weighted sum of t statistics, with Bonferroni's adjustment."""
+        self._require_variation(contrasts)
+        units = self._pool(contrasts.matrix).units
+        kind = estimate_by_weights(contrasts, self.estimates).grid.kind
+        family = these(len(contrasts), kind)
+        if len(contrasts) == 1:
+            return Pivot(self.distribution, family, unit=units)
+
+        notes = []
+        if contrasts.family != "means":
+            notes.append(
+                "Each contrast is pooled over the sources by itself, so the estimates need not "
+                "add up."
+            )
+        distribution = Bonferroni(self.distribution, len(contrasts))
+        return Pivot(distribution, family, "conservative", unit=units, notes=notes)
+
+    def family(self, contrasts: ContrastSet, pivot: Pivot) -> WaldFamily:
+        # A pooled contrast is not the contrast of the pooled means, so pool afresh.
+        pooled = self._pool(contrasts.matrix)
+        covariance = DenseCovariance(pooled.cov_factor)
+        estimates = EstimateVector(
+            Grid(contrasts.labels), pooled.estimates, covariance, self.df, exact=True
         )
-        unit, count = self._pool(rows.matrix)[3], len(rows)
-        if count == 1:
-            return Pivot(self.law, "this one row", unit=unit)
-        note = "Each row pools the sources by itself, so the rows' estimates need not add up."
-        law = Bonferroni(self.law, count)
-        return Pivot(
-            law,
-            f"these {count:,} rows",
-            "conservative",
-            unit=unit,
-            notes=[note] * (rows.family != "means"),
-        )
-
-    def family(self, estimates: EstimateVector, rows: ContrastSet, pivot: Pivot) -> WaldFamily:
-        centre, root = self._pool(rows.matrix)[:2]
-        own = EstimateVector(Grid(rows.labels), centre, DenseCovariance(root), self.df, exact=True)
-        return super().family(own, rows.with_matrix(np.eye(len(rows))), pivot)
+        each_estimate = contrasts.with_matrix(np.eye(len(contrasts)))
+        return wald_family(estimates, each_estimate, pivot, "two-sided")
 
     def region(self, alpha: float) -> Ellipsoid:
-        if len(self.centre) > 1:
+        if len(self.consensus) > 1:
             raise ValueError(
                 "With several responses, method='fairweather' gives a box and not an ellipsoid. "
                 "Its sides are conf_int()."
             )
-        bound = float(self.law.isf(alpha)) ** 2
-        return Ellipsoid(self.centre, self._unit[:, None], bound, self.sources.responses)
+        bound = float(self.distribution.isf(alpha)) ** 2
+        return Ellipsoid(self.consensus, self._units[:, None], bound, self.sources.responses)
+
+    def _pool(self, matrix: Array) -> _Pooled:
+        """Pool the linear functions that are the rows of `matrix`.
+
+        With weights w_i, estimates x_i and standard errors s_i, the sum of w_i (x_i - mu) / s_i is
+        (estimate - mu) / unit. The estimate is the mean of the x_i weighted by w_i / s_i, and the
+        unit is 1 / sum(w_i / s_i).
+        """
+        means = self.sources.means
+        factors = self.sources.cholesky @ matrix.T  # (sources, p, functions)
+        weight_over_std_err = self.weights[:, None] / np.linalg.norm(factors, axis=1)
+        total = weight_over_std_err.sum(axis=0)
+        shares = weight_over_std_err / total
+        # Measure from the first source, so that means far from the origin lose no digits.
+        offsets = (means - means[0]) @ matrix.T
+        return _Pooled(
+            estimates=matrix @ means[0] + (shares * offsets).sum(axis=0),
+            cov_factor=np.vstack(factors * shares[:, None]).T,
+            shares=shares,
+            units=1 / total,
+        )
+
+    def _require_variation(self, contrasts: ContrastSet) -> None:
+        """Refuse a contrast whose standard error in some source is only rounding error."""
+        std_err = np.linalg.norm(self.sources.cholesky @ contrasts.matrix.T, axis=1)
+        without_cancellation = self.sources.std_err @ np.abs(contrasts.matrix.T)
+        contrasts.require(
+            np.min(std_err / without_cancellation, axis=0) > 1e-12,
+            "it is constant within some source, which then has no t statistic.",
+        )
+
+
+def _choose_weights(sources: Sources, weights: Any) -> tuple[Array, str]:
+    """Return weights that sum to one, and a note on where they come from."""
+    given = sources.given_weights(weights, ("equal", "optimal"))
+    if given is not None:
+        return given
+
+    if weights is None and sources.df.min() > 2:
+        relative = 1 - 2 / sources.df
+        return relative / relative.sum(), "The weights are inverse to the variance of each t."
+
+    # A t on 2 df or fewer has no finite variance, so a quantile measures its spread.
+    quantiles = np.array([StudentT(df).isf(0.025) for df in sources.df])
+    relative = quantiles**-2.0
+    note = "The weights are inverse to the square of each t's 97.5% point"
+    if weights == "optimal":
+        relative = relative * np.sqrt(sources.sizes)
+        note += ", times the square root of the size"
+    return relative / relative.sum(), f"{note}."

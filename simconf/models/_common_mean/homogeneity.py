@@ -1,9 +1,10 @@
-"""The test that the sources agree."""
+"""Tests that all the sources have the same mean."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,46 +14,67 @@ from ...distributions._univariate.classical import ReferenceDistribution, Scaled
 from ...report import Summary, Table
 from ...results._reporting import Reportable
 from .paper import PaperPooling
-from .sources import LeastSquares, Sources
-
-# For a summary: each test's name, its statistic's letter, and what that statistic is.
-_WORDING = {
-    "paper": (
-        "Jordan-Krishnamoorthy",
-        "Q",
-        "a weighted sum of the sources' squared distances from the common estimate",
-    ),
-    "welch": ("Welch-Johansen", "F", "which grows as the sources' means differ"),
-}
+from .pooling import LeastSquares
+from .sources import Sources
 
 
-class Disagreement(NamedTuple):
-    """Each source's part of a statistic, its law, and what is promised of it."""
+@dataclass(frozen=True)
+class HomogeneityStatistic:
+    """A statistic that is a sum over the sources, with all that a summary says about it."""
 
-    name: str
-    parts: Array
-    law: ReferenceDistribution
+    parts: Array  # one for each source
+    distribution: ReferenceDistribution  # of the sum, if the sources have one mean
     guarantee: str
-    size: str  # how the chance of a false rejection relates to alpha
+    size_relation: str  # the chance of a false rejection is "below", "about" or "exactly" alpha
+    test_name: str
+    symbol: str
+    description: str
+    df_entries: Sequence[tuple[str, Any]] = ()  # for the top of the summary
 
 
-def by_the_paper(pooling: PaperPooling) -> Disagreement:
-    """Return Q, which is less than the sum of T² about the true mean (Remark 2.1)."""
-    guarantee = "conservative" if pooling.method == "exact" else "approximate"
-    return Disagreement("paper", pooling.parts, pooling.law, guarantee, "below")
+def paper_statistic(pooling: PaperPooling) -> HomogeneityStatistic:
+    """Return Jordan and Krishnamoorthy's Q, the minimum of the weighted sum of T².
+
+    Q is less than that sum at the true mean, so the test is conservative (their Remark 2.1).
+    """
+    return HomogeneityStatistic(
+        parts=pooling.q_parts,
+        distribution=pooling.distribution,
+        guarantee="conservative" if pooling.method == "exact" else "approximate",
+        size_relation="below",
+        test_name="Jordan-Krishnamoorthy",
+        symbol="Q",
+        description="a weighted sum of the sources' squared distances from the common estimate",
+    )
 
 
-def by_welch(sources: Sources) -> Disagreement:
-    """Return Johansen's (1980) F, which for one response is Welch's (1951)."""
+def welch_statistic(sources: Sources) -> HomogeneityStatistic:
+    """Return Johansen's (1980) F, which for one response is Welch's (1951).
+
+    It is the weighted residual sum of squares, divided by a constant. Both that constant and the
+    denominator df depend on a = sum((tr(M_i²) + tr(M_i)²) / (2 df_i)), where M_i is the identity
+    less source i's share of the estimate.
+    """
     sources.require_full_rank()
-    (k, p), fit = sources.means.shape, LeastSquares(sources.means, sources.roots)
-    rest, rank = np.eye(p) - fit.shares, p * (k - 1)
-    traces = np.einsum("ijk,ikj->i", rest, rest) + np.einsum("ijj->i", rest) ** 2
+    k, p = sources.means.shape
+    fit = LeastSquares(sources.means, sources.cholesky)
+    m = np.eye(p) - fit.shares
+    traces = np.einsum("ijk,ikj->i", m, m) + np.einsum("ijj->i", m) ** 2
     a = float((traces / sources.df).sum() / 2)
-    law = ScaledF(rank, rank * (rank + 2) / (3 * a) if a else np.inf)
-    parts = fit.parts / (rank + 2 * a - 6 * a / (rank + 2))
-    return Disagreement(
-        "welch", parts, law, "approximate" if a else "exact", "about" if a else "exactly"
+
+    variances_known = a == 0
+    df_num = p * (k - 1)
+    df_denom = np.inf if variances_known else df_num * (df_num + 2) / (3 * a)
+    divisor = df_num + 2 * a - 6 * a / (df_num + 2)
+    return HomogeneityStatistic(
+        parts=fit.sums_of_squares / divisor,
+        distribution=ScaledF(df_num, df_denom),
+        guarantee="exact" if variances_known else "approximate",
+        size_relation="exactly" if variances_known else "about",
+        test_name="Welch-Johansen",
+        symbol="F",
+        description="which grows as the sources' means differ",
+        df_entries=[("Df numerator", df_num), ("Df denominator", df_denom)],
     )
 
 
@@ -73,18 +95,22 @@ class HomogeneityTest(Reportable):
     """
 
     def __init__(
-        self, sources: Sources, found: Disagreement, alpha: float, notes: Sequence[str]
+        self, sources: Sources, statistic: HomogeneityStatistic, alpha: float, notes: Sequence[str]
     ) -> None:
-        self._sources, self._found, self._notes, self.alpha = sources, found, notes, alpha
-        self.statistic = float(found.parts.sum())
-        self.pvalue = float(found.law.sf(self.statistic))
-        self.reject = bool(self.statistic > found.law.isf(alpha))
+        self._sources = sources
+        self._statistic = statistic
+        self._notes = notes
+        self._critical_value = float(statistic.distribution.isf(alpha))
+        self.alpha = alpha
+        self.statistic = float(statistic.parts.sum())
+        self.pvalue = float(statistic.distribution.sf(self.statistic))
+        self.reject = self.statistic > self._critical_value
 
     @property
     def pvalues(self) -> pd.Series:
         """The adjusted p-value of each source's own part of the statistic."""
-        found = self._found
-        return pd.Series(found.law.sf(found.parts), self._sources.index.copy(), name="pvalue")
+        pvalues = self._statistic.distribution.sf(self._statistic.parts)
+        return pd.Series(pvalues, self._sources.index.copy(), name="pvalue")
 
     def summary_frame(self) -> pd.DataFrame:
         """Tabulate each source's part of the statistic.
@@ -95,7 +121,7 @@ class HomogeneityTest(Reportable):
             Columns ``statistic, pvalue, reject``.
         """
         frame = self.pvalues.to_frame()
-        frame.insert(0, "statistic", self._found.parts)
+        frame.insert(0, "statistic", self._statistic.parts)
         return frame.assign(reject=frame["pvalue"] < self.alpha)
 
     def summary(self) -> Summary:
@@ -105,17 +131,21 @@ class HomogeneityTest(Reportable):
         -------
         Summary
         """
-        found = self._found
-        name, letter, meaning = _WORDING[found.name]
-        info = [*self._sources.header(), ("Test", name), (letter, self.statistic)]
-        if isinstance(found.law, ScaledF) and found.name == "welch":
-            info += [("Df numerator", found.law.dfn), ("Df denominator", found.law.dfd)]
-        info += [("Critical value", float(found.law.isf(self.alpha))), ("P-value", self.pvalue)]
-        note = (
-            f"Guarantee ({found.guarantee}): if all sources have one mean, whatever their "
-            f"covariance matrices, the test rejects with probability {found.size} {self.alpha:g}. "
-            f"The rows add up to {letter}, {meaning}."
+        statistic = self._statistic
+        header = [
+            *self._sources.header(),
+            ("Test", statistic.test_name),
+            (statistic.symbol, self.statistic),
+            *statistic.df_entries,
+            ("Critical value", self._critical_value),
+            ("P-value", self.pvalue),
+            ("Reject", self.reject),
+        ]
+        guarantee = (
+            f"Guarantee ({statistic.guarantee}): if all sources have one mean, whatever their "
+            f"covariance matrices, the test rejects with probability {statistic.size_relation} "
+            f"{self.alpha:g}. The sources' statistics add up to {statistic.symbol}, "
+            f"{statistic.description}."
         )
         tables = [Table(self.summary_frame())]
-        title = "Common Mean Homogeneity Test"
-        return Summary(title, [*info, ("Reject", self.reject)], tables, [note, *self._notes])
+        return Summary("Common Mean Homogeneity Test", header, tables, [guarantee, *self._notes])

@@ -10,9 +10,10 @@ from ...data._groups import groups_from_arrays, groups_from_formula, groups_from
 from ...typing import CommonMeanMethod, Frame, Missing, Observations, SourceWeights, Subset, Values
 from .fairweather import FairweatherPooling
 from .paper import PaperPooling
+from .pooling import Pooling
 from .random_effects import RandomPooling
 from .results import CommonMeanResults
-from .sources import Pooling, Sources
+from .sources import Sources
 
 
 class CommonMeanModel:
@@ -21,9 +22,9 @@ class CommonMeanModel:
     Parameters
     ----------
     endog : array_like
-        The responses, one row an observation.
+        The responses, with a row for each observation.
     groups : array_like, optional
-        The source of each row. Without it there is one source, and the region is Hotelling's.
+        The source of each observation. Without it, the region is Hotelling's for one sample.
     missing : {"drop", "raise"}
         What to do with rows that have missing values.
 
@@ -58,15 +59,16 @@ class CommonMeanModel:
     def __init__(
         self, endog: Observations, groups: Observations | None = None, *, missing: Missing = "drop"
     ) -> None:
-        if not isinstance(endog, Sources):  # as it is from from_estimates
-            endog = Sources.of(groups_from_arrays(endog, groups, missing))
-        self._sources = endog
+        if isinstance(endog, Sources):  # passed by from_estimates
+            self._sources = endog
+        else:
+            self._sources = Sources.from_groups(groups_from_arrays(endog, groups, missing))
 
     def __repr__(self) -> str:
         sources = self._sources
         if sources.groups is not None:
             return sources.groups.describe(self)
-        return f"{type(self).__name__}({sources.responses[0]}; {len(sources.df):,} reported values)"
+        return f"{type(self).__name__}({sources.responses[0]}; {len(sources):,} reported values)"
 
     @classmethod
     def from_formula(
@@ -98,9 +100,9 @@ class CommonMeanModel:
         Parameters
         ----------
         means : DataFrame, mapping or array_like
-            One mean vector a source.
+            The mean vector of each source.
         covs : mapping, sequence or DataFrame
-            One unbiased covariance matrix a source, or the result of ``groupby(...).cov()``.
+            The unbiased covariance matrix of each source, or the result of ``groupby(...).cov()``.
             With one response, the variances.
         nobs : Series, mapping or array_like
             The size of each source.
@@ -120,7 +122,7 @@ class CommonMeanModel:
         Parameters
         ----------
         values : Series, mapping or array_like
-            One estimate a source.
+            The estimate of each source.
         std_err : Series, mapping or array_like
             The standard error, or standard uncertainty, of each.
         df : float, Series, mapping or array_like
@@ -130,7 +132,7 @@ class CommonMeanModel:
         -------
         CommonMeanModel
         """
-        return cls(Sources.reported(values, std_err, df))
+        return cls(Sources.from_estimates(values, std_err, df))
 
     def fit(
         self,
@@ -148,9 +150,10 @@ class CommonMeanModel:
             constant. Fairweather's intervals are exact too, never empty, and narrower for many
             sources. "random" lets the sources' means differ. Choose before you see the data.
         weights : {"paper", "equal", "optimal"}, sequence or mapping, optional
-            The constant of each source's T² or t, scaled here to sum to one. They must not depend
-            on the responses. By default the method's own, or where a source is too small for
-            those, equal ones. "optimal" keeps a small source from widening the region.
+            The weight of each source's T² or t statistic; they are scaled to sum to one, and must
+            not depend on the responses. The default is the method's own weights, or equal ones if
+            a source is too small for those. "optimal" keeps a small source from widening the
+            region.
         alpha : float
             The error rate that the result's methods use when they are given none.
 
@@ -160,12 +163,12 @@ class CommonMeanModel:
         """
         check_choice(method, "method", get_args(CommonMeanMethod))
         pooling: Pooling
-        if method == "fairweather":
-            pooling = FairweatherPooling(self._sources, weights)
-        elif method != "random":
-            pooling = PaperPooling(self._sources, method, weights)
-        elif weights is None:
+        if method == "random":
+            if weights is not None:
+                raise ValueError("method='random' estimates its own weights. Leave weights out.")
             pooling = RandomPooling(self._sources)
+        elif method == "fairweather":
+            pooling = FairweatherPooling(self._sources, weights)
         else:
-            raise ValueError("method='random' estimates its own weights. Leave weights out.")
+            pooling = PaperPooling(self._sources, method, weights)
         return CommonMeanResults(self, method, pooling, alpha)

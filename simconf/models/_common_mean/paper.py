@@ -1,4 +1,13 @@
-"""Jordan and Krishnamoorthy's region: where a weighted sum of the sources' T² is small."""
+"""Jordan and Krishnamoorthy's (1995) exact region for a common mean.
+
+At the true mean, each source's Hotelling T² is a multiple of an F variable, whatever its covariance
+matrix. So a sum of the T² with fixed weights has a known distribution, and the region is the set of
+means at which that sum is at most its upper alpha point.
+
+The sum (2.1) is quadratic in the mean. Its minimiser (1.3) is a least squares estimate, and its
+minimum Q measures how far the sources disagree. The region is therefore an ellipsoid whose squared
+radius is the critical value less Q: it shrinks as the sources disagree, and can be empty.
+"""
 
 from __future__ import annotations
 
@@ -15,153 +24,197 @@ from ...distributions import FSum
 from ...distributions._cache import cached
 from ...distributions._univariate.classical import ReferenceDistribution, hotelling, matched_f
 from ...estimates._linear_algebra import row_norms
-from ...estimates._vector import EstimateVector
 from ...families._wald import WaldFamily
 from ...methods._pivot import Pivot
 from ...results._ellipsoid import Ellipsoid
-from .sources import LARGE_DF, LeastSquares, Pooling, Sources
+from .pooling import LeastSquares, Pooling, RegionProblem
+from .sources import LARGE_DF, Sources
 
-_WAY_FORWARD = (
+_ADVICE = (
     "If their means may differ, use fit(method='random'). deviations() shows which are out of line."
 )
 
 
-def percentile_law(
+class PaperPooling(Pooling):
+    """The paper's method, with its exact critical value or, for "approx", its approximate one.
+
+    `q_parts` holds each source's part of Q. With `quiet`, poor default weights draw no warning.
+    """
+
+    def __init__(self, sources: Sources, method: str, weights: Any, quiet: bool = False) -> None:
+        p = len(sources.responses)
+        sources.require_full_rank()
+        if method == "approx":
+            sources.require_df_above(p + 3, "for method='approx' (method='exact' needs fewer)")
+        self.sources = sources
+        self.method = method
+        self.df = float(sources.df.sum())
+        self.weights, self.weights_note = _choose_weights(sources, weights, quiet)
+        self.distribution = _distribution_of_sum(p, sources.df, self.weights, method)
+
+        # To weight a source's T² is to divide its covariance matrix by the weight.
+        sqrt_weights = self.weights[:, None, None] ** 0.5
+        fit = LeastSquares(sources.means, sources.cholesky / sqrt_weights)
+        self.consensus = fit.estimate
+        self.shares = fit.shares
+        self.q_parts = fit.sums_of_squares
+        self._q = float(self.q_parts.sum())
+        # The region's shape comes from those divided matrices, and the covariance from the true.
+        self._shape_factor = fit.cov_factor
+        self.cov_factor = fit.cov_factor @ np.hstack(fit.q_blocks * sqrt_weights)
+
+    def pivot(self, contrasts: ContrastSet) -> Pivot:
+        """Return the weighted sum of T², which gives the intervals (3.3)."""
+        return Pivot(
+            self.distribution,
+            "all linear functions of the common mean",
+            "exact" if self.method == "exact" else "approximate",
+            squared=True,
+            metric=self._shape_factor @ self._shape_factor.T,
+            offset=self._q,
+        )
+
+    def family(self, contrasts: ContrastSet, pivot: Pivot) -> WaldFamily:
+        # Near collinearity the factor keeps digits that the pivot's matrix has lost.
+        family = super().family(contrasts, dataclasses.replace(pivot, metric=None))
+        return dataclasses.replace(family, metric_factor=contrasts.matrix @ self._shape_factor)
+
+    def region(self, alpha: float) -> Ellipsoid:
+        cholesky = triangular_factor(self._shape_factor.T)
+        squared_radius = self._upper_point(alpha) - self._q  # the paper's G
+        return Ellipsoid(self.consensus, cholesky, squared_radius, self.sources.responses)
+
+    def critical_value(self, pivot: Pivot, alpha: float) -> float:
+        return self._upper_point(alpha)
+
+    def region_problem(self, alpha: float) -> RegionProblem | None:
+        critical_value = self._upper_point(alpha)
+        disagreement = f"The sources disagree: their disagreement, Q = {self._q:.4g},"
+        region = f"the {100 * (1 - alpha):.6g}% region"
+        if self._q > critical_value:
+            return RegionProblem(
+                "empty",
+                f"{disagreement} exceeds the critical value {critical_value:.4g}, so {region} is "
+                f"empty and there are no intervals. {_ADVICE}",
+            )
+        # Only disagreement can make an interval less than half as wide as the usual z interval.
+        half_widths = np.sqrt(critical_value - self._q) * row_norms(self._shape_factor)
+        in_std_errs = half_widths / row_norms(self.cov_factor)
+        z = -special.ndtri(alpha / 2)
+        if in_std_errs.min() < z / 2:
+            return RegionProblem(
+                "nearly empty",
+                f"{disagreement} is close to the critical value {critical_value:.4g}, so {region} "
+                f"is nearly empty, and its small size is no sign of precision. {_ADVICE}",
+            )
+        return None
+
+    def source_columns(self) -> dict[str, Array]:
+        return {"part of Q": self.q_parts}
+
+    def summary_notes(self, alpha: float) -> list[str]:
+        if self.region_problem(alpha) is not None:  # whose message says the same
+            return []
+        return [
+            "The region shrinks as the sources disagree, so a small one need not mean precision. "
+            f"Their disagreement is Q = {self._q:.4g}. If it reached the critical value, "
+            f"{self._upper_point(alpha):.4g}, the region would be empty."
+        ]
+
+    def _upper_point(self, alpha: float) -> float:
+        return float(self.distribution.isf(alpha))
+
+
+def _distribution_of_sum(
     p: int, df: Array, weights: Array, method: str = "exact"
 ) -> ReferenceDistribution:
-    """Return the law in Theorem 2.1, or its approximation (2.10)."""
-    scales = weights * p / (1 - (p - 1) / df)
+    """Return the distribution of the weighted sum of T²: Theorem 2.1, or approximately (2.10).
+
+    A T² on m degrees of freedom is m p / (m - p + 1) times F(p, m - p + 1).
+    """
+    scales = weights * p / (1 - (p - 1) / df)  # written so that df may be infinite
     if method == "exact":
         return FSum(p, df - p + 1, scales)
     return matched_f(p, np.minimum(df, LARGE_DF) - p + 1, scales)
 
 
-def _squared_width(p: int, df: Array, sizes: Array, weights: Array) -> float:
-    """Return that of the 95% region if the sources had one covariance matrix, and agreed."""
-    return float(percentile_law(p, df, weights).isf(0.05) / (weights @ sizes))
+def _choose_weights(sources: Sources, weights: Any, quiet: bool) -> tuple[Array, str]:
+    """Return weights that sum to one, and a note on where they come from."""
+    given = sources.given_weights(weights, ("paper", "equal", "optimal"))
+    if given is not None:
+        return given
+
+    p = len(sources.responses)
+    if weights == "paper":
+        sources.require_df_above(p + 3, "for weights='paper' (weights='equal' needs fewer)")
+    is_small = sources.df <= p + 3  # so that its T² has no finite variance
+    if is_small.any():
+        default = np.full(len(sources), 1 / len(sources))
+    else:
+        default = _inverse_variance_weights(p, sources.df)
+
+    if weights == "optimal":
+        optimal = _optimal_weights(p, tuple(sources.df), tuple(sources.sizes), tuple(default))
+        return optimal.copy(), "The weights make the region small, and rest on the sizes alone."
+    if not is_small.any():
+        return default, "The weights rest on the sizes alone, and favour larger sources."
+
+    small_sources = listing(sources.index[is_small])
+    if not quiet and not is_small.all():
+        _warn_if_too_wide(sources, default, small_sources)
+    note = (
+        f"Equal weights are used, because weights that favour larger sources need {p + 5} "
+        f"observations in every source. The sources with fewer: {small_sources}."
+    )
+    return default, note
 
 
-def _by_precision(p: int, df: Array, sizes: Array, power: float) -> Array:
-    """Weight each source by a power of the precision of its own region."""
-    precision = sizes / np.array([hotelling(p, m).isf(0.05) for m in df])
-    weights = np.maximum((precision / precision.max()) ** power, 1e-14)
+def _inverse_variance_weights(p: int, df: Array) -> Array:
+    """Return the paper's weights (2.8), which are inverse to the variance of each T²."""
+    m = np.minimum(df, LARGE_DF)
+    weights = (m - p - 1) ** 2 * (m - p - 3) / (m**2 * (m - 1))
     return weights / weights.sum()
 
 
+def _precision_weights(p: int, df: Array, sizes: Array, exponent: float) -> Array:
+    """Weight each source by a power of its precision: 1 / the squared width of its own region."""
+    precision = sizes / np.array([hotelling(p, m).isf(0.05) for m in df])
+    weights = np.maximum((precision / precision.max()) ** exponent, 1e-14)
+    return weights / weights.sum()
+
+
+def _squared_width(p: int, df: Array, sizes: Array, weights: Array) -> float:
+    """Return the 95% region's squared width, if the sources had equal means and covariances."""
+    return float(_distribution_of_sum(p, df, weights).isf(0.05) / (weights @ sizes))
+
+
 @cached(64)
-def _optimal(p: int, *columns: tuple[float, ...]) -> Array:
-    df, sizes, usual = map(np.array, columns)
+def _optimal_weights(
+    p: int, df: tuple[float, ...], sizes: tuple[float, ...], default: tuple[float, ...]
+) -> Array:
+    """Return the best of all `_precision_weights` and the default. Tuples let it be cached."""
 
-    def width(weights: Array) -> float:
-        return _squared_width(p, df, sizes, weights)
+    def weights_for(exponent: float) -> Array:
+        return _precision_weights(p, np.array(df), np.array(sizes), exponent)
 
-    power = optimize.minimize_scalar(
-        lambda power: width(_by_precision(p, df, sizes, power)),
-        bounds=(0, 4),
-        options={"xatol": 0.1},
-    ).x
-    return min(usual, _by_precision(p, df, sizes, power), key=width)
+    def squared_width(weights: Array) -> float:
+        return _squared_width(p, np.array(df), np.array(sizes), weights)
 
-
-def choose_weights(sources: Sources, weights: Any, quiet: bool) -> tuple[Array, str]:
-    """Return weights that sum to one, and a sentence on where they come from."""
-    if given := sources.given_weights(weights, ("paper", "equal", "optimal")):
-        return given
-    p, df, sizes = len(sources.responses), sources.df, sources.sizes
-    m, few = np.minimum(df, LARGE_DF), df <= p + 3
-    if weights == "paper":
-        sources.require_df(p + 4, "for weights='paper' (weights='equal' needs fewer)")
-    # One over the variance of each T², times 2p.
-    usual = np.ones(len(m)) if few.any() else (m - p - 1) ** 2 * (m - p - 3) / (m**2 * (m - 1))
-    usual = usual / usual.sum()
-    if weights == "optimal":
-        best = _optimal(p, *(tuple(x.tolist()) for x in (df, sizes, usual)))
-        return best.copy(), "The weights make the region small, and rest on the sizes alone."
-    if not few.any():
-        return usual, "The weights rest on the sizes alone, and favour larger sources."
-    if not quiet and not few.all():
-        better = _by_precision(p, df, sizes, 2)
-        waste = (_squared_width(p, df, sizes, usual) / _squared_width(p, df, sizes, better)) ** 0.5
-        if waste > 3:
-            warn(
-                f"Small sources, {listing(sources.index[few])}, make the region about {waste:.2g} "
-                "times as wide as it need be. Pass weights='optimal', which is just as exact."
-            )
-    return usual, (
-        f"Equal weights are used, because weights that favour larger sources need {p + 5} rows "
-        f"in every source. The sources with fewer: {listing(sources.index[few])}."
+    best = optimize.minimize_scalar(
+        lambda exponent: squared_width(weights_for(exponent)), bounds=(0, 4), options={"xatol": 0.1}
     )
+    return min(np.array(default), weights_for(best.x), key=squared_width)
 
 
-class PaperPooling(Pooling):
-    """(1.3) minimises (2.1), so it is least squares on whitened means, and Q is the residual."""
-
-    def __init__(self, sources: Sources, method: str, weights: Any, quiet: bool = False) -> None:
-        sources.require_full_rank()
-        self.sources, self.method, p = sources, method, len(sources.responses)
-        if method == "approx":
-            sources.require_df(p + 4, "for method='approx' (method='exact' needs fewer)")
-        self.weights, self.note = choose_weights(sources, weights, quiet)
-        self.law, scales = percentile_law(p, sources.df, self.weights, method), self.weights**0.5
-        fit = LeastSquares(sources.means, sources.roots / scales[:, None, None])
-        self.centre, self.shares, self.parts, self._inverse = (
-            fit.centre,
-            fit.shares,
-            fit.parts,
-            fit.inverse,
+def _warn_if_too_wide(sources: Sources, weights: Array, small_sources: str) -> None:
+    """Warn if other weights would make the region less than a third as wide."""
+    p = len(sources.responses)
+    better = _precision_weights(p, sources.df, sources.sizes, exponent=2)
+    actual = _squared_width(p, sources.df, sources.sizes, weights)
+    possible = _squared_width(p, sources.df, sources.sizes, better)
+    ratio = (actual / possible) ** 0.5
+    if ratio > 3:
+        warn(
+            f"Small sources, {small_sources}, make the region about {ratio:.2g} times as wide as "
+            "it need be. Pass weights='optimal', which is just as exact."
         )
-        self.root = fit.inverse @ np.hstack(fit.blocks * scales[:, None, None])
-        self.df = float(sources.df.sum())
-
-    def pivot(self, rows: ContrastSet) -> Pivot:
-        """Name the weighted sum of T², of which Q is already spent: (3.3)."""
-        return Pivot(
-            self.law,
-            "all linear functions of the common mean",
-            "exact" if self.method == "exact" else "approximate",
-            squared=True,
-            metric=self._inverse @ self._inverse.T,
-            offset=float(self.parts.sum()),
-        )
-
-    def family(self, estimates: EstimateVector, rows: ContrastSet, pivot: Pivot) -> WaldFamily:
-        # The metric's own root keeps digits that its square has lost near collinearity.
-        family = super().family(estimates, rows, dataclasses.replace(pivot, metric=None))
-        return dataclasses.replace(family, metric_factor=rows.matrix @ self._inverse)
-
-    def _slack(self, alpha: float) -> float:
-        return float(self.law.isf(alpha) - self.parts.sum())  # the paper's G
-
-    def region(self, alpha: float) -> Ellipsoid:
-        root = triangular_factor(self._inverse.T)
-        return Ellipsoid(self.centre, root, self._slack(alpha), self.sources.responses)
-
-    def constant(self, pivot: Pivot, alpha: float) -> float:
-        return float(self.law.isf(alpha))
-
-    def trouble(self, alpha: float) -> tuple[str, str] | None:
-        slack, q, percent = self._slack(alpha), self.parts.sum(), f"{100 * (1 - alpha):.6g}%"
-        if slack < 0:
-            return "empty", (
-                f"The sources disagree: their disagreement, Q = {q:.4g}, exceeds the critical "
-                f"value {q + slack:.4g}, so the {percent} region is empty and there are no "
-                f"intervals. {_WAY_FORWARD}"
-            )
-        # No method that did not shrink with disagreement could be half as wide as the normal one.
-        reach = np.sqrt(slack) * row_norms(self._inverse) / row_norms(self.root)
-        if reach.min() < -special.ndtri(alpha / 2) / 2:
-            return "nearly empty", (
-                f"The sources disagree: their disagreement, Q = {q:.4g}, is close to the critical "
-                f"value {q + slack:.4g}, so the {percent} region is nearly empty, and its small "
-                f"size is no sign of precision. {_WAY_FORWARD}"
-            )
-        return None
-
-    def details(self, alpha: float) -> tuple[dict[str, Array], list[str]]:
-        q = self.parts.sum()
-        shrinks = (
-            "The region shrinks as the sources disagree, so a small one need not mean precision. "
-            f"Their disagreement is Q = {q:.4g}. If it reached the critical value, "
-            f"{q + self._slack(alpha):.4g}, the region would be empty."
-        )
-        return {"part of Q": self.parts}, [shrinks] * (self.trouble(alpha) is None)

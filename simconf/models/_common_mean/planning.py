@@ -1,4 +1,4 @@
-"""How large a region to expect, before there are any data."""
+"""The expected size of one sample's confidence region, for planning a study."""
 
 from __future__ import annotations
 
@@ -21,9 +21,9 @@ def expected_area(cov: Values, nobs: int, alpha: float = 0.05) -> float:
     Parameters
     ----------
     cov : array_like
-        A guess at the covariance matrix of one row.
+        A guess at the covariance matrix of one observation.
     nobs : int
-        The number of rows, which must exceed that of the responses.
+        The number of observations, which must exceed the number of responses.
     alpha : float
         The chance that the region misses.
 
@@ -47,13 +47,19 @@ def expected_area(cov: Values, nobs: int, alpha: float = 0.05) -> float:
     3.3073
     """
     matrix = np.atleast_2d(finite_array(cov, "cov"))
-    p, names = len(matrix), [f"y{i + 1}" for i in range(len(matrix))]
+    p = len(matrix)
     if matrix.shape != (p, p):
         raise ValueError(f"cov must be a square matrix, but has shape {matrix.shape}.")
-    root, n = cholesky_factor(matrix, names, "cov"), check_count(nobs, "nobs", p + 1)
-    require_full_rank(root, np.zeros(p), names)
-    bound, df = hotelling(p, n - 1).isf(check_alpha(alpha)) / (n * (n - 1)), n - 1.0 - np.arange(p)
-    chi_means = np.sqrt(2) * special.poch(df / 2, 0.5)  # of the diagonal of a Wishart's root
-    return float(
-        np.exp(log_ball_volume(p) + np.log(bound**0.5 * chi_means * np.diagonal(root)).sum())
-    )
+    names = [f"y{i + 1}" for i in range(p)]
+    cholesky = cholesky_factor(matrix, names, "cov")
+    n = check_count(nobs, "nobs", p + 1)
+    require_full_rank(cholesky, np.zeros(p), names)
+
+    # The volume is that of the unit ball times the determinant of radius * R, where R is the
+    # Cholesky factor of the sample's sums of squares and products. The diagonal of R is that of
+    # `cholesky` times independent chi variables, on n - 1, ..., n - p degrees of freedom.
+    radius = (hotelling(p, n - 1).isf(check_alpha(alpha)) / (n * (n - 1))) ** 0.5
+    chi_df = n - 1.0 - np.arange(p)
+    chi_means = np.sqrt(2) * special.poch(chi_df / 2, 0.5)
+    log_determinant = np.log(radius * chi_means * np.diagonal(cholesky)).sum()
+    return float(np.exp(log_ball_volume(p) + log_determinant))

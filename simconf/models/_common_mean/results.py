@@ -8,12 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..._checks import check_choice
+from ..._checks import Array, check_choice
 from ...contrasts._contrasts import ContrastSet
 from ...distributions._univariate.classical import StudentT, hotelling
-from ...estimates._covariance import DenseCovariance
-from ...estimates._grid import Grid
-from ...estimates._vector import EstimateVector
 from ...families._family import Family
 from ...families._hsu import HsuFamily
 from ...families._pivotal import PivotFamily
@@ -25,10 +22,11 @@ from ...results._reporting import dropped_note
 from ...results._results import Results
 from ...typing import ContrastsLike, Control
 from .deviations import deviation_family
-from .homogeneity import HomogeneityTest, by_the_paper, by_welch
+from .homogeneity import HomogeneityTest, paper_statistic, welch_statistic
 from .paper import PaperPooling
+from .pooling import Pooling
 from .random_effects import RandomPooling
-from .sources import Pooling
+from .sources import Sources
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,28 +39,29 @@ class CommonMeanResults(Results):
     """A fitted `CommonMeanModel`. Its contrasts are linear functions of the responses' means.
 
     `bse` and `cov_params()` take the estimated weights as fixed, which with small sources makes
-    them too small. Only with ``method="random"`` do the intervals come from them. The paper's are
-    the shadows of `conf_region()`, and NaN, with a warning, if that is empty.
+    them too small. Only with ``method="random"`` do the intervals come from them. Jordan and
+    Krishnamoorthy's intervals are the projections of `conf_region()`. If that is empty they are
+    NaN, with a warning.
 
     Attributes
     ----------
     method : str
         How the sources were pooled.
     nobs : int or None
-        The number of rows; None for reported values.
+        The number of observations; None for reported values.
     """
 
     title = "Common Mean Results"
 
     def __init__(self, model: CommonMeanModel, method: str, pooling: Pooling, alpha: float) -> None:
-        self.method, self._pooling, self._sources = method, pooling, pooling.sources
-        groups, labels = pooling.sources.groups, pd.Index(pooling.sources.responses)
+        self.method = method
+        self._pooling = pooling
+        self._sources = pooling.sources
+        groups = pooling.sources.groups
         df = int(pooling.df) if float(pooling.df).is_integer() else pooling.df
         super().__init__(
             model,
-            EstimateVector(
-                Grid(labels), pooling.centre.copy(), DenseCovariance(pooling.root), df, exact=True
-            ),
+            pooling.estimates,
             nobs=None if groups is None else groups.nobs,
             df_resid=df,
             alpha=alpha,
@@ -71,10 +70,9 @@ class CommonMeanResults(Results):
 
     @property
     def weights(self) -> pd.Series:
-        """By source: the constant of its T² or t; or, for "random", its share of the consensus."""
-        return pd.Series(
-            self._pooling.weights, self._sources.index.copy(), name="weight", copy=True
-        )
+        """The weight of each source's T² or t; or, for "random", its share of the consensus."""
+        index = self._sources.index.copy()
+        return pd.Series(self._pooling.weights, index, name="weight", copy=True)
 
     @property
     def tau2(self) -> Any:
@@ -83,15 +81,18 @@ class CommonMeanResults(Results):
             raise AttributeError(
                 "tau2 needs fit(method='random'). Other methods take it to be zero."
             )
-        cov, names = self._pooling.between @ self._pooling.between.T, self._sources.responses
-        return float(cov[0, 0]) if len(names) == 1 else pd.DataFrame(cov, names, names)
+        tau2 = self._pooling.tau_factor @ self._pooling.tau_factor.T
+        responses = self._sources.responses
+        if len(responses) == 1:
+            return float(tau2[0, 0])
+        return pd.DataFrame(tau2, responses, responses)
 
     def pivot(self, contrasts: ContrastSet) -> Pivot:
-        """Name the law of the method: a sum of T², a sum of t, or Hotelling's."""
+        """Name the method's distribution: that of a sum of T², a sum of t, or Hotelling's T²."""
         return self._pooling.pivot(contrasts)
 
-    def _wald_family(self, rows: ContrastSet) -> WaldFamily:
-        return self._pooling.family(self._estimates, rows, self.pivot(rows))
+    def _wald_family(self, contrasts: ContrastSet) -> WaldFamily:
+        return self._pooling.family(contrasts, self.pivot(contrasts))
 
     def critical_value(
         self,
@@ -124,21 +125,23 @@ class CommonMeanResults(Results):
 
     def _shown_critical_value(self, family: Family, alpha: float) -> float:
         if isinstance(family, HsuFamily):
-            return self._pooling.constant(family.contests[0][0].pivot, alpha)
+            first_candidate = family.contests[0][0]  # all have the same critical value
+            return self._pooling.critical_value(first_candidate.pivot, alpha)
         assert isinstance(family, PivotFamily)
-        return self._pooling.constant(family.pivot, alpha)
+        return self._pooling.critical_value(family.pivot, alpha)
 
     def _failures(self, alpha: float) -> list[str]:
-        trouble = self._pooling.trouble(alpha)
-        return [] if trouble is None else [trouble[1]]
+        problem = self._pooling.region_problem(alpha)
+        return [] if problem is None else [problem.message]
 
     def _leading_entries(self, alpha: float) -> list[tuple[str, Any]]:
-        trouble = self._pooling.trouble(alpha)
-        return [] if trouble is None else [("Region", f"{trouble[0]}: the sources disagree")]
+        problem = self._pooling.region_problem(alpha)
+        return [] if problem is None else [("Region", f"{problem.label}: the sources disagree")]
 
     def _shown_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
-        hidden = ["std_err", "statistic"] * self._pooling.understates
-        return frame.drop(columns=hidden, errors="ignore")
+        if self._pooling.understates_std_err:
+            return frame.drop(columns=["std_err", "statistic"], errors="ignore")
+        return frame
 
     def conf_region(self, alpha: float | None = None) -> Ellipsoid:
         """Return the confidence ellipsoid. The default one is empty if the sources disagree.
@@ -167,18 +170,20 @@ class CommonMeanResults(Results):
         dict of Ellipsoid
             By source.
         """
-        sources, alpha = self._sources, self._alpha_or(alpha)
+        alpha = self._alpha_or(alpha)
+        sources = self._sources
         sources.require_full_rank()
-        parts, names = zip(sources.means, sources.roots, sources.df, strict=True), sources.responses
-        regions = [
-            Ellipsoid(mean, root, hotelling(len(names), df).isf(alpha), names)
-            for mean, root, df in parts
-        ]
-        return dict(zip(sources.index.tolist(), regions, strict=True))
+        regions = {}
+        for i, label in enumerate(sources.index.tolist()):
+            bound = hotelling(len(sources.responses), sources.df[i]).isf(alpha)
+            regions[label] = Ellipsoid(
+                sources.means[i], sources.cholesky[i], bound, sources.responses
+            )
+        return regions
 
-    def _require_two(self, name: str) -> None:
-        if len(self._sources.df) < 2:
-            raise ValueError(f"{name}() needs at least two sources.")
+    def _require_two_sources(self, method_name: str) -> None:
+        if len(self._sources) < 2:
+            raise ValueError(f"{method_name}() needs at least two sources.")
 
     def test_homogeneity(
         self, *, alpha: float | None = None, method: Literal["paper", "welch"] | None = None
@@ -198,19 +203,21 @@ class CommonMeanResults(Results):
         -------
         HomogeneityTest
         """
-        self._require_two("test_homogeneity")
-        sources, own, notes = self._sources, self._pooling, dropped_note(self.n_dropped)
-        method = (
-            ("paper" if isinstance(own, PaperPooling) else "welch") if method is None else method
-        )
+        self._require_two_sources("test_homogeneity")
+        pooling = self._pooling
+        if method is None:
+            method = "paper" if isinstance(pooling, PaperPooling) else "welch"
         check_choice(method, "method", ("paper", "welch"))
+
+        notes = dropped_note(self.n_dropped)
         if method == "welch":
-            return HomogeneityTest(sources, by_welch(sources), self._alpha_or(alpha), notes)
-        if not isinstance(own, PaperPooling):
-            own = PaperPooling(sources, "exact", None, quiet=True)
-        return HomogeneityTest(
-            sources, by_the_paper(own), self._alpha_or(alpha), [own.note, *notes]
-        )
+            statistic = welch_statistic(self._sources)
+        else:
+            if not isinstance(pooling, PaperPooling):
+                pooling = PaperPooling(self._sources, "exact", weights=None, quiet=True)
+            statistic = paper_statistic(pooling)
+            notes = [pooling.weights_note, *notes]
+        return HomogeneityTest(self._sources, statistic, self._alpha_or(alpha), notes)
 
     def deviations(self, alpha: float | None = None) -> pd.DataFrame:
         """Compare each source with the consensus, to see which are out of line.
@@ -229,7 +236,7 @@ class CommonMeanResults(Results):
         DataFrame
             The columns of `summary_frame`, by source and, if there are several, by response.
         """
-        self._require_two("deviations")
+        self._require_two_sources("deviations")
         return deviation_family(self._pooling).frame(self._alpha_or(alpha))
 
     def header(self) -> list[tuple[str, Any]]:
@@ -237,34 +244,20 @@ class CommonMeanResults(Results):
         return [*self._sources.header(), ("Method", self.method)]
 
     def notes(self) -> list[str]:
-        """Say how the sources were weighted, and what the standard error is worth."""
-        if not self._pooling.understates:
-            return [self._pooling.note]
-        return [
-            self._pooling.note,
-            "Judge the precision by the intervals. With sources this small, the standard error in "
-            "bse understates the spread of the estimate, as it takes the estimated weights as "
-            "known.",
-        ]
+        """Say how the sources were weighted, and whether the standard error is too small."""
+        notes = [self._pooling.weights_note]
+        if self._pooling.understates_std_err:
+            notes.append(
+                "Judge the precision by the intervals. With sources this small, the standard error "
+                "in bse understates the spread of the estimate, as it takes the estimated weights "
+                "as known."
+            )
+        return notes
 
     def _supplement(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
-        sources, (more, notes) = self._sources, self._pooling.details(alpha)
-        spreads = np.linalg.norm(sources.roots, axis=1)
-        if sources.groups is None:
-            own = {"value": sources.means[:, 0], "std_err": spreads[:, 0], "df": sources.df}
-        else:
-            spreads = spreads * np.sqrt(sources.sizes)[:, None]
-            own = {"nobs": sources.sizes, "mean": sources.means[:, 0], "std": spreads[:, 0]}
-        tables = []
-        if len(sources.responses) > 1:
-            own, index = (
-                {"nobs": sources.sizes},
-                [sources.index, pd.Index(sources.responses, name="response")],
-            )
-            columns = {"mean": sources.means.ravel(), "std": spreads.ravel()}
-            tables.append(Table(pd.DataFrame(columns, pd.MultiIndex.from_product(index)), "Means"))
-        frame = pd.DataFrame(own | {"weight": self._pooling.weights} | more, sources.index)
-        return [Table(frame, "Sources"), *tables], notes
+        pooling = self._pooling
+        columns = {"weight": pooling.weights, **pooling.source_columns()}
+        return _source_tables(self._sources, columns), pooling.summary_notes(alpha)
 
     def plot(
         self,
@@ -279,7 +272,7 @@ class CommonMeanResults(Results):
         """Draw the joint ellipse over each source's own.
 
         With one response, draw each source's own interval over the band of the consensus. With
-        `contrasts`, or for Fairweather's method on several responses, draw the rows' forest.
+        `contrasts`, or for Fairweather's method on several responses, draw a forest plot.
 
         Parameters
         ----------
@@ -301,13 +294,22 @@ class CommonMeanResults(Results):
         -------
         Figure
         """
-        if responses is None and contrasts is None and len(self._sources.responses) == 1:
+        if responses is not None:
+            return self._plot_regions(responses, alpha, ax)
+        if contrasts is None and len(self._sources.responses) == 1:
             return self._plot_sources(self._alpha_with_warnings(alpha), ax)
-        if responses is None and (contrasts is not None or self.method == "fairweather"):
-            return super().plot(
-                ax, alpha=alpha, contrasts=contrasts, control=control, interaction=interaction
-            )
-        pair, alpha = choose_pair(self._sources.responses, responses), self._alpha_or(alpha)
+        if contrasts is None and self.method != "fairweather":
+            return self._plot_regions(None, alpha, ax)
+        return super().plot(
+            ax, alpha=alpha, contrasts=contrasts, control=control, interaction=interaction
+        )
+
+    def _plot_regions(
+        self, responses: Sequence[str] | None, alpha: float | None, ax: Axes | None
+    ) -> Figure:
+        """Draw the joint region and each source's own, projected onto two responses."""
+        pair = choose_pair(self._sources.responses, responses)
+        alpha = self._alpha_or(alpha)
         region = self._pooling.region(alpha)
         return ellipse_plot(
             None if region.is_empty else shadow(region, pair),
@@ -318,15 +320,50 @@ class CommonMeanResults(Results):
         )
 
     def _plot_sources(self, alpha: float, ax: Axes | None) -> Figure:
-        sources, family = self._sources, self._reported
+        """Draw each source's own t interval for the one response, over that of the consensus."""
+        sources = self._sources
         means = sources.means[:, 0]
-        half = sources.roots[:, 0, 0] * [StudentT(df).isf(alpha / 2) for df in sources.df]
-        columns = {"estimate": means, "lower": means - half, "upper": means + half, "reject": False}
-        (lower,), (upper,) = family.limits(alpha)
+        t_values = [StudentT(df).isf(alpha / 2) for df in sources.df]
+        half_widths = sources.cholesky[:, 0, 0] * t_values
+        columns = {
+            "estimate": means,
+            "lower": means - half_widths,
+            "upper": means + half_widths,
+            "reject": False,
+        }
+        consensus = self._reported
+        lower, upper = consensus.limits(alpha)
+
         title = f"Sources and their consensus, each with {100 * (1 - alpha):.6g}% confidence"
-        if trouble := self._pooling.trouble(alpha):
-            title += f". The sources disagree: its interval is {trouble[0]}"
-        frame, band = pd.DataFrame(columns, sources.index), (lower, family.estimate[0], upper)
+        problem = self._pooling.region_problem(alpha)
+        if problem is not None:
+            title += f". The sources disagree: its interval is {problem.label}"
         return forest_plot(
-            frame, null=None, title=title, xlabel=sources.responses[0], band=band, ax=ax
+            pd.DataFrame(columns, sources.index),
+            null=None,
+            title=title,
+            xlabel=sources.responses[0],
+            band=(lower[0], consensus.estimate[0], upper[0]),
+            ax=ax,
         )
+
+
+def _source_tables(sources: Sources, method_columns: dict[str, Array]) -> list[Table]:
+    """Describe each source, in a table that ends with the pooling method's own columns.
+
+    With several responses, their means and standard deviations go in a second table.
+    """
+    means = sources.means.ravel()
+    if sources.groups is None:
+        columns = {"value": means, "std_err": sources.std_err.ravel(), "df": sources.df}
+        return [Table(pd.DataFrame(columns | method_columns, sources.index), "Sources")]
+
+    std = sources.std_err * np.sqrt(sources.sizes)[:, None]
+    moments = {"mean": means, "std": std.ravel()}
+    if len(sources.responses) == 1:
+        columns = {"nobs": sources.sizes, **moments, **method_columns}
+        return [Table(pd.DataFrame(columns, sources.index), "Sources")]
+    return [
+        Table(pd.DataFrame({"nobs": sources.sizes, **method_columns}, sources.index), "Sources"),
+        Table(pd.DataFrame(moments, sources.index_by_response()), "Means"),
+    ]
