@@ -1,4 +1,4 @@
-"""`power` and `required_nobs`."""
+"""Power and sample size for a family of contrasts in a one-way layout."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._checks import check_choice
+from ..._checks import Array, check_choice
 from ...data._align import align_vector
 from ...typing import Alternative, ContrastsLike, Method, PowerKind, Values
-from .results import Power, in_proportion, whole_sizes
-from .study import Chances, Study
+from .results import Power
+from .study import SizedStudy, Study, check_sizes, sizes_in_proportion
 
-_MOST_RUNS = 10**9  # in the smallest group
-_PROBE = 100  # the size from which a first guess is scaled
+_MAX_NOBS = 10**9  # in the smallest group
+_REFERENCE_NOBS = 100  # the size from which a first guess is scaled
 
 
 def power(
@@ -42,7 +42,7 @@ def power(
     means : sequence, mapping or Series
         The true mean of each group. Without names, the groups are 0, 1, 2, ...
     sigma : float
-        The standard deviation of one run, which the groups share.
+        The standard deviation of one observation, which the groups share.
     nobs : int, sequence or mapping
         The size of every group, or of each.
     contrasts : str, array_like, DataFrame or mapping
@@ -50,7 +50,7 @@ def power(
     control : label, optional
         The reference level of "control" or "williams"; the first by default.
     value : float, sequence or mapping, optional
-        The null value of every row, or of each, such as a margin of non-inferiority.
+        The null value of every contrast, or of each, such as a margin of non-inferiority.
     alternative : {"two-sided", "larger", "smaller"}
         Which side the tests look at.
     alpha : float
@@ -58,14 +58,14 @@ def power(
     method : {"max-t", "scheffe", "bonferroni", "sidak", "none"}
         How the tests will be adjusted.
     df : float, optional
-        The residual degrees of freedom, if not the runs less the groups: fewer with blocks or
-        covariates, and ``np.inf`` if `sigma` is known.
+        The residual degrees of freedom, by default the number of observations less the number of
+        groups. Pass fewer with blocks or covariates, and ``np.inf`` if `sigma` is known.
 
     Returns
     -------
     Power
         With the chances `any`, `all` and `each`. They are within about 1e-3, or 3e-3 in a family
-        of hundreds of rows.
+        of hundreds of contrasts.
 
     See Also
     --------
@@ -85,12 +85,13 @@ def power(
     >>> round(chances.any, 2), round(chances.all, 2)
     (0.89, 0.35)
     """
-    options = {"contrasts": contrasts, "control": control, "value": value, "df": df}
-    study = Study.read(means, sigma, alternative=alternative, alpha=alpha, method=method, **options)
-    sizes = whole_sizes(align_vector(nobs, study.means.index.tolist(), "nobs"))
-    chances = Chances(study, sizes)
-    _ = chances.limit  # refuse now a method that the family cannot have
-    return Power(chances)
+    study = Study.from_arguments(
+        means, sigma, contrasts, control, value, alternative, alpha, method, df
+    )
+    sizes = check_sizes(align_vector(nobs, study.means.index.tolist(), "nobs"))
+    sized = SizedStudy(study, sizes)
+    _ = sized.critical_value  # computed now, so that a method that does not apply is refused here
+    return Power(sized)
 
 
 def required_nobs(
@@ -115,19 +116,19 @@ def required_nobs(
     means : sequence, mapping or Series
         The true mean of each group. Without names, the groups are 0, 1, 2, ...
     sigma : float
-        The standard deviation of one run, which the groups share.
+        The standard deviation of one observation, which the groups share.
     contrasts : str, array_like, DataFrame or mapping
         The family that will be tested, in any form that `simultaneous` takes except "best".
     power : float
         The chance to reach.
     kind : {"any", "all", "each"}
-        It is that of rejecting at least one true difference; all of them together; or each one.
+        Which chance that is: of rejecting at least one true difference, all of them, or each one.
     allocation : sequence or mapping, optional
         The groups' relative sizes; equal by default. Sizes in these ratios are rounded up.
     control : label, optional
         The reference level of "control" or "williams"; the first by default.
     value : float, sequence or mapping, optional
-        The null value of every row, or of each, such as a margin of non-inferiority.
+        The null value of every contrast, or of each, such as a margin of non-inferiority.
     alternative : {"two-sided", "larger", "smaller"}
         Which side the tests look at.
     alpha : float
@@ -159,48 +160,73 @@ def required_nobs(
     >>> sc.required_nobs(means, 1.0, "control", power=0.9, alternative="larger").tolist()
     [21, 21, 21]
     """
-    options = {"contrasts": contrasts, "control": control, "value": value, "df": df}
-    study = Study.read(means, sigma, alternative=alternative, alpha=alpha, method=method, **options)
+    study = Study.from_arguments(
+        means, sigma, contrasts, control, value, alternative, alpha, method, df
+    )
     check_choice(kind, "kind", get_args(PowerKind))
     if not (isinstance(power, numbers.Real) and 0 < power < 1):
         raise ValueError(
             f"power must be a chance between 0 and 1, such as 0.8, not {power!r}. No size makes a "
             "discovery certain."
         )
-    shares = align_vector(allocation, study.means.index.tolist(), "allocation")
-    if not (shares > 0).all():
-        raise ValueError("allocation must be positive for every group. Leave out any with no runs.")
+    ratios = align_vector(allocation, study.means.index.tolist(), "allocation")
+    if not (ratios > 0).all():
+        raise ValueError("allocation must be positive for every group. Leave out any empty group.")
+    sizes = sizes_in_proportion(_size_of_smallest_group(study, ratios, power, kind), ratios)
+    return pd.Series(sizes.astype(np.int64), study.means.index, name="nobs")
+
+
+def _size_of_smallest_group(study: Study, ratios: Array, target: float, kind: PowerKind) -> int:
+    """Find how large the smallest group must be for the power to reach `target`."""
 
     @functools.cache
-    def is_enough(least: int) -> bool:
-        return bool(np.min(getattr(Chances(study, in_proportion(least, shares)), kind)) >= power)
+    def is_enough(smallest: int) -> bool:
+        return SizedStudy(study, sizes_in_proportion(smallest, ratios)).power(kind) >= target
 
-    # The first guess is the normal theory of the easiest, or the hardest, row by itself.
-    probe = Chances(study, in_proportion(_PROBE, shares))
-    needed = max(special.ndtri(power) - special.ndtri(study.alpha / probe.count), 0.1)
-    delta = probe.delta.max() if kind == "any" else probe.delta.min()
-    guess = math.ceil(min(math.sqrt(_PROBE) * needed / delta, math.sqrt(_MOST_RUNS)) ** 2)
-    fewest = 2 if df is None and not np.ptp(shares) else 1
-    least = _least(is_enough, max(guess, fewest), fewest)
-    if least is None:
-        row = probe.labels[probe.delta == delta][0]
+    # The first guess is for a Bonferroni z test of one contrast: the easiest to reject if any will
+    # do, and otherwise the hardest. A noncentrality grows as the square root of the size.
+    reference = SizedStudy(study, sizes_in_proportion(_REFERENCE_NOBS, ratios))
+    noncentralities = reference.noncentralities
+    decisive = noncentralities.argmax() if kind == "any" else noncentralities.argmin()
+    needed = max(special.ndtri(target) - special.ndtri(study.alpha / reference.n_contrasts), 0.1)
+    sqrt_guess = math.sqrt(_REFERENCE_NOBS) * needed / noncentralities[decisive]
+    guess = math.ceil(min(sqrt_guess, math.sqrt(_MAX_NOBS)) ** 2)
+
+    # Groups that are all of size one would leave no degrees of freedom.
+    minimum = 2 if study.df is None and not np.ptp(ratios) else 1
+    smallest = _search(is_enough, max(guess, minimum), minimum)
+    if smallest is None:
         raise ValueError(
-            f"A power of {power:g} needs over {_MOST_RUNS:,} runs in a group, as the difference "
-            f"{row!r} is so small beside sigma. Check the units, or leave that row out."
+            f"A power of {target:g} needs over {_MAX_NOBS:,} observations in a group, as the "
+            f"difference {reference.labels[decisive]!r} is so small beside sigma. Check the units, "
+            "or leave that contrast out."
         )
-    return pd.Series(in_proportion(least, shares).astype(np.int64), study.means.index, name="nobs")
+    return smallest
 
 
-def _least(is_enough: Callable[[int], bool], guess: int, fewest: int) -> int | None:
-    """Return the least size that is enough, by growing strides from `guess` and then bisection."""
-    low, high, stride = guess - 1, guess, max(guess // 16, 1)
+def _search(is_enough: Callable[[int], bool], guess: int, minimum: int) -> int | None:
+    """Return the least size from `minimum` on that is enough, or None if it exceeds the limit.
+
+    Steps of doubling length from `guess` bracket the answer in (low, high], which is then bisected.
+    """
+    low = guess - 1
+    high = guess
+    step = max(guess // 16, 1)
     while not is_enough(high):
-        if high >= _MOST_RUNS:
+        if high >= _MAX_NOBS:
             return None
-        low, high, stride = high, min(high + stride, _MOST_RUNS), 2 * stride
-    while low >= fewest and is_enough(low):
-        low, high, stride = max(low - stride, fewest - 1), low, 2 * stride
+        low = high
+        high = min(high + step, _MAX_NOBS)
+        step *= 2
+    while low >= minimum and is_enough(low):
+        high = low
+        low = max(low - step, minimum - 1)
+        step *= 2
+
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if is_enough(middle) else (middle, high)
+        if is_enough(middle):
+            high = middle
+        else:
+            low = middle
     return high
