@@ -16,7 +16,7 @@ from ..contrasts._contrasts import ContrastSet
 from ..contrasts._estimation import estimate_by_weights
 from ..data._align import align_matrix, align_vector
 from ..data._covariance import factor_covariance
-from ..data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
+from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
 from ..estimates._covariance import DenseCovariance
 from ..estimates._grid import Grid
 from ..estimates._vector import EstimateVector
@@ -38,12 +38,12 @@ from ..typing import (
 
 
 class CorrelatedMeans:
-    """The means of normal variables whose covariance matrix is known but for one scale.
+    """The means of normal variables whose covariance matrix is known up to a scale factor.
 
     Parameters
     ----------
     endog : array_like
-        The responses, one row an observation.
+        The responses, with a row for each observation.
     corr : DataFrame, array_like or float
         Their known correlation matrix, matched by name if it has names; or one correlation that
         every pair shares.
@@ -81,7 +81,7 @@ class CorrelatedMeans:
         variance_ratios: Values | None = None,
         missing: Missing = "drop",
     ) -> None:
-        groups = self._groups = groups_from_arrays(endog, None, missing)
+        groups = groups_from_arrays(endog, None, missing)
         if groups.factor is not None:
             raise ValueError(
                 f"CorrelatedMeans takes one sample, so the right side must be 1, not "
@@ -94,7 +94,9 @@ class CorrelatedMeans:
         if not (ratios > 0).all():
             bad = [name for name, ratio in zip(names, ratios, strict=True) if ratio <= 0]
             raise ValueError(f"variance_ratios must be positive, but is not for {listing(bad)}.")
-        self._root = np.sqrt(ratios)[:, None] * _correlation_root(corr, names)
+        self._groups = groups
+        # The lower Cholesky factor of the responses' covariance matrix, if the scale were one.
+        self._shape_factor = np.sqrt(ratios)[:, None] * _correlation_factor(corr, names)
 
     def __repr__(self) -> str:
         return self._groups.describe(self)
@@ -187,10 +189,10 @@ class CorrelatedMeans:
         -------
         CorrelatedMeansResults
         """
-        return CorrelatedMeansResults(self, alternative, alpha)
+        return CorrelatedMeansResults(self, self._groups, self._shape_factor, alternative, alpha)
 
 
-def _correlation_root(corr: Any, names: list[str]) -> Array:
+def _correlation_factor(corr: Any, names: list[str]) -> Array:
     """Return the lower Cholesky factor of a correlation matrix that the user supplied."""
     if isinstance(corr, numbers.Real):
         corr = np.where(np.eye(len(names)), 1.0, float(corr))
@@ -202,11 +204,14 @@ def _correlation_root(corr: Any, names: list[str]) -> Array:
             f"corr must have ones on its diagonal, but has {diagonal[worst]:g} for "
             f"{names[worst]!r}. Give unequal variances as variance_ratios=."
         )
-    axes = factor_covariance(matrix, names, "corr")
-    if axes.shape[1] == len(names) and np.linalg.norm(axes[:, 0]) > 1e-5:
+    # The factor has a column for each eigenvalue that is not zero, with the smallest first.
+    factor = factor_covariance(matrix, names, "corr")
+    has_full_rank = factor.shape[1] == len(names) and np.linalg.norm(factor[:, 0]) > 1e-5
+    if has_full_rank:
         return np.linalg.cholesky(matrix)
-    flat = np.linalg.svd(axes)[0][:, -1]
-    involved = listing(names[i] for i in np.flatnonzero(np.abs(flat) > 1e-6))
+    eigenvectors, _, _ = np.linalg.svd(factor)
+    null_direction = eigenvectors[:, -1]
+    involved = listing(names[i] for i in np.flatnonzero(np.abs(null_direction) > 1e-6))
     raise ValueError(f"corr is singular: it makes {involved} collinear. Leave one of them out.")
 
 
@@ -221,30 +226,42 @@ class CorrelatedMeansResults(Results):
 
     title = "Correlated Means Results"
 
-    def __init__(self, model: CorrelatedMeans, alternative: Alternative, alpha: float) -> None:
-        groups, root = model._groups, model._root
-        spread, df = groups.cholesky[0], (groups.nobs - 1) * len(root)
-        if (np.linalg.norm(spread, axis=0) <= groups.noise[0]).all():
+    def __init__(
+        self,
+        model: CorrelatedMeans,
+        sample: Groups,
+        shape_factor: Array,
+        alternative: Alternative,
+        alpha: float,
+    ) -> None:
+        cholesky = sample.cholesky[0]  # of the centred sums of squares and products
+        if (np.linalg.norm(cholesky, axis=0) <= sample.noise[0]).all():
             raise ValueError(
-                f"The responses {listing(groups.responses)} are all constant, so no variance can "
+                f"The responses {listing(sample.responses)} are all constant, so no variance can "
                 "be estimated. Check the data."
             )
-        self.scale = float((linalg.solve_triangular(root, spread.T, lower=True) ** 2).sum() / df)
-        labels, root = pd.Index(groups.responses), math.sqrt(self.scale / groups.nobs) * root
+        self._sample = sample
+
+        # Dividing out the known shape leaves independent responses with one variance, so their
+        # sums of squares are pooled.
+        whitened = linalg.solve_triangular(shape_factor, cholesky.T, lower=True)
+        df = (sample.nobs - 1) * len(sample.responses)
+        self.scale = float((whitened**2).sum() / df)
+
+        grid = Grid(pd.Index(sample.responses), "means")
+        covariance = DenseCovariance(math.sqrt(self.scale / sample.nobs) * shape_factor)
         super().__init__(
             model,
-            EstimateVector(
-                Grid(labels, "means"), groups.means[0].copy(), DenseCovariance(root), df, exact=True
-            ),
-            nobs=groups.nobs,
+            EstimateVector(grid, sample.means[0].copy(), covariance, df, exact=True),
+            nobs=sample.nobs,
             df_resid=df,
             alternative=alternative,
             alpha=alpha,
-            n_dropped=groups.n_dropped,
+            n_dropped=sample.n_dropped,
         )
 
     def pivot(self, contrasts: ContrastSet) -> Pivot:
-        """Name the multivariate t, with the rows' own correlations."""
+        """Name the multivariate t, with the correlations of the contrasts."""
         estimates = estimate_by_weights(contrasts, self._estimates)
         return MaxTMethod().pivot(estimates, side_needed(contrasts, self._alternative))
 
@@ -272,16 +289,17 @@ class CorrelatedMeansResults(Results):
         DataFrame
             Lower and upper limits, in columns 0 and 1.
         """
-        rows = self._requested(contrasts, control)
-        if rows.family == "best":
-            raise ValueError("pred_int() takes fixed rows, and not 'best'. Use 'pairwise'.")
-        family = self._family(rows)
-        wider = family.std_err * math.sqrt(self.nobs + 1)  # (33)
-        return dataclasses.replace(family, std_err=wider).conf_int(self._alpha_or(alpha))
+        requested = self._requested(contrasts, control)
+        if requested.family == "best":
+            raise ValueError("pred_int() takes fixed contrasts, and not 'best'. Use 'pairwise'.")
+        family = self._family(requested)
+        # A new observation less the mean has n + 1 times the variance of the mean: John's (33).
+        std_err = family.std_err * math.sqrt(self.nobs + 1)
+        return dataclasses.replace(family, std_err=std_err).conf_int(self._alpha_or(alpha))
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses, the scale and the alternative."""
-        header = groups_header(self.model._groups)
+        header = groups_header(self._sample)
         return [*header, ("Scale", self.scale), ("Alternative", self._alternative)]
 
     def notes(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""Means of groups with unequal variances: Spjøtvoll (1971), and the Welch-type rules."""
+"""Means of groups with unequal variances: Spjøtvoll (1971), and the Welch-type methods."""
 
 from __future__ import annotations
 
@@ -46,11 +46,11 @@ from ..typing import (
     Values,
 )
 
-_PAIRWISE = ("games-howell", "dunnett-t3", "tamhane-t2")
-_PLANNED = ("max-t", "bonferroni")
-_WELCH = (*_PAIRWISE, *_PLANNED)
-_FEW = 6  # rows a group, below which the coverage audit finds the Welch-type methods liberal
-_LONE = "Left out of the family, as a group of one row has no variance: {}."
+_FOR_PAIRS = ("games-howell", "dunnett-t3", "tamhane-t2")
+_FOR_PLANNED = ("max-t", "bonferroni")
+_WELCH_TYPE = (*_FOR_PAIRS, *_FOR_PLANNED)
+_SMALL_GROUP = 6  # below this size, the coverage audit finds the Welch-type methods liberal
+_SINGLETON_NOTE = "Left out of the family, as a group of one observation has no variance: {}."
 
 
 class UnequalVarianceMeans:
@@ -95,7 +95,8 @@ class UnequalVarianceMeans:
     ) -> None:
         self._groups = groups_from_arrays(endog, groups, missing)
         self._groups.require_one_response("UnequalVarianceMeans")
-        if (self._groups.counts > 1).sum() < 2:  # with more, the pairwise methods have something
+        # The Welch-type methods skip groups of one, provided that two other groups remain.
+        if (self._groups.counts > 1).sum() < 2:
             self._groups.require_size(2, "to estimate its variance")
 
     def __repr__(self) -> str:
@@ -153,8 +154,9 @@ class UnequalVarianceMeans:
         method : str
             "spjotvoll" is exact over all linear functions, those suggested by the data too, and
             "spjotvoll-approx" is the paper's approximation to it. The others are approximate, and
-            give shorter intervals for fewer rows: "games-howell", "dunnett-t3" and "tamhane-t2"
-            for all pairs, and "max-t" and "bonferroni" for any rows that were planned in advance.
+            give shorter intervals for smaller families: "games-howell", "dunnett-t3" and
+            "tamhane-t2" for all pairs, and "max-t" and "bonferroni" for any contrasts that were
+            planned in advance.
         alternative : {"two-sided", "larger", "smaller"}
             Which side the tests and intervals look at. One side needs "max-t" or "bonferroni".
         alpha : float
@@ -166,9 +168,9 @@ class UnequalVarianceMeans:
         """
         check_choice(method, "method", get_args(UnequalMethod))
         check_choice(alternative, "alternative", ALTERNATIVES)
-        if alternative != "two-sided" and method not in _PLANNED:
+        if alternative != "two-sided" and method not in _FOR_PLANNED:
             raise ValueError(f"method={method!r} is two-sided. For one side, use method='max-t'.")
-        return UnequalVarianceResults(self, method, alpha, alternative)
+        return UnequalVarianceResults(self, self._groups, method, alpha, alternative)
 
 
 class UnequalVarianceResults(Results):
@@ -185,33 +187,25 @@ class UnequalVarianceResults(Results):
     title = "Unequal Variance Means Results"
 
     def __init__(
-        self, model: UnequalVarianceMeans, method: str, alpha: float, alternative: Alternative
+        self,
+        model: UnequalVarianceMeans,
+        groups: Groups,
+        method: str,
+        alpha: float,
+        alternative: Alternative,
     ) -> None:
-        groups = self._groups = model._groups
         self.method = method
-        if method not in _WELCH:
+        self._groups = groups
+        if method not in _WELCH_TYPE:
             groups.require_size(2, "to estimate its variance (method='games-howell' skips it)")
-        flat, lone = groups.cholesky[:, 0, 0] <= groups.noise[:, 0], groups.counts < 2
-        if flat.all():
-            raise ValueError(
-                f"The response {groups.responses[0]!r} is constant within every group, so no "
-                "variance can be estimated. Check the data."
-            )
-        self._flat_notes = [_flat_note(groups, flat & ~lone)] if (flat & ~lone).any() else []
-        for note in self._flat_notes:
-            warn(note)
-        if lone.any():
-            warn(
-                f"{listing(groups.index[lone])} of {groups.factor!r}: one row gives no variance, "
-                "so those comparisons are NaN. The others stand. Add rows, or drop the group."
-            )
-        if method == "spjotvoll":
-            self._law: ReferenceDistribution = FSum(1, groups.counts - 1.0)
-        elif method == "spjotvoll-approx":
+        is_constant = groups.cholesky[:, 0, 0] <= groups.noise[:, 0]
+        self._constant_notes = _check_variances(groups, is_constant)
+        if method == "spjotvoll-approx":
             groups.require_size(6, f"for method={method!r} (method='spjotvoll' needs only 2)")
-            self._law = matched_f(1, groups.counts - 1.0)
-        self._variances = np.where(flat, 0.0, groups.covs[:, 0, 0] / groups.counts)
-        means, df = groups.means[:, 0].copy(), groups.nobs - len(groups.labels)
+
+        self._variances_of_means = np.where(is_constant, 0.0, groups.covs[:, 0, 0] / groups.counts)
+        self._welch_df = functools.partial(_welch_df, self._variances_of_means, groups.counts)
+        df = groups.nobs - len(groups.labels)
         grid = Grid(
             groups.index,
             "means",
@@ -220,19 +214,22 @@ class UnequalVarianceResults(Results):
             factors=groups.factors,
             codes=groups.codes,
         )
-        gaps = NullSpace.marking(lone, "one row", _LONE)
-        self._welch = functools.partial(_welch_df, self._variances, groups.counts)
         estimates = EstimateVector(
-            grid, means, as_covariance(self._variances), df, exact=True, null_spaces=gaps
+            grid,
+            groups.means[:, 0].copy(),
+            as_covariance(self._variances_of_means),
+            df,
+            exact=True,
+            null_spaces=NullSpace.marking(groups.counts < 2, "one row", _SINGLETON_NOTE),
         )
+        if method in _FOR_PLANNED:
+            estimates = estimates.replace(exact=False, df_rule=self._welch_df)
         super().__init__(
             model,
-            estimates.replace(exact=False, df_rule=self._welch)
-            if method in _PLANNED
-            else estimates,
+            estimates,
             nobs=groups.nobs,
             df_resid=df,
-            contrasts="pairwise" if method in _WELCH else "means",
+            contrasts="pairwise" if method in _WELCH_TYPE else "means",
             alternative=alternative,
             alpha=alpha,
             n_dropped=groups.n_dropped,
@@ -260,62 +257,98 @@ class UnequalVarianceResults(Results):
         -------
         Series
         """
-        rows = self._requested(contrasts, control)
-        usable = self._estimates.combine(rows.matrix).cov_factor().any(axis=1)
-        return pd.Series(np.where(usable, self._welch(rows.matrix), np.nan), rows.labels, name="df")
+        requested = self._requested(contrasts, control)
+        has_variance = self._estimates.combine(requested.matrix).cov_factor().any(axis=1)
+        df = np.where(has_variance, self._welch_df(requested.matrix), np.nan)
+        return pd.Series(df, requested.labels, name="df")
 
     def pivot(self, contrasts: ContrastSet) -> Pivot:
-        """Name the sum of F(1, n_i - 1), or a law for a finite family on each row's own df."""
-        if self.method in _PLANNED:
-            rows = estimate_by_weights(contrasts, self._estimates)
-            pivot = find_method(self.method).pivot(rows, side_needed(contrasts, self._alternative))
-            notes = ["Each row has Welch's degrees of freedom.", *pivot.notes, *self._few_notes()]
-            return dataclasses.replace(pivot, notes=notes)
-        if self.method not in _PAIRWISE:
-            guarantee = "exact" if self.method == "spjotvoll" else "approximate"
-            family = "all linear functions of the group means"
-            return Pivot(self._law, family, guarantee, squared=True)
+        """Name Spjøtvoll's sum of F variables, or a distribution on each contrast's own df."""
+        if self.method in _FOR_PLANNED:
+            return self._planned_pivot(contrasts)
+        if self.method in _FOR_PAIRS:
+            return self._pairs_pivot(contrasts)
+        return self._spjotvoll_pivot
+
+    @functools.cached_property
+    def _spjotvoll_pivot(self) -> Pivot:
+        """The sum of the groups' squared t statistics, which are independent F(1, n_i - 1).
+
+        By the Cauchy-Schwarz inequality it bounds the squared t statistic of any linear function.
+        """
+        family = "all linear functions of the group means"
+        df = self._groups.counts - 1.0
+        if self.method == "spjotvoll":
+            return Pivot(FSum(1, df), family, "exact", squared=True)
+        return Pivot(matched_f(1, df), family, "approximate", squared=True)
+
+    def _planned_pivot(self, contrasts: ContrastSet) -> Pivot:
+        estimates = estimate_by_weights(contrasts, self._estimates)
+        side = side_needed(contrasts, self._alternative)
+        pivot = find_method(self.method).pivot(estimates, side)
+        df_note = "Each contrast has Welch's degrees of freedom."
+        return dataclasses.replace(pivot, notes=[df_note, *pivot.notes, *self._small_group_notes()])
+
+    def _pairs_pivot(self, contrasts: ContrastSet) -> Pivot:
+        """Return the distribution for all the pairs, even if only some were asked for."""
         contrasts.require(
             contrasts.is_pair,
-            f"method={self.method!r} covers only pairs. Use method='max-t' for planned rows, or "
-            "method='spjotvoll' for any function.",
+            f"method={self.method!r} covers only pairs. Use method='max-t' for planned contrasts, "
+            "or method='spjotvoll' for any function.",
         )
-        k, df = int((self._groups.counts > 1).sum()), self._welch(contrasts.matrix)
-        pairs, unit = k * (k - 1) // 2, np.sqrt(contrasts.matrix**2 @ self._variances)
-        law: ReferenceDistribution = Sidak(TwoSided(StudentT(df)), 1 / pairs)
-        if self.method == "games-howell":
-            law, unit = StudentizedRange(k, df), unit / math.sqrt(2)
-        elif self.method == "dunnett-t3":
-            law = MaxModulus(pairs, df)
-        notes = ["Each row has its own fractional degrees of freedom: see welch_df()."]
-        notes += self._few_notes()
-        return Pivot(law, f"all {pairs:,} pairs of means", "approximate", unit=unit, notes=notes)
+        n_groups = int((self._groups.counts > 1).sum())
+        n_pairs = n_groups * (n_groups - 1) // 2
+        df = self._welch_df(contrasts.matrix)
+        unit = np.sqrt(contrasts.matrix**2 @ self._variances_of_means)
 
-    def _few_notes(self) -> list[str]:
-        tiny = (self._groups.counts < _FEW) & (self._groups.counts > 1)
-        note = (
-            f"With fewer than {_FEW} rows, as in {listing(self._groups.index[tiny])}, coverage "
-            "can fall well short. method='spjotvoll' is exact at any size."
-        )
-        return [note] if tiny.any() else []
+        distribution: ReferenceDistribution
+        if self.method == "games-howell":
+            distribution = StudentizedRange(n_groups, df)
+            unit = unit / math.sqrt(2)  # a range is in standard errors of a mean, not a difference
+        elif self.method == "dunnett-t3":
+            distribution = MaxModulus(n_pairs, df)
+        else:
+            distribution = Sidak(TwoSided(StudentT(df)), 1 / n_pairs)
+
+        family = f"all {n_pairs:,} pairs of means"
+        df_note = "Each comparison has its own fractional degrees of freedom: see welch_df()."
+        notes = [df_note, *self._small_group_notes()]
+        return Pivot(distribution, family, "approximate", unit=unit, notes=notes)
+
+    def _small_group_notes(self) -> list[str]:
+        counts = self._groups.counts
+        is_small = (counts > 1) & (counts < _SMALL_GROUP)
+        if not is_small.any():
+            return []
+        small_groups = listing(self._groups.index[is_small])
+        return [
+            f"With fewer than {_SMALL_GROUP} observations, as in {small_groups}, coverage can fall "
+            "well short. method='spjotvoll' is exact at any size."
+        ]
 
     def _means_family(self) -> Family:
-        if self.method not in _PAIRWISE:
+        if self.method not in _FOR_PAIRS:
             return super()._means_family()
-        counts = self._groups.counts  # each mean's own t interval; they are independent
-        law = Sidak(TwoSided(StudentT((counts - 1.0).clip(1))), 1 / (counts > 1).sum())
-        rows = self._read_contrasts("means", None)
-        family = wald_family(self._estimates, rows, Pivot(law, "the means"), "two-sided")
+        # These methods do not cover the means. Their t statistics are independent, so Šidák's
+        # adjustment is exact.
+        counts = self._groups.counts
+        df = (counts - 1.0).clip(1)
+        distribution = Sidak(TwoSided(StudentT(df)), 1 / (counts > 1).sum())
+        means = self._read_contrasts("means", None)
+        family = wald_family(self._estimates, means, Pivot(distribution, "the means"), "two-sided")
+        # A group of one has no interval, but its mean is still shown.
         return dataclasses.replace(family, estimate=self.means.to_numpy())
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the response, the groups and the method."""
-        side = [("Alternative", self._alternative)] * (self.method in _PLANNED)
-        return [*groups_header(self._groups), ("Method", self.method), *side]
+        header = [*groups_header(self._groups), ("Method", self.method)]
+        if self.method in _FOR_PLANNED:
+            header.append(("Alternative", self._alternative))
+        return header
 
     def notes(self) -> list[str]:
-        """Name any group with no spread."""
-        return self._flat_notes
+        """Name any group in which the response is constant."""
+        return self._constant_notes
 
     def _supplement(self, family: Family, alpha: float) -> tuple[list[Table], list[str]]:
         groups = self._groups
@@ -324,17 +357,42 @@ class UnequalVarianceResults(Results):
         return [Table(pd.DataFrame(columns, index=groups.index), "Groups")], []
 
 
-def _welch_df(variances: Array, counts: Array, weights: Array) -> Array:
-    """Return Satterthwaite's degrees of freedom; 1 in a row with no spread, which is unused."""
-    parts = weights**2 * variances
+def _check_variances(groups: Groups, is_constant: Array) -> list[str]:
+    """Warn of groups that give no variance, or refuse if none does. Return notes for the footer."""
+    response = groups.responses[0]
+    if is_constant.all():
+        raise ValueError(
+            f"The response {response!r} is constant within every group, so no variance can be "
+            "estimated. Check the data."
+        )
+    is_singleton = groups.counts < 2
+    has_no_spread = is_constant & ~is_singleton
+    notes = []
+    if has_no_spread.any():
+        note = (
+            f"{response!r} has no spread in {listing(groups.index[has_no_spread])} of "
+            f"{groups.factor!r}. Contrasts that involve only such groups have no interval; the "
+            "others take those means as exact."
+        )
+        warn(note)
+        notes.append(note)
+    if is_singleton.any():
+        warn(
+            f"{listing(groups.index[is_singleton])} of {groups.factor!r}: one observation gives no "
+            "variance, so those comparisons are NaN. The others stand. Add observations, or drop "
+            "the group."
+        )
+    return notes
+
+
+def _welch_df(variances_of_means: Array, counts: Array, weights: Array) -> Array:
+    """Return the Welch-Satterthwaite degrees of freedom of each row of `weights`.
+
+    They are 1 / sum(f_i² / (n_i - 1)), where f_i is group i's fraction of the contrast's variance.
+    A contrast with no variance has no interval, and is given 1 as a placeholder.
+    """
+    parts = weights**2 * variances_of_means
     total = parts.sum(axis=1, keepdims=True)
-    inverse = (parts / np.where(total > 0, total, 1)) ** 2 @ (1 / (counts - 1).clip(1))
-    return 1 / np.where(inverse > 0, inverse, 1)
-
-
-def _flat_note(groups: Groups, flat: Array) -> str:
-    return (
-        f"{groups.responses[0]!r} has no spread in {listing(groups.index[flat])} of "
-        f"{groups.factor!r}. Rows that involve only such groups have no interval; the others take "
-        "those means as exact."
-    )
+    fractions = parts / np.where(total > 0, total, 1)
+    inverse_df = fractions**2 @ (1 / (counts - 1).clip(1))
+    return 1 / np.where(inverse_df > 0, inverse_df, 1)

@@ -238,7 +238,7 @@ def test_a_group_of_one_row_leaves_the_other_pairs_standing(method):
     model, known = (
         sc.UnequalVarianceMeans.from_formula("weight ~ feed", d) for d in (more, CHICKS)
     )
-    with pytest.warns(sc.InferenceWarning, match="'zest' of 'feed': one row"):
+    with pytest.warns(sc.InferenceWarning, match="'zest' of 'feed': one observation"):
         res = model.fit(method=method)
     limits, known = res.conf_int(), known.fit(method=method)
     assert limits.filter(like="zest", axis=0).isna().all(axis=None)

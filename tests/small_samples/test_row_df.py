@@ -71,12 +71,12 @@ def test_bonferroni_gives_spjotvolls_section_4():
 
 def test_a_group_of_one_row_is_left_out():
     model = sc.UnequalVarianceMeans([1, 2, 4, 3, 7, 8, 5], list("aaabbbc"))
-    with pytest.warns(sc.InferenceWarning, match="one row"):
+    with pytest.warns(sc.InferenceWarning, match="one observation"):
         res = model.fit(method="max-t")
     welch = stats.ttest_ind([3, 7, 8], [1, 2, 4], equal_var=False).pvalue
     for pvalues in (res.pvalues, res.test(step_down=True).pvalues):
         assert_allclose(pvalues, [welch, np.nan, np.nan])
-    assert "fewer than 6 rows" in footer(res)
+    assert "fewer than 6 observations" in footer(res)
 
 
 def test_older_methods_keep_their_columns_and_their_two_sides():
