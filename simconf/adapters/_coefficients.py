@@ -1,4 +1,4 @@
-"""The common end of the adapters that offer a fit's coefficients, but no new rows."""
+"""What the adapters that see no design matrix share: from coefficients to their estimates."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from ..data._labels import joined_labels, label_index
 from ..estimates._covariance import DenseCovariance
 from ..estimates._grid import Grid
 from ..estimates._null_space import NullSpace
-from ..estimates._vector import RESOLUTION, EstimateVector, check_coefficient_names
-from ._diagnostics.covariance import checked_root, supplied_root
-from ._diagnostics.problems import Evidence, judge
+from ..estimates._vector import EstimateVector, check_coefficient_names
+from ._diagnostics.covariance import factor_fitted, factor_supplied
+from ._diagnostics.problems import Problem, with_problems
 
 
 def coefficient_names(labels: Sequence[Any]) -> list[Any]:
@@ -22,33 +22,42 @@ def coefficient_names(labels: Sequence[Any]) -> list[Any]:
     return joined_labels(labels) if isinstance(labels[0], tuple) else list(labels)
 
 
-def judged_coefficients(
+def coefficient_estimates(
     names: list[Any],
     params: Any,
     own_cov: Callable[[], Any],
-    cov: Any,
+    supplied_cov: Any,
     df: float,
-    faults: Sequence[str] = (),
-    gaps: tuple[NullSpace, ...] = (),
+    problems: Sequence[Problem] = (),
+    null_spaces: tuple[NullSpace, ...] = (),
 ) -> EstimateVector:
-    """Make estimates of the first of `params`, with `cov` in place of the fit's own if given."""
+    """Return the estimates of the first of `params`, one for each of `names`.
+
+    `own_cov` returns the fit's covariance matrix. It is called only if none is supplied.
+    """
     check_coefficient_names(names)
-    p, noise = len(names), 0.0
+    p = len(names)
     values = finite_array(np.asarray(params)[:p], "The fit's params")
-    if cov is None:
-        root, noise = checked_root(np.asarray(own_cov(), dtype=float)[:p, :p], names)
+    if supplied_cov is None:
+        covariance = factor_fitted(np.asarray(own_cov(), dtype=float)[:p, :p], names)
     else:
-        root = supplied_root(cov, names, len(params))
-    resolution = max(RESOLUTION, 1e4 * noise)
-    grid = Grid(label_index(names))
-    made = EstimateVector(grid, values, DenseCovariance(root), df, resolution=resolution)
-    return judge(made.replace(null_spaces=gaps), Evidence(faults=tuple(faults)))
+        covariance = factor_supplied(supplied_cov, names, len(params))
+    estimates = EstimateVector(
+        Grid(label_index(names)),
+        values,
+        DenseCovariance(covariance.factor),
+        df,
+        null_spaces=null_spaces,
+        resolution=covariance.resolution,
+    )
+    return with_problems(estimates, problems)
 
 
-def runs_off(design: Array, cov: Array, score: Array) -> bool:
-    """Tell a fit whose next Newton step would still move some linear predictor.
+def is_diverging(design: Array, cov: Array, score: Array) -> bool:
+    """Tell whether the next Newton step would still move some linear predictor.
 
     At a maximum the step is nil. On the way to infinity it stays between 0.1 and 1 or so, however
     small the gradient at which the optimiser stopped.
     """
-    return bool(np.abs(design @ (cov @ score)).max() > 0.1)
+    newton_step = cov @ score
+    return bool(np.abs(design @ newton_step).max() > 0.1)

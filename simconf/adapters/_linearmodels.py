@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from ..estimates._fitted import FittedModel, exponentiated
-from ._coefficients import judged_coefficients
+from ._coefficients import coefficient_estimates
 
 
 def read_linearmodels(fit: Any, cov: Any, df: float | None) -> FittedModel:
@@ -17,7 +17,7 @@ def read_linearmodels(fit: Any, cov: Any, df: float | None) -> FittedModel:
     dependent = getattr(model, "dependent", None)
     response = ", ".join(map(str, getattr(dependent, "vars", getattr(dependent, "cols", []))))
     return FittedModel(
-        judged_coefficients(names, fit.params, lambda: fit.cov, cov, df),
+        coefficient_estimates(names, fit.params, lambda: fit.cov, cov, df),
         type(model).__name__,
         cov_type=getattr(fit, "_cov_type", None) if cov is None else "supplied",
         formula=getattr(model, "formula", None) or None,

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import stats
 
 from ..estimates._fitted import FittedModel, exponentiated
-from ._coefficients import judged_coefficients, runs_off
+from ._coefficients import coefficient_estimates, is_diverging
+from ._diagnostics.problems import Problem
 
 _LINKS = {"fepois": "log", "feglm-logit": "logit", "feglm-probit": "probit"}
 
@@ -23,12 +24,12 @@ def read_pyfixest(fit: Any, cov: Any, df: float | None) -> FittedModel:
     params, method = fit.coef(), fit._method
     link, names = _LINKS.get(method, "identity"), params.index.tolist()
     is_normal = method.startswith(("fepois", "feglm"))
-    faults = ["not converged"] * (not getattr(fit, "convergence", True))
+    faults = [Problem.NOT_CONVERGED] * (not getattr(fit, "convergence", True))
     if link != "identity" and hasattr(fit, "_X"):  # a lean fit drops its design
-        faults += ["infinite"] * _runs_off(fit, link)
+        faults += [Problem.INFINITE] * _runs_off(fit, link)
     df = df or (math.inf if is_normal else float(fit._df_t))
     return FittedModel(
-        judged_coefficients(names, params, lambda: fit._vcov, cov, df, faults),
+        coefficient_estimates(names, params, lambda: fit._vcov, cov, df, faults),
         type(fit).__name__,
         cov_type=fit._vcov_type_detail if cov is None else "supplied",
         formula=fit._fml,
@@ -48,4 +49,4 @@ def _runs_off(fit: Any, link: str) -> bool:
     slope = stats.norm.pdf(stats.norm.ppf(mean)) if slope is None else slope
     roots = np.sqrt(np.maximum(weights, 1e-300))
     score = (roots * (y - mean) / np.maximum(slope, 1e-300)) @ fit._X
-    return runs_off(fit._X / roots[:, None], fit._bread, score)
+    return is_diverging(fit._X / roots[:, None], fit._bread, score)

@@ -10,22 +10,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._checks import check_choice, check_positive
 from ..estimates._covariance import DenseCovariance
 from ..estimates._estimates import Estimates, read_estimates, unwrap, wrap
 from ..estimates._fitted import FittedModel
 from ..estimates._vector import EstimateVector
 from ..typing import Df, Fit, Values
 from ._coefficients import coefficient_names
-from ._diagnostics.covariance import supplied_root
+from ._diagnostics.covariance import factor_supplied
 from ._lifelines import read_lifelines
 from ._linearmodels import read_linearmodels
+from ._options import read_fit_options
 from ._pyfixest import read_pyfixest
 from ._statsmodels.equations import has_equations, read_equations
 from ._statsmodels.fit import BARE, has_one_predictor, read_statsmodels
 from ._statsmodels.formula import FitDesign
 from ._statsmodels.kinds import unwrapped
-from ._statsmodels.small_sample import RULES
 
 _PACKAGES = {
     "linearmodels": read_linearmodels,
@@ -164,13 +163,9 @@ def has_rows(fit: Any) -> bool:
 
 
 def _checked_df(fit: Any, cov: Any, df: Any, cluster: Any) -> Any:
-    if isinstance(df, str):
-        check_choice(df, "df", ["satterthwaite"] if cluster is not None else list(RULES))
-    elif df is not None:
-        df = check_positive(df, "df", infinite=True)
-    option = "cluster=" if cluster is not None else f"df={df!r}" if isinstance(df, str) else None
-    if option and cov is not None:
-        raise ValueError(f"{option} computes the covariance matrix, so leave out cov=.")
+    options = read_fit_options(cov, df, cluster)
+    df = options.df
+    option = options.small_sample_argument
     if option and not has_rows(fit):
         raise ValueError(
             f"{option} needs a statsmodels fit with one linear predictor, not {type(fit).__name__}."
@@ -185,8 +180,10 @@ def _replaced(estimates: EstimateVector, cov: Any, df: float | None) -> Estimate
     if cov is not None:
         if estimates.df_rule:
             raise ValueError("These estimates' df belong to their own covariance. Pass df= too.")
-        root = supplied_root(cov, estimates.labels.tolist())
-        estimates = estimates.replace(covariance=DenseCovariance(root), exact=False)
+        root = factor_supplied(cov, estimates.labels.tolist()).factor
+        estimates = estimates.replace(
+            covariance=DenseCovariance(root), exact=False, is_cluster_robust=False
+        )
     return estimates if df in (None, estimates.df) else estimates.replace(df=df, exact=False)
 
 

@@ -17,11 +17,14 @@ from .._checks import Array
 from ..data._moments import triangular_factor
 from ..estimates._fitted import FittedModel
 from ._registry import has_rows
-from ._statsmodels.estimable_part import find_support
+from ._statsmodels.estimable_part import find_estimable_part
 from ._statsmodels.observations import read_clusters, require_same_rows, row_index
-from ._statsmodels.working_model import KINDS, influence
+from ._statsmodels.working_model import KINDS_WITH_WORKING_MODEL, influence
 
-_KINDS = f"Several fits must each be one of statsmodels' {KINDS}, or PHReg, with no constraint"
+_KINDS = (
+    f"Several fits must each be one of statsmodels' {KINDS_WITH_WORKING_MODEL}, or PHReg, with no "
+    "constraint"
+)
 
 
 def is_several(fit: Any) -> bool:
@@ -69,11 +72,11 @@ def joint_influence(
 
 
 def _influence(fit: Any, model: FittedModel, cluster: Any) -> tuple[pd.Index, Array]:
-    support = find_support(fit)
+    support = find_estimable_part(fit)
     if not len(support.columns):
         raise ValueError("None of its coefficients can be estimated. Leave it out.")
     if cluster is not None:
-        return read_clusters(fit.model, cluster, support.rows)[
+        return read_clusters(fit.model, cluster, support.is_used)[
             1
         ], model.estimates.covariance.factor().T
     found = influence(fit, support, model.params, model.cov)

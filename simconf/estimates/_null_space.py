@@ -9,6 +9,9 @@ import numpy as np
 
 from .._checks import Array
 
+#: The remark beside an estimate that lies outside the row space of the design.
+NOT_ESTIMABLE = "not estimable"
+
 
 @dataclass(frozen=True, eq=False)
 class NullSpace:

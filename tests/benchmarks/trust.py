@@ -13,8 +13,8 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import simconf as sc
+from simconf.adapters._statsmodels import coefficients as reader
 from simconf.adapters._statsmodels import estimable_part as support
-from simconf.adapters._statsmodels import fit as reader
 from simconf.adapters._statsmodels import formula
 from tests.adapters.helpers import make_study
 

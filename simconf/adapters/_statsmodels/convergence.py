@@ -1,4 +1,4 @@
-"""What went wrong in a statsmodels fit, as far as the fit itself shows it."""
+"""Whether a statsmodels fit reached an unpenalised maximum inside its parameter space."""
 
 from __future__ import annotations
 
@@ -7,92 +7,96 @@ from typing import Any
 import numpy as np
 
 from .estimable_part import risk_sets, strata_of
-from .kinds import kinds_of, link_of, unwrapped
+from .kinds import family_of, kinds_of, linear_predictor, link_of, unwrapped
 
-# The squared length of a further Newton step, in standard errors, past which a fit stopped short.
-_SHORT = 0.01
+#: The squared length of a further Newton step, in standard errors, past which a fit stopped short.
+MAX_NEWTON_DECREMENT = 0.01
 
 
 def is_penalised(fit: Any) -> bool:
     """Tell a fit with a penalty, or one that refitted what a penalty had chosen."""
-    model, kinds = fit.model, kinds_of(fit.model)
+    model = fit.model
+    kinds = kinds_of(model)
     if "MixedLM" in kinds:  # whose fit_regularized leaves out what fit() records
-        penalties = getattr(model, "fe_pen", None), getattr(fit, "cov_pen", None)
+        penalties = [getattr(model, "fe_pen", None), getattr(fit, "cov_pen", None)]
         return not hasattr(fit, "reml") or any(penalty is not None for penalty in penalties)
-    if "GEE" in kinds:  # the same
+    if "GEE" in kinds:  # likewise
         return not hasattr(fit, "ctol")
     if "PenalizedMixin" in kinds:
         return bool(np.any(model.pen_weight))
-    is_shrunk = type(fit).__name__.startswith(("L1", "Regularized"))
-    return is_shrunk or "TheilGLS" in kinds or bool(getattr(fit, "regularized", False))
-
-
-def is_classical(fit: Any) -> bool:
-    """Tell that a linear fit's covariance is the usual one, with nothing set by hand."""
-    inner = unwrapped(fit)
-    if getattr(fit, "cov_type", None) != "nonrobust" or not hasattr(type(inner), "wresid"):
-        return False
-    usual = np.isclose(inner.scale * inner.df_resid, inner.ssr, rtol=1e-9, atol=0)
-    return bool(usual) and getattr(inner, "cov_params_default", None) is None
+    is_shrunken = type(fit).__name__.startswith(("L1", "Regularized"))
+    return is_shrunken or "TheilGLS" in kinds or bool(getattr(fit, "regularized", False))
 
 
 def has_converged(fit: Any) -> bool:
-    """Take the fit's word for failure; where it has none, or its word is weak, check the score."""
-    fit = getattr(fit, "results_constrained", fit)
-    fit, kinds = unwrapped(fit), kinds_of(fit.model)
+    """Believe a fit that reports failure. Check any whose report of success is weak or absent."""
+    fit = unwrapped(getattr(fit, "results_constrained", fit))
+    kinds = kinds_of(fit.model)
     if "RLM" in kinds:
-        return _has_settled(fit, fit.fit_history["params"], 1e-3)
+        return _reweighting_has_settled(fit, fit.fit_history["params"], 1e-3)
     if "QuantReg" in kinds:
-        return _has_settled(fit, fit.history["params"], 1e-2)
+        return _reweighting_has_settled(fit, fit.history["params"], 1e-2)
     if "PHReg" in kinds:
         return _cox_has_converged(fit)
-    flags = (getattr(fit, "mle_retvals", None) or {}).get("converged", True)
-    if not (np.all(flags) and np.all(getattr(fit, "converged", True))):
+
+    optimizer_report = (getattr(fit, "mle_retvals", None) or {}).get("converged", True)
+    if not (np.all(optimizer_report) and np.all(getattr(fit, "converged", True))):
         return False
     optimizer = (getattr(fit, "mle_settings", None) or {}).get("optimizer")
-    if optimizer in (None, "newton", "IRLS") or not kinds & {
-        "GLM",
-        "DiscreteModel",
-        "OrderedModel",
-    }:
+    is_second_order = optimizer in (None, "newton", "IRLS")
+    has_score = bool(kinds & {"GLM", "DiscreteModel", "OrderedModel"})
+    if is_second_order or not has_score or fit.normalized_cov_params is None:
         return True
-    if fit.normalized_cov_params is None:
-        return True
+    return not _newton_decrement(fit) > MAX_NEWTON_DECREMENT
+
+
+def _newton_decrement(fit: Any) -> float:
+    """Return score' V score, where V is the inverse of the information."""
+    params = np.ravel(fit.params, "F")
     with np.errstate(all="ignore"):
-        score = np.ravel(fit.model.score(np.ravel(fit.params, "F")))
-    scale = fit.scale if "GLM" in kinds else 1.0
-    return not score @ fit.normalized_cov_params @ score * scale > _SHORT
+        if "GLM" in kinds_of(fit.model):  # the model's own scale is that of its latest fit
+            score = fit.model.score(params, scale=fit.scale) * np.sqrt(fit.scale)
+        else:
+            score = np.ravel(fit.model.score(params))
+    return score @ fit.normalized_cov_params @ score
 
 
-def _has_settled(fit: Any, history: list[Any], share: float) -> bool:
-    """Tell that the last step of reweighting was small, as a `share` of each standard error."""
+def _reweighting_has_settled(fit: Any, history: list[Any], share: float) -> bool:
+    """Tell whether the last step moved no coefficient by over a `share` of its standard error."""
     if len(history) < 2 or not np.ndim(history[-2]):
         return "RLM" in kinds_of(fit.model)  # which stops at once only on a perfect fit
-    return not (np.abs(history[-1] - history[-2]) > np.maximum(share * fit.bse, 1e-6)).any()
+    last_step = np.abs(history[-1] - history[-2])
+    return not (last_step > np.maximum(share * fit.bse, 1e-6)).any()
 
 
 def _cox_has_converged(fit: Any) -> bool:
-    model, params, cov = fit.model, np.asarray(fit.params), np.asarray(fit.cov_params())
-    predictor = model.exog @ params + (0 if model.offset is None else model.offset)
+    model = fit.model
+    params = np.asarray(fit.params)
+    cov = np.asarray(fit.cov_params())
+    predictor = linear_predictor(model, params)
+    by_time = np.concatenate(model.surv.stratum_rows)  # in which order the searches are quick
+    residuals = np.zeros(len(predictor))
     with np.errstate(all="ignore"):
-        order, residuals = np.concatenate(model.surv.stratum_rows), np.zeros(len(predictor))
-        sets = risk_sets(model, strata_of(model), order)  # in which the searches are quick
-        residuals[order] = sets.residuals(predictor[order], model.ties == "efron")
+        sets = risk_sets(model, strata_of(model), by_time)
+        residuals[by_time] = sets.residuals(predictor[by_time], model.ties == "efron")
         score = residuals @ model.exog
-        if score @ cov @ score <= _SHORT:
+        if score @ cov @ score <= MAX_NEWTON_DECREMENT:
             return True
         score = model.score(params)  # far slower, but keeps its digits at extreme hazards
-    return bool(score @ cov @ score <= _SHORT)
+    return bool(score @ cov @ score <= MAX_NEWTON_DECREMENT)
 
 
 def is_on_boundary(fit: Any) -> bool:
-    """Tell a fitted risk or rate at the end of its range, under a link that can get there."""
-    model = fit.model
-    family = type(getattr(model, "family", None)).__name__
-    if family not in ("Binomial", "Poisson") or "Logit" in kinds_of(model.family.link):
+    """Tell whether a fitted risk or rate is at the end of its range, by a link that gets there."""
+    family = family_of(fit.model)
+    name = type(family).__name__
+    if name not in ("Binomial", "Poisson") or "Logit" in kinds_of(family.link):
         return False
-    if family == "Poisson" and link_of(model) == "log":
+    can_reach_zero = link_of(fit.model) != "log"
+    can_reach_one = name == "Binomial"
+    if not (can_reach_zero or can_reach_one):
         return False
     means = np.asarray(fit.fittedvalues)
-    at_zero = link_of(model) != "log" and means.min() < 1e-6 * means.mean()
-    return bool(at_zero or (family == "Binomial" and means.max() > 1 - 1e-6))
+    is_at_zero = can_reach_zero and means.min() < 1e-6 * means.mean()
+    is_at_one = can_reach_one and means.max() > 1 - 1e-6
+    return bool(is_at_zero or is_at_one)

@@ -10,12 +10,13 @@ import numpy as np
 from ..._checks import Array
 from ...estimates._fitted import FittedModel, exponentiated
 from ...estimates._vector import EstimateVector
-from .._coefficients import coefficient_names, judged_coefficients, runs_off
-from .._diagnostics.covariance import generalised_inverse, unusable
+from .._coefficients import coefficient_estimates, coefficient_names, is_diverging
+from .._diagnostics.covariance import generalised_inverse, unusable_covariance
+from .._diagnostics.problems import Problem
 from .._diagnostics.row_space import RowSpace, row_space
 from .._diagnostics.separation import Inequalities, sample_is_sound, separated_rows
+from .coefficients import degrees_of_freedom
 from .convergence import has_converged, is_penalised
-from .fit import degrees_of_freedom
 from .formula import count_dropped
 from .kinds import kinds_of, unwrapped
 
@@ -91,7 +92,7 @@ def read_equations(fit: Any, cov: Any, df: float | None) -> FittedModel:
     """Read a fit's coefficients, leaving out variance and dispersion parameters."""
     model, df = fit.model, degrees_of_freedom(fit) if df is None else df
     if type(fit).__name__.startswith("L1") and cov is None:
-        raise unusable("penalised fits have none")
+        raise unusable_covariance("penalised fits have none")
     kind = next(iter(kinds_of(model) & set(_READERS)), None)
     response = str(model.data.ynames if kind != "MNLogit" else _outcome_name(model))
     if kind is None:
@@ -137,31 +138,31 @@ def _spaces(equations: _Equations, size: int) -> tuple[RowSpace, RowSpace | None
 def _estimates(fit: Any, equations: _Equations, cov: Any, df: float) -> EstimateVector:
     inner, model = unwrapped(fit), fit.model
     params, (space, finite) = np.ravel(inner.params, "F"), _spaces(equations, len(model.endog))
-    null, faults = (finite or space).null, ["penalised"] * is_penalised(fit)
+    null, faults = (finite or space).null_vectors, [Problem.PENALISED] * is_penalised(fit)
     if not null.size:
-        faults += ["not converged"] * (not has_converged(fit))
+        faults += [Problem.NOT_CONVERGED] * (not has_converged(fit))
         own = _own_cov(inner) if cov is None else np.zeros((len(params), len(params)))
     elif null.shape[1] == len(equations.names):  # every row is a gap, whatever these are
         params, own = np.zeros(len(params)), np.eye(len(params))
     else:  # the optimiser's word and the fit's covariance are void, but not the information
         with np.errstate(all="ignore"):
             own, score = generalised_inverse(-model.hessian(params), null), model.score(params)
-        faults += ["not converged"] * (not np.ravel(score) @ own @ np.ravel(score) < 0.01)
+        faults += [Problem.NOT_CONVERGED] * (not np.ravel(score) @ own @ np.ravel(score) < 0.01)
         if cov is None and getattr(fit, "cov_type", "nonrobust") != "nonrobust":
-            faults.append("infinite" if finite else "redundant")
+            faults.append(Problem.INFINITE if finite else Problem.REDUNDANT_COLUMNS)
     if not (null.size or faults) and cov is None and "GenericZeroInflated" in kinds_of(model):
         z = np.asarray(model.exog_infl)  # with no excess of zeros, their odds go to nothing
         steps = inner.normalized_cov_params[: z.shape[1]]
-        faults += ["boundary"] * runs_off(z, steps, model.score(params))
-    gaps = space.gaps(finite)
-    return judged_coefficients(equations.names, params, lambda: own, cov, df, faults, gaps)
+        faults += [Problem.ON_BOUNDARY] * is_diverging(z, steps, model.score(params))
+    gaps = space.null_spaces(finite)
+    return coefficient_estimates(equations.names, params, lambda: own, cov, df, faults, gaps)
 
 
 def _own_cov(fit: Any) -> Array:
     try:
         return np.asarray(fit.cov_params(), dtype=float)
     except ValueError:
-        raise unusable("statsmodels did not compute one") from None
+        raise unusable_covariance("statsmodels did not compute one") from None
 
 
 def _series(fit: Any, cov: Any, df: float) -> EstimateVector:
@@ -173,11 +174,11 @@ def _series(fit: Any, cov: Any, df: float) -> EstimateVector:
     if not names:
         raise ValueError("The fit has no coefficients, only a variance.")
     roots = np.r_[inner.arroots, inner.maroots] if hasattr(inner, "maroots") else inner.roots
-    faults = ["not converged"] * (not has_converged(fit))
-    faults += ["boundary"] * bool((np.abs(roots) < 1.001).any())
+    faults = [Problem.NOT_CONVERGED] * (not has_converged(fit))
+    faults += [Problem.ON_BOUNDARY] * bool((np.abs(roots) < 1.001).any())
     if cov is not None and not hasattr(cov, "columns") and np.shape(cov) == (len(every),) * 2:
         cov = np.asarray(cov)[np.ix_(order, order)]
     params = np.asarray(inner.params)[order]
-    return judged_coefficients(
+    return coefficient_estimates(
         names, params, lambda: _own_cov(inner)[np.ix_(order, order)], cov, df, faults
     )

@@ -1,4 +1,4 @@
-"""The rows and directions on which a fit with one linear predictor really rests."""
+"""The observations and the columns on which a fit with one linear predictor really rests."""
 
 from __future__ import annotations
 
@@ -12,88 +12,132 @@ from ..._checks import Array
 from .._diagnostics.risk_sets import RiskSets, components
 from .._diagnostics.row_space import RowSpace, row_space
 from .._diagnostics.separation import Inequalities, sample_is_sound, separated_rows
-from .kinds import kinds_of, link_of, zero_weights
+from .kinds import has_zero_weight, kinds_of, link_of
 
 
 @dataclass(frozen=True)
-class Support:
-    """What is left once rows of zero weight, and then separated rows, are set aside."""
+class EstimablePart:
+    """What is left of a fit without its observations of zero weight, and then its separated ones.
 
-    rows: Array  # a mask
-    space: RowSpace  # of the rows that have weight
-    n_weightless: int = 0
-    finite: RowSpace | None = None  # of `rows`, if some are separated
-    strata: Array | None = None  # of a Cox model in the limit
+    Attributes
+    ----------
+    is_used : ndarray of bool
+        Which observations are left.
+    space : RowSpace
+        That of the observations that have weight.
+    n_zero_weight : int
+        The number that have none.
+    finite_space : RowSpace or None
+        That of the observations that are left, if some are separated.
+    strata : ndarray or None
+        For a Cox model under separation, the strata into which its risk sets split in the limit.
+    """
+
+    is_used: Array
+    space: RowSpace
+    n_zero_weight: int = 0
+    finite_space: RowSpace | None = None
+    strata: Array | None = None
 
     @property
     def columns(self) -> Array:
-        """Columns that span what the rows determine."""
-        return (self.finite or self.space).independent
+        """Independent columns that span what the observations determine."""
+        return (self.finite_space or self.space).independent_columns
 
     @property
-    def is_whole(self) -> bool:
+    def is_whole_fit(self) -> bool:
         """Whether nothing need be set aside."""
-        return not (self.n_weightless or self.finite or self.space.null.size)
+        return not (self.n_zero_weight or self.finite_space or self.space.is_deficient)
+
+    def pad(self, values: Array) -> Array:
+        """Give zeros to the columns that were dropped, which yields one solution among many."""
+        padded = np.zeros((len(self.space.column_sizes), *values.shape[1:]))
+        padded[self.columns] = values
+        return padded
 
 
-def find_support(fit: Any) -> Support:
-    """Examine the design and the response."""
-    model, kinds = fit.model, kinds_of(fit.model)
-    rows = ~zero_weights(model)
+def find_estimable_part(fit: Any) -> EstimablePart:
+    """Examine the design for its rank, and the response for separation."""
+    model = fit.model
+    kinds = kinds_of(model)
     design = np.asarray(model.wexog if kinds & {"WLS", "GLS"} else model.exog, dtype=float)
-    if "PHReg" in kinds:  # the baseline hazard absorbs a constant
-        return _of_cox(model, design, _resolved(row_space(design - design[0]), model))
-    counted = slice(None) if rows.all() else rows
-    design, n_weightless = design[counted], len(rows) - int(np.count_nonzero(rows))
-    space = _resolved(row_space(design), model)
-    signs = _signs(model, kinds)
-    if signs is None or not signs[counted].any():
-        return Support(rows, space, n_weightless)
-    signs, fixed = signs[counted], _constraints(fit)
+    if "PHReg" in kinds:
+        return _estimable_part_of_cox(model, design)
 
-    def build(some: Any) -> Inequalities:
-        x, s = design[some], signs[some]
-        return Inequalities(x[s != 0] * s[s != 0, None], np.vstack([x[s == 0], fixed]))
+    has_weight = ~has_zero_weight(model)
+    n_zero_weight = len(has_weight) - int(np.count_nonzero(has_weight))
+    weighted = has_weight if n_zero_weight else slice(None)  # a slice makes no copy
+    design = design[weighted]
+    space = row_space(design)
+    _require_well_scaled(space, model)
+    directions = _directions_of_perfect_fit(model)
+    if directions is None or not directions[weighted].any():
+        return EstimablePart(has_weight, space, n_zero_weight)
 
-    lost = np.zeros(len(design), dtype=bool)
-    if space.null.size or not sample_is_sound(build, signs < 0, design.shape[1]):
-        lost[signs != 0] = separated_rows(build(slice(None)))
-    if not lost.any():
-        return Support(rows, space, n_weightless)
-    rows[np.flatnonzero(rows)[lost]] = False
-    finite = row_space(np.vstack([design[~lost], fixed]))
-    return Support(rows, space, n_weightless, finite)
+    fixed = _constraint_matrix(fit)
+    is_separated = _find_separated(design, directions[weighted], fixed, space)
+    if not is_separated.any():
+        return EstimablePart(has_weight, space, n_zero_weight)
+    is_used = has_weight.copy()
+    is_used[has_weight] = ~is_separated
+    finite_space = row_space(np.vstack([design[~is_separated], fixed]))
+    return EstimablePart(is_used, space, n_zero_weight, finite_space)
 
 
-def _resolved(space: RowSpace, model: Any) -> RowSpace:
-    if space.defeats_pinv:
-        sizes = np.where(space.sizes > 0, space.sizes, np.nan)
-        small, large = (model.exog_names[i] for i in (np.nanargmin(sizes), np.nanargmax(sizes)))
-        raise ValueError(
-            f"The fit's columns, from {small!r} to {large!r}, differ so much in scale or origin "
-            "that statsmodels cannot tell them from collinear ones, and its estimates are not to "
-            "be trusted. Centre and rescale the covariates, and refit."
+def _find_separated(design: Array, directions: Array, fixed: Array, space: RowSpace) -> Array:
+    """Flag the observations that the coefficients fit perfectly as they run off to infinity."""
+
+    def inequalities(subset: Any) -> Inequalities:
+        x = design[subset]
+        direction = directions[subset]
+        can_move = direction != 0
+        return Inequalities(
+            x[can_move] * direction[can_move, None], np.vstack([x[~can_move], fixed])
         )
-    return space
+
+    is_separated = np.zeros(len(design), dtype=bool)
+    if space.is_deficient or not sample_is_sound(inequalities, directions < 0, design.shape[1]):
+        is_separated[directions != 0] = separated_rows(inequalities(slice(None)))
+    return is_separated
 
 
-def _signs(model: Any, kinds: set[str]) -> Array | None:
-    """Return the way that each row's predictor would go to fit it perfectly; 0 for neither."""
-    y, link = np.asarray(model.endog), link_of(model)
-    is_cdf = "GLM" in kinds and bool(kinds_of(model.family.link) & {"Logit", "logit"})
-    if is_cdf or "BinaryModel" in kinds:
+def _require_well_scaled(space: RowSpace, model: Any) -> None:
+    if not space.defeats_pinv:
+        return
+    sizes = np.where(space.column_sizes > 0, space.column_sizes, np.nan)
+    smallest = model.exog_names[np.nanargmin(sizes)]
+    largest = model.exog_names[np.nanargmax(sizes)]
+    raise ValueError(
+        f"The fit's columns, from {smallest!r} to {largest!r}, differ so much in scale or origin "
+        "that statsmodels cannot tell them from collinear ones, so its estimates are not reliable. "
+        "Centre and rescale the covariates, and refit."
+    )
+
+
+def _directions_of_perfect_fit(model: Any) -> Array | None:
+    """Return, for each observation, the sign of the infinite predictor that would fit it exactly.
+
+    It is 0 where neither would. None means that the model cannot be separated.
+    """
+    kinds = kinds_of(model)
+    y = np.asarray(model.endog)
+    # In statsmodels, every link onto (0, 1) is a subclass of the logit.
+    has_unit_range = "GLM" in kinds and bool(kinds_of(model.family.link) & {"Logit", "logit"})
+    if has_unit_range or "BinaryModel" in kinds:
         return (y == 1).view(np.int8) - (y == 0)
-    if link == "log" and y.min() >= 0:  # a truncated model's counts start above zero
-        return -(y == getattr(model, "trunc", -1) + 1).view(np.int8)
+    if link_of(model) == "log" and y.min() >= 0:
+        least_count = getattr(model, "trunc", -1) + 1  # above zero for a truncated model
+        return -(y == least_count).view(np.int8)
     return None
 
 
-def _constraints(fit: Any) -> Array:
-    """Return the rows that a constrained fit holds fixed."""
-    given = getattr(fit, "constraints", None), getattr(fit.model, "constraint", None)
-    matrix = getattr(given[0], "coefs", getattr(given[1], "lhs", ()))
-    width = fit.model.exog.shape[1]
-    return np.atleast_2d(matrix)[:, :width] if len(matrix) else np.zeros((0, width))
+def _constraint_matrix(fit: Any) -> Array:
+    """Return the linear functions that a constrained fit holds fixed, one in each row."""
+    p = fit.model.exog.shape[1]
+    matrix = getattr(getattr(fit, "constraints", None), "coefs", None)
+    if matrix is None:  # GEE keeps them on its model
+        matrix = getattr(getattr(fit.model, "constraint", None), "lhs", ())
+    return np.atleast_2d(matrix)[:, :p] if len(matrix) else np.zeros((0, p))
 
 
 def strata_of(model: Any) -> Array:
@@ -103,26 +147,33 @@ def strata_of(model: Any) -> Array:
     return pd.factorize(model.strata)[0]
 
 
-def risk_sets(model: Any, strata: Array, some: Any = slice(None)) -> RiskSets:
-    """Return the risk sets of `some` rows of a Cox model."""
-    entry = None if model.entry is None else model.entry[some]
-    return RiskSets(model.endog[some], model.status[some] == 1, entry, strata[some])
+def risk_sets(model: Any, strata: Array, subset: Any = slice(None)) -> RiskSets:
+    """Return the risk sets of a Cox model, or of a subset of its observations."""
+    entry = None if model.entry is None else model.entry[subset]
+    return RiskSets(model.endog[subset], model.status[subset] == 1, entry, strata[subset])
 
 
-def _of_cox(model: Any, design: Array, space: RowSpace) -> Support:
-    """Only differences within risk sets count. In the limit, the sets split into new strata."""
-    strata, rows = strata_of(model), np.ones(len(design), dtype=bool)
+def _estimable_part_of_cox(model: Any, design: Array) -> EstimablePart:
+    """Only differences within risk sets count, since the baseline hazard absorbs a constant."""
+    everyone = np.ones(len(design), dtype=bool)
+    strata = strata_of(model)
+    space = row_space(design - design[0])
+    _require_well_scaled(space, model)
 
-    def build(some: Any) -> Inequalities:
-        x, (high, low) = design[some], risk_sets(model, strata, some).pairs()
-        return Inequalities(x[high] - x[low], x[:0])
+    def inequalities(subset: Any) -> Inequalities:
+        x = design[subset]
+        failed, survived = risk_sets(model, strata, subset).pairs()
+        return Inequalities(x[failed] - x[survived], x[:0])
 
-    if not space.null.size and sample_is_sound(build, model.status == 1, design.shape[1]):
-        return Support(rows, space)
-    high, low = risk_sets(model, strata).pairs()
-    differences = design[high] - design[low]
-    space, lost = row_space(differences), separated_rows(Inequalities(differences, design[:0]))
-    if not lost.any():
-        return Support(rows, space)
-    limit = components(len(design), high[~lost], low[~lost])
-    return Support(rows, space, 0, row_space(differences[~lost]), limit)
+    has_event = model.status == 1
+    if not space.is_deficient and sample_is_sound(inequalities, has_event, design.shape[1]):
+        return EstimablePart(everyone, space)
+
+    failed, survived = risk_sets(model, strata).pairs()
+    differences = design[failed] - design[survived]
+    space = row_space(differences)
+    is_finite = ~separated_rows(Inequalities(differences, design[:0]))
+    if is_finite.all():
+        return EstimablePart(everyone, space)
+    limiting_strata = components(len(design), failed[is_finite], survived[is_finite])
+    return EstimablePart(everyone, space, 0, row_space(differences[is_finite]), limiting_strata)

@@ -27,7 +27,7 @@ from ...data._labels import (
     warn_of_summary_row,
 )
 from .._diagnostics.risk_sets import components
-from .kinds import kinds_of, zero_weights
+from .kinds import has_zero_weight, kinds_of
 
 _PROBES = 64
 # Cuts at one of these can move without moving any probe across them.
@@ -109,7 +109,7 @@ class FitDesign:
         kinds = kinds_of(model)
         self._counts = model.freq_weights if "GLM" in kinds and "GEE" not in kinds else None
         self._trials = getattr(model, "n_trials", 1) if "GLM" in kinds else 1
-        self._weightless = zero_weights(model)
+        self._weightless = has_zero_weight(model)
         self._strata = model.strata if "PHReg" in kinds else None
         self._is_plain = all(_is_plain(code) for code, used in uses.items() if code not in used)
         self._written = [

@@ -1,7 +1,8 @@
-"""Repeat a fit on some of its rows and columns, with the options that it had.
+"""Repeat a fit on its estimable part, with the options that it had.
 
-statsmodels counts rows of zero weight, inverts redundant columns when rounding lets it, and stops
-anywhere under separation. One fit without what causes these gives the right answer to all three.
+statsmodels counts observations of zero weight, inverts redundant columns when rounding lets it, and
+stops anywhere under separation. One fit without what causes these gives the right answer to all
+three.
 """
 
 from __future__ import annotations
@@ -15,197 +16,248 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from .estimable_part import Support, risk_sets, strata_of
-from .kinds import own_class
+from .covariance import LINEAR_MODELS, robust_options
+from .estimable_part import EstimablePart, risk_sets, strata_of
+from .fit_options import (
+    UnknownOptions,
+    cox_groups,
+    gee_scale_options,
+    gee_scaling_factor,
+    glm_scale,
+    is_whitened_as_fitted,
+)
+from .kinds import offset_keywords, own_class, unwrapped
 
-_ITERATIONS = 1000
+_MAX_ITERATIONS = 1000
 _TOLERANCES = ("tol", "gtol", "xtol", "ftol", "pgtol", "factr")
 
 
-class _Part:
-    """Cuts a model's arrays down to its support."""
+def refit(fit: Any, part: EstimablePart, needs_covariance: bool = True) -> Any:
+    """Return the fit of the estimable part, or None if it cannot be repeated faithfully."""
+    repeat = _REFITS.get(own_class(fit.model))
+    if repeat is None or hasattr(fit, "constraints") or getattr(fit.model, "constraint", None):
+        return None
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # the new fit is diagnosed as the old one would be
+            return repeat(fit, _Subset(fit, part, needs_covariance))
+    except (AttributeError, KeyError, IndexError, TypeError, ValueError, ArithmeticError):
+        return None  # the caller then withdraws the guarantee, or refuses the fit
 
-    def __init__(self, fit: Any, support: Support) -> None:
-        self.fit, self.model, self.support = fit, fit.model, support
-        self.columns, self.mask = support.columns, support.rows
 
-    def rows(self, values: Any) -> Any:
+class _Subset:
+    """Cuts a fit's arrays and options down to its estimable part."""
+
+    def __init__(self, fit: Any, part: EstimablePart, needs_covariance: bool) -> None:
+        self._fit = fit
+        self.needs_covariance = needs_covariance
+        self.part = part
+        self.columns = part.columns
+        self.is_used = part.is_used
+
+    def observations(self, values: Any) -> Any:
         if np.ndim(values) == 0:
             return values
-        return np.asarray(values) if self.mask.all() else np.asarray(values)[self.mask]
+        return np.asarray(values) if self.is_used.all() else np.asarray(values)[self.is_used]
 
     def design(self, exog: Array) -> Array:
-        return self.rows(exog)[:, self.columns]
+        return self.observations(exog)[:, self.columns]
 
-    def arguments(self, *names: str) -> dict[str, Any]:
-        found = {name: self.rows(getattr(self.model, name, None)) for name in names}
-        if found.get("exposure") is not None:  # which is stored as its logarithm
-            found["exposure"] = np.exp(found["exposure"])
-        return {name: value for name, value in found.items() if value is not None}
+    def model_arguments(self, *names: str) -> dict[str, Any]:
+        """Return those of the model's arrays `names` that it has, with any offset."""
+        model = self._fit.model
+        arguments = {}
+        for name in (*names, *offset_keywords(model)):
+            values = getattr(model, name, None)
+            if values is not None:
+                arguments[name] = self.observations(values)
+        if "exposure" in arguments:  # which is stored as its logarithm
+            arguments["exposure"] = np.exp(arguments["exposure"])
+        return arguments
 
-    def covariance(self) -> dict[str, Any]:
-        fit = self.fit
+    def covariance_options(self) -> dict[str, Any]:
+        """Return the arguments of `fit()` that choose the covariance and its degrees of freedom."""
+        fit = self._fit
         options = {"cov_type": fit.cov_type, "use_t": fit.use_t}
         if fit.cov_type == "nonrobust":
             return options
-        given = {name: value for name, value in fit.cov_kwds.items() if value is not None}
-        adjusted = given.pop("adjust_df")  # absent if the covariance was set by hand
-        given = {name: given[name] for name in given.keys() - {"use_t", "description"}}
-        given |= {name: self.rows(given[name]) for name in given.keys() & {"groups", "time"}}
-        if "groups" in given and given["groups"].dtype.kind in "iu":  # counted by their largest
-            given["groups"] = np.apply_along_axis(_renumbered, 0, given["groups"])
-        if given.keys() & {"groups", "time"} and not adjusted:
-            given["df_correction"] = False
-        return options | {"cov_kwds": given}
+        if "adjust_df" not in getattr(fit, "cov_kwds", {}) and not self.needs_covariance:
+            return {"use_t": fit.use_t}  # the name of the covariance was set by hand too
+        keywords = robust_options(fit)
+        for name in keywords.keys() & {"groups", "time"}:
+            keywords[name] = self.observations(keywords[name])
+        if "groups" in keywords and keywords["groups"].dtype.kind in "iu":
+            # statsmodels counts such groups by their largest number.
+            keywords["groups"] = np.apply_along_axis(_renumbered, 0, keywords["groups"])
+        return options | {"cov_kwds": keywords}
 
 
 def _renumbered(groups: Array) -> Array:
     return np.unique(groups, return_inverse=True)[1]
 
 
-def _linear(part: _Part) -> Any:
+def _refit_linear(fit: Any, subset: _Subset) -> Any:
     from statsmodels.regression.linear_model import OLS
 
-    model = part.model
-    again = OLS(part.rows(model.wendog), part.design(model.wexog))
+    if not is_whitened_as_fitted(fit):
+        raise UnknownOptions
+    model = fit.model
+    reduced = OLS(subset.observations(model.wendog), subset.design(model.wexog))
     absorbed = model.nobs - model.rank - model.df_resid  # by a user who removed effects beforehand
-    again.df_resid = len(again.endog) - len(part.columns) - absorbed
-    return again.fit(**part.covariance())
+    reduced.df_resid = len(reduced.endog) - len(subset.columns) - absorbed
+    return reduced.fit(**subset.covariance_options())
 
 
-def _glm(part: _Part) -> Any:
-    model = part.model
-    weights = part.arguments("freq_weights", "var_weights")
-    options = {name: value for name, value in weights.items() if (value != 1).any()}
-    options |= part.arguments("offset", "exposure") | {"family": copy.copy(model.family)}
-    again = type(model)(part.rows(model.data.endog), part.design(model.exog), **options)
-    options = {"scale": model.scaletype, "maxiter": _ITERATIONS, **part.covariance()}
-    result = again.fit(**options)
-    if part.fit.method == "IRLS":
-        return result
+def _refit_glm(fit: Any, subset: _Subset) -> Any:
+    model = fit.model
+    arguments = subset.model_arguments("freq_weights", "var_weights")
+    for name in ("freq_weights", "var_weights"):
+        if (arguments[name] == 1).all():
+            del arguments[name]
+    reduced = type(model)(
+        subset.observations(model.data.endog),
+        subset.design(model.exog),
+        family=copy.copy(model.family),
+        **arguments,
+    )
+    options = {"scale": glm_scale(fit), "maxiter": _MAX_ITERATIONS, **subset.covariance_options()}
+    by_irls = reduced.fit(**options)
+    if fit.method == "IRLS":
+        return by_irls
     # Other methods use the observed information, which differs if the link is not canonical.
-    return again.fit(result.params, method="newton", max_start_irls=0, **options)
+    return reduced.fit(by_irls.params, method="newton", max_start_irls=0, **options)
 
 
-def _gee(part: _Part) -> Any:
-    fit, model, old = part.fit, part.model, part.model.cov_struct
-    names = inspect.signature(type(old)).parameters
-    structure = type(old)(**{name: getattr(old, name) for name in names if hasattr(old, name)})
+def _refit_gee(fit: Any, subset: _Subset) -> Any:
+    factor = fit.model.scaling_factor
+    refitted = _fit_gee(fit, subset, factor)
+    own_factor = gee_scaling_factor(unwrapped(fit), refitted, subset.is_used, subset.columns)
+    return refitted if own_factor == factor else _fit_gee(fit, subset, own_factor)
+
+
+def _fit_gee(fit: Any, subset: _Subset, scaling_factor: float) -> Any:
+    model = fit.model
+    old = model.cov_struct
+    parameters = inspect.signature(type(old)).parameters
+    structure = type(old)(**{name: getattr(old, name) for name in parameters if hasattr(old, name)})
     if not model.update_dep:
         structure.dep_params = old.dep_params
+
     # Given no times, the model counts within groups, and lists the counts in the groups' order.
     counts = np.concatenate([np.arange(len(y)) for y in model.endog_li])[:, None]
-    is_default = model.time.dtype == float and np.array_equal(model.time, counts)
-    again = type(model)(
-        part.rows(model.endog),
-        part.design(model.exog),
-        time=None if is_default else part.rows(model.time),
+    has_default_times = model.time.dtype == float and np.array_equal(model.time, counts)
+    reduced = type(model)(
+        subset.observations(model.endog),
+        subset.design(model.exog),
+        time=None if has_default_times else subset.observations(model.time),
         family=copy.copy(model.family),
         cov_struct=structure,
         update_dep=model.update_dep,
-        **part.arguments("groups", "offset", "exposure", "dep_data", "weights"),
+        **subset.model_arguments("groups", "dep_data", "weights"),
     )
-    return again.fit(
+    return reduced.fit(
         max(fit.maxiter, 100),
         fit.ctol,
         params_niter=fit.params_niter,
         first_dep_update=fit.first_dep_update,
         cov_type=fit.cov_type,
-        ddof_scale=None if model.ddof_scale == model.exog.shape[1] else model.ddof_scale,
-        scaling_factor=model.scaling_factor,
-        scale=model.scaletype,
+        scaling_factor=scaling_factor,
+        **gee_scale_options(fit),
     )
 
 
-def _discrete(part: _Part) -> Any:
-    model, settings = part.model, part.fit.mle_settings
-    shape = model._get_init_kwds()
-    options = {name: shape[name] for name in ("loglike_method", "p") if name in shape}
-    if hasattr(model, "parameterization"):
-        options["p"] = model.parameterization + (own_class(model) == "GeneralizedPoisson")
-    options |= part.arguments("offset", "exposure")
-    again = type(model)(part.rows(model.endog), part.design(model.exog), **options)
-    options = {"maxiter": _ITERATIONS, "disp": 0, **part.covariance()}
+def _refit_discrete(fit: Any, subset: _Subset) -> Any:
+    model = fit.model
+    arguments = subset.model_arguments()
+    if own_class(model) == "NegativeBinomial":
+        arguments["loglike_method"] = model.loglike_method
+    elif own_class(model) == "NegativeBinomialP":
+        arguments["p"] = model.parameterization
+    elif own_class(model) == "GeneralizedPoisson":
+        arguments["p"] = model.parameterization + 1
+    reduced = type(model)(subset.observations(model.endog), subset.design(model.exog), **arguments)
+
+    settings = fit.mle_settings
     tolerances = {name: settings[name] for name in _TOLERANCES if name in settings}
-    result = again.fit(method=settings["optimizer"], **tolerances, **options)
-    if result.mle_retvals["converged"]:
-        return result
-    return again.fit(result.params, method="newton", **options)
+    options = {"maxiter": _MAX_ITERATIONS, "disp": 0, **subset.covariance_options()}
+    refitted = reduced.fit(method=settings["optimizer"], **tolerances, **options)
+    if refitted.mle_retvals["converged"]:
+        return refitted
+    return reduced.fit(refitted.params, method="newton", **options)
 
 
-def _mixed(part: _Part) -> Any:
-    model, free = part.model, copy.copy(part.model._freepat)
-    again = type(model)(
-        model.endog, part.design(model.exog), model.groups, model.exog_re, model.exog_vc
-    )
-    start = copy.copy(part.fit.params_object)
-    start.fe_params, start.k_fe = np.zeros(len(part.columns)), len(part.columns)
-    if free is not None:
-        free.fe_params, free.k_fe = free.fe_params[part.columns], len(part.columns)
-    result = again.fit(None if free is None else start, model.reml, free=free)
+def _refit_mixed(fit: Any, subset: _Subset) -> Any:
+    model = fit.model
+    design = subset.design(model.exog)
+    reduced = type(model)(model.endog, design, model.groups, model.exog_re, model.exog_vc)
+    start = None
+    free = copy.copy(fit.freepat)
+    if free is not None:  # the variances that are not free keep their starting values
+        free.fe_params = free.fe_params[subset.columns]
+        free.k_fe = len(subset.columns)
+        start = copy.copy(fit.params_object)
+        start.fe_params = np.zeros(len(subset.columns))
+        start.k_fe = len(subset.columns)
+    first = reduced.fit(start, fit.reml, free=free)
     # The default optimisers can stop short and report success, or fail at a variance of zero.
-    further = again.fit(result.params_object, model.reml, free=free, method="powell")
-    return result if result.converged and further.llf < result.llf + 1e-4 else further
+    second = reduced.fit(first.params_object, fit.reml, free=free, method="powell")
+    return first if first.converged and second.llf < first.llf + 1e-4 else second
 
 
-def _robust(part: _Part) -> Any:
-    model, given = part.model, part.fit.fit_options
-    options = {name: given[name] for name in ("cov", "scale_est", "conv")}
-    scales = part.fit.fit_history["scale"]
-    again = type(model)(model.endog, part.design(model.exog), M=model.M)
-    return again.fit(_ITERATIONS, update_scale=len(set(scales)) > 1, **options)
+def _refit_robust(fit: Any, subset: _Subset) -> Any:
+    model = fit.model
+    options = {name: fit.fit_options[name] for name in ("cov", "scale_est", "conv")}
+    updated_scale = len(set(fit.fit_history["scale"])) > 1
+    reduced = type(model)(model.endog, subset.design(model.exog), M=model.M)
+    return reduced.fit(_MAX_ITERATIONS, update_scale=updated_scale, **options)
 
 
-def _quantile(part: _Part) -> Any:
-    """The fit records neither its kernel nor its kind of covariance, so its density is kept."""
-    fit, exog = part.fit, part.design(part.model.exog)
-    options = [type(part.model)(part.model.endog, exog).fit(fit.q, v) for v in ("robust", "iid")]
-    fitted = part.model.exog[:: 1 + len(exog) // 500]
-    own = np.einsum("ij,jk,ik->", fitted, np.asarray(fit.normalized_cov_params), fitted)
-    misses = []
-    for option in options:
-        option._results.normalized_cov_params *= (fit.sparsity / option.sparsity) ** 2
-        some = fitted[:, part.columns]
-        misses.append(abs(np.einsum("ij,jk,ik->", some, option.normalized_cov_params, some) - own))
-    return options[int(misses[1] < misses[0])]
+def _refit_quantile(fit: Any, subset: _Subset) -> Any:
+    """The fit records neither its kernel nor its kind of covariance.
+
+    So its estimate of the density is kept, with the kind that best reproduces its own variances.
+    """
+    model = fit.model
+    sample = model.exog[:: 1 + len(model.exog) // 500]
+    target = _total_variance(sample, fit)
+    candidates = []
+    for kind in ("robust", "iid"):
+        refitted = unwrapped(type(model)(model.endog, subset.design(model.exog)).fit(fit.q, kind))
+        refitted.normalized_cov_params *= (fit.sparsity / refitted.sparsity) ** 2
+        candidates.append(refitted)
+    reduced_sample = sample[:, subset.columns]
+    return min(candidates, key=lambda own: abs(_total_variance(reduced_sample, own) - target))
 
 
-def _cox(part: _Part) -> Any:
-    model, strata = part.model, part.support.strata
-    strata = strata_of(model) if strata is None else strata
-    # A row that is never at risk would make the robust covariance NaN.
-    part.mask = np.isin(np.arange(len(strata)), risk_sets(model, strata).at_risk)
-    again = type(model)(
-        part.rows(model.endog),
-        part.design(model.exog),
-        strata=part.rows(strata),
+def _total_variance(design: Array, fit: Any) -> float:
+    """Sum the variances of the fitted values at `design`."""
+    return np.einsum("ij,jk,ik->", design, np.asarray(fit.normalized_cov_params), design)
+
+
+def _refit_cox(fit: Any, subset: _Subset) -> Any:
+    model = fit.model
+    groups = cox_groups(fit, subset.part) if subset.needs_covariance else None
+    strata = strata_of(model) if subset.part.strata is None else subset.part.strata
+    # An observation that is never at risk would make the robust covariance NaN.
+    subset.is_used = np.isin(np.arange(len(strata)), risk_sets(model, strata).at_risk)
+    reduced = type(model)(
+        subset.observations(model.endog),
+        subset.design(model.exog),
+        strata=subset.observations(strata),
         ties=model.ties,
-        **part.arguments("status", "entry", "offset"),
+        **subset.model_arguments("status", "entry"),
     )
-    return again.fit(groups=part.rows(model.groups))
+    return reduced.fit(groups=subset.observations(groups))
 
 
-_REFITS: dict[str, Callable[[_Part], Any]] = {
-    **dict.fromkeys(("OLS", "WLS", "GLS", "GLSAR", "GLSHet"), _linear),
-    **dict.fromkeys(("Logit", "Probit", "Poisson", "GeneralizedPoisson"), _discrete),
-    **dict.fromkeys(("NegativeBinomial", "NegativeBinomialP"), _discrete),
-    "GLM": _glm,
-    "GEE": _gee,
-    "MixedLM": _mixed,
-    "RLM": _robust,
-    "QuantReg": _quantile,
-    "PHReg": _cox,
+_REFITS: dict[str, Callable[[Any, _Subset], Any]] = {
+    **dict.fromkeys(LINEAR_MODELS, _refit_linear),
+    **dict.fromkeys(("Logit", "Probit", "Poisson", "GeneralizedPoisson"), _refit_discrete),
+    **dict.fromkeys(("NegativeBinomial", "NegativeBinomialP"), _refit_discrete),
+    "GLM": _refit_glm,
+    "GEE": _refit_gee,
+    "MixedLM": _refit_mixed,
+    "RLM": _refit_robust,
+    "QuantReg": _refit_quantile,
+    "PHReg": _refit_cox,
 }
-
-
-def refit(fit: Any, support: Support) -> Any:
-    """Return the fit on its support, or None if it cannot be repeated faithfully."""
-    repeat = _REFITS.get(own_class(fit.model))
-    if repeat is None or hasattr(fit, "constraints") or getattr(fit.model, "constraint", None):
-        return None
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # the new fit is judged as the old one would be
-            return repeat(_Part(fit, support))
-    except (AttributeError, KeyError, IndexError, TypeError, ValueError, ArithmeticError):
-        return None  # the caller then withdraws the guarantee, or refuses the fit

@@ -17,16 +17,16 @@ from .._small_sample.mixed.adjustments import is_identified, kenward_roger, satt
 from .._small_sample.mixed.likelihood import Point
 from .._small_sample.mixed.optimum import settled
 from .convergence import is_penalised
-from .estimable_part import Support
+from .estimable_part import EstimablePart
 from .kinds import kinds_of, own_class
 from .mixed import count_units, read_products
 from .observations import read_clusters
-from .working_model import KINDS, working
+from .working_model import KINDS_WITH_WORKING_MODEL, working_model
 
-RULES = {"kenward-roger": kenward_roger, "satterthwaite": satterthwaite}
+DF_METHODS = {"kenward-roger": kenward_roger, "satterthwaite": satterthwaite}
 _FEW_GROUPS = 30  # the audit finds the default 1.4 points short here, and five at 12
-_FAR = 0.1  # in log-likelihood: nearly half a standard error of some variance
-_ALONE = (
+_LARGE_GAIN = 0.1  # in log-likelihood: nearly half a standard error of some variance
+_ONE_CLUSTER_REASON = (
     "Left out of the family: {}. Each depends on something that one cluster alone determines, such "
     "as its fixed effect or a treatment that no other had, so CR2 cannot estimate its variance. "
     "Compare within clusters, or drop that term."
@@ -35,30 +35,42 @@ _ALONE = (
 
 @dataclass(frozen=True)
 class Adjustment:
-    """Coefficients with a covariance root and a rule for df, over all the fit's columns."""
+    """A small-sample method's estimates, over all the fit's columns.
+
+    Attributes
+    ----------
+    params, cov_factor : ndarray
+        The coefficients, and a factor of their covariance matrix.
+    df_rule : callable
+        Gives each linear function of the coefficients its degrees of freedom.
+    cov_type : str
+        What the summary calls the covariance.
+    assumption : str
+        Completes the words "The guarantee assumes ...".
+    null_spaces : tuple of NullSpace
+        What the method cannot estimate the variance of.
+    converged : bool or None
+        Whether the method's own search for the optimum succeeded, if it made one.
+    notes : tuple of str
+        For the footer.
+    """
 
     params: Array
-    root: Array
-    rule: Callable[[Array], Array]
-    name: str
-    basis: str  # what the guarantee assumes
-    gaps: tuple[NullSpace, ...] = ()
-    converged: bool | None = None  # if that was judged afresh
+    cov_factor: Array
+    df_rule: Callable[[Array], Array]
+    cov_type: str
+    assumption: str
+    null_spaces: tuple[NullSpace, ...] = ()
+    converged: bool | None = None
     notes: tuple[str, ...] = ()
-
-
-def spread_over(columns: Array, values: Array, size: int) -> Array:
-    """Give the columns that were dropped a coefficient of zero, which is one solution."""
-    full = np.zeros((size, *values.shape[1:]))
-    full[columns] = values
-    return full
 
 
 def few_groups_notes(model: Any) -> list[str]:
     """Say what a mixed model's default ignores, and warn if that matters."""
     if "MixedLM" not in kinds_of(model):
         return []
-    if (count := count_units(model)) >= _FEW_GROUPS:
+    count = count_units(model)
+    if count >= _FEW_GROUPS:
         return ["The variances are taken as known. df='kenward-roger' allows for their error."]
     note = (
         f"Few groups: a variance is estimated from only {count} but taken as known, so intervals "
@@ -68,72 +80,93 @@ def few_groups_notes(model: Any) -> list[str]:
     return [note]
 
 
-def clustered(fit: Any, support: Support, params: Array, cluster: Any) -> Adjustment:
-    """Return CR2, with Bell and McCaffrey's df."""
-    model, columns, p = fit.model, support.columns, len(params)
-    if (problem := working(fit, support, params)) is None:
+def cluster_adjustment(fit: Any, part: EstimablePart, params: Array, cluster: Any) -> Adjustment:
+    """Return the CR2 covariance, with Bell and McCaffrey's degrees of freedom."""
+    model = fit.model
+    problem = working_model(fit, part, params)
+    if problem is None:
         way = "df='kenward-roger'" if "MixedLM" in kinds_of(model) else "the fit's own covariance"
         raise ValueError(
-            f"cluster= is for unconstrained {KINDS} fits, not this {type(model).__name__}. "
-            f"Use {way}."
+            f"cluster= is for unconstrained {KINDS_WITH_WORKING_MODEL} fits, not this "
+            f"{type(model).__name__}. Use {way}."
         )
-    codes, labels = read_clusters(model, cluster, support.rows)
-    found = cr2(problem.design, problem.residuals, problem.weights, codes)
-    leaks = spread_over(columns, found.alone, p)
-    rounding = np.broadcast_to(1e-7 * spread_over(columns, found.sizes, p)[:, None], leaks.shape)
+    codes, labels = read_clusters(model, cluster, part.is_used)
+    clustered = cr2(problem.design, problem.residuals, problem.weights, codes)
+
+    null_spaces = []
+    components = part.pad(clustered.alone)
+    if components.size:
+        tolerance = np.broadcast_to(1e-7 * part.pad(clustered.sizes)[:, None], components.shape)
+        no_sizes = np.zeros(len(params))
+        null_spaces.append(
+            NullSpace("one cluster", _ONE_CLUSTER_REASON, components, tolerance, no_sizes)
+        )
     return Adjustment(
         params,
-        spread_over(columns, found.influence, p),
-        dataclasses.replace(found.df, inverse=spread_over(columns, found.df.inverse, p)),
+        part.pad(clustered.influence),
+        dataclasses.replace(clustered.df, inverse=part.pad(clustered.df.inverse)),
         f"CR2, {len(labels):,} clusters",
         "independent clusters. Each row has Bell and McCaffrey's degrees of freedom",
-        (NullSpace("one cluster", _ALONE, leaks, rounding, np.zeros(p)),) * bool(leaks.size),
+        tuple(null_spaces),
     )
 
 
-def mixed(fit: Any, source: Any, support: Support, params: Array, df: str) -> Adjustment:
-    """Return the adjustment that `df` names, from the variances of `source`."""
-    model, columns, p = fit.model, support.columns, len(params)
-    if own_class(model) != "MixedLM" or is_penalised(fit):
-        raise ValueError(
-            f"df={df!r} is for MixedLM fits with no penalty, not this {type(model).__name__}. For "
-            "clustered rows in another model, pass cluster=."
-        )
-    if df == "kenward-roger" and not fit.reml:
-        raise ValueError(
-            "df='kenward-roger' needs a REML fit, and this one is by maximum likelihood. Refit "
-            "with fit(reml=True), or use df='satterthwaite'."
-        )
-    axes, triangle = np.linalg.qr(np.asarray(model.exog, dtype=float)[:, columns])
-    back = spread_over(columns, linalg.solve_triangular(triangle, np.eye(len(columns))), p)
-    start = axes.T @ model.endog
-    data, roots = read_products(source, np.column_stack([axes, model.endog - axes @ start]))
+def mixed_adjustment(fit: Any, start: Any, part: EstimablePart, method: str) -> Adjustment:
+    """Return Kenward and Roger's or Satterthwaite's adjustment, at the optimum nearest `start`.
+
+    `start` is the fit itself, or its refit on the estimable part.
+    """
+    _require_plain_mixed_fit(fit, method)
+    model = fit.model
+    # Work with an orthonormal design and the OLS residuals, whose sums of products keep digits.
+    q, r = np.linalg.qr(np.asarray(model.exog, dtype=float)[:, part.columns])
+    to_coefficients = part.pad(linalg.solve_triangular(r, np.eye(len(r))))
+    ols_solution = q.T @ model.endog
+    products, factors = read_products(start, np.column_stack([q, model.endog - q @ ols_solution]))
     try:
-        if not is_identified(Point(data, [0 * root for root in roots]).derivatives()):
+        no_random_effects = Point(products, [0 * factor for factor in factors])
+        if not is_identified(no_random_effects.derivatives()):
             raise ValueError(
                 "The data cannot tell the fit's variances apart, as when a random term repeats a "
-                "fixed one, or has one row a level. Drop that term, and refit."
+                "fixed one, or has one observation a level. Drop that term, and refit."
             )
-        point, gain, converged = settled(data, roots)
-        root, rule = RULES[df](point, point.derivatives())
+        optimum, gain, converged = settled(products, factors)
+        cov_factor, df_rule = DF_METHODS[method](optimum, optimum.derivatives())
     except np.linalg.LinAlgError:
         raise ValueError(
             "The fit leaves no residual variance, so it has no standard errors. Check the data "
             "for repeated rows, or drop a random term."
         ) from None
-    note = (
-        f"The fit had stopped {gain:.2g} short of its greatest log-likelihood. These results are "
-        "from the optimum, so they differ from its own."
-    )
-    if gain > _FAR and converged:
-        warn(note)
-    name = df.title()
+
+    notes = []
+    if converged and gain:
+        notes.append(
+            f"The fit had stopped {gain:.2g} short of its greatest log-likelihood. These results "
+            "are from the optimum, so they differ from its own."
+        )
+        if gain > _LARGE_GAIN:
+            warn(notes[0])
+    name = method.title()
     return Adjustment(
-        back @ (start + point.shift),
-        back @ root,
-        dataclasses.replace(rule, root=back @ rule.root),
-        name if df == "kenward-roger" else "model-based",
+        to_coefficients @ (ols_solution + optimum.shift),
+        to_coefficients @ cov_factor,
+        dataclasses.replace(df_rule, root=to_coefficients @ df_rule.root),
+        name if method == "kenward-roger" else "model-based",
         f"normal errors and random effects. Each row has {name} degrees of freedom",
         converged=converged,
-        notes=(note,) * bool(gain and converged),
+        notes=tuple(notes),
     )
+
+
+def _require_plain_mixed_fit(fit: Any, method: str) -> None:
+    if own_class(fit.model) != "MixedLM" or is_penalised(fit):
+        raise ValueError(
+            f"df={method!r} is for MixedLM fits with no penalty, not this "
+            f"{type(fit.model).__name__}. For clustered observations in another model, pass "
+            "cluster=."
+        )
+    if method == "kenward-roger" and not fit.reml:
+        raise ValueError(
+            "df='kenward-roger' needs a REML fit, and this one is by maximum likelihood. Refit "
+            "with fit(reml=True), or use df='satterthwaite'."
+        )

@@ -1,81 +1,103 @@
-"""A fit as the weighted least squares problem that it solves, and each row's influence on it."""
+"""A fit as the weighted least squares problem that it solves, and each observation's influence."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._checks import Array
-from .estimable_part import Support, risk_sets, strata_of
-from .kinds import kinds_of, own_class, unwrapped
+from .estimable_part import EstimablePart, risk_sets, strata_of
+from .kinds import kinds_of, linear_predictor, own_class, unwrapped
 
-KINDS = "OLS, WLS, GLM, Logit, Probit, Poisson and NegativeBinomial"
+KINDS_WITH_WORKING_MODEL = "OLS, WLS, GLM, Logit, Probit, Poisson and NegativeBinomial"
 
 
 @dataclass(frozen=True)
-class Working:
-    """The rows and columns of a fit's support. A GLM's are scaled to errors of equal variance."""
+class WorkingModel:
+    """The design and residuals of a fit's estimable part.
+
+    Those of a generalised model are from its last step of reweighted least squares, scaled to
+    errors of equal variance. Only WLS has `weights`.
+    """
 
     design: Array
     residuals: Array
-    weights: Array | None = None  # of WLS
+    weights: Array | None = None
 
 
-def working(fit: Any, support: Support, params: Array) -> Working | None:
-    """Return the problem at `params`; None for a kind of fit that has none."""
-    model, kind, rows = fit.model, own_class(fit.model), support.rows
+class _Moments(NamedTuple):
+    mean: Array
+    derivative: Array  # of the mean, by the linear predictor
+    variance: Array  # but for a scale
+
+
+def working_model(fit: Any, part: EstimablePart, params: Array) -> WorkingModel | None:
+    """Return the least squares problem at `params`; None for a kind of fit that has none."""
     if hasattr(fit, "constraints"):
         return None
-    design, predictor = np.asarray(model.exog, dtype=float)[:, support.columns], model.exog @ params
-    if kind in ("OLS", "WLS"):
-        weights = np.broadcast_to(model.weights, len(design))[rows] if kind == "WLS" else None
-        return Working(design[rows], (model.endog - predictor)[rows], weights)
-    for part in ("offset", "exposure"):
-        predictor = predictor + (0 if getattr(model, part, None) is None else getattr(model, part))
-    with np.errstate(all="ignore"):  # in rows outside the support
-        moments = _moments(fit, kind, predictor)
-        if moments is None:
-            return None
-        mean, slope, variance = (part[rows] for part in moments)
-    spread = np.sqrt(np.where(variance > 0, variance, np.inf))  # a risk can round to 0 or 1
-    return Working(design[rows] * (slope / spread)[:, None], (model.endog[rows] - mean) / spread)
-
-
-def _moments(fit: Any, kind: str, predictor: Array) -> tuple[Array, Array, Array] | None:
-    """Return the mean, its derivative in the predictor, and the variance but for a scale."""
     model = fit.model
+    kind = own_class(model)
+    used = part.is_used
+    design = np.asarray(model.exog, dtype=float)[:, part.columns][used]
+    predictor = linear_predictor(model, params)
+    if kind == "OLS":
+        return WorkingModel(design, (model.endog - predictor)[used])
+    if kind == "WLS":
+        weights = np.broadcast_to(model.weights, len(used))[used]
+        return WorkingModel(design, (model.endog - predictor)[used], weights)
+
+    with np.errstate(all="ignore"):  # separated observations overflow, and are not used
+        moments = _moments(fit, predictor)
+    if moments is None:
+        return None
+    mean, derivative, variance = (values[used] for values in moments)
+    std_dev = np.sqrt(np.where(variance > 0, variance, np.inf))  # a risk can round to 0 or 1
+    pearson_residuals = (model.endog[used] - mean) / std_dev
+    return WorkingModel(design * (derivative / std_dev)[:, None], pearson_residuals)
+
+
+def _moments(fit: Any, predictor: Array) -> _Moments | None:
+    model = fit.model
+    kind = own_class(model)
     if kind == "GLM":
         mean = model.family.link.inverse(predictor)
         variance = model.family.variance(mean) / (model.iweights * model.n_trials)
-        return mean, model.family.link.inverse_deriv(predictor), variance
+        return _Moments(mean, model.family.link.inverse_deriv(predictor), variance)
     if kind in ("Logit", "Probit"):
         mean = model.cdf(predictor)
-        return mean, model.pdf(predictor), mean * model.cdf(-predictor)
-    mean, method = np.exp(predictor), getattr(model, "loglike_method", None)
+        return _Moments(mean, model.pdf(predictor), mean * model.cdf(-predictor))
+    mean = np.exp(predictor)
     if kind == "Poisson":
-        return mean, mean, mean
-    if kind == "NegativeBinomial" and method != "nb1":
-        dispersion = 1 if method == "geometric" else unwrapped(fit).params[-1]
-        return mean, mean, mean + dispersion * mean**2
+        return _Moments(mean, mean, mean)
+    if kind == "NegativeBinomial" and model.loglike_method != "nb1":
+        dispersion = 1 if model.loglike_method == "geometric" else unwrapped(fit).params[-1]
+        return _Moments(mean, mean, mean + dispersion * mean**2)
     return None
 
 
-def influence(fit: Any, support: Support, params: Array, cov: Array) -> Array | None:
-    """Return what each row adds to the coefficients' error, but for a scale; None if unknown."""
+def influence(fit: Any, part: EstimablePart, params: Array, cov: Array) -> Array | None:
+    """Return what each observation adds to the coefficients' error, but for a scale.
+
+    This is its score times the inverse information. None means that it is not known for this fit.
+    """
     model = fit.model
     if "PHReg" in kinds_of(model):
-        strata = strata_of(model) if support.strata is None else support.strata
-        predictor = model.exog @ params + (0 if model.offset is None else model.offset)
+        strata = strata_of(model) if part.strata is None else part.strata
+        predictor = linear_predictor(model, params)
         return risk_sets(model, strata).scores(model.exog, predictor, model.ties == "efron") @ cov
-    if (problem := working(fit, support, params)) is None:
+    problem = working_model(fit, part, params)
+    if problem is None:
         return None
-    root = np.sqrt(np.ones(len(problem.design)) if problem.weights is None else problem.weights)
-    axes, triangle = np.linalg.qr(problem.design * root[:, None])
-    parts = np.zeros(model.exog.shape)
-    scores = axes * (problem.residuals * root)[:, None]
-    parts[np.ix_(support.rows, support.columns)] = np.linalg.solve(triangle, scores.T).T
-    if "GLM" in kinds_of(model):  # a row of frequency f is f rows, each with 1 / f of its score
-        parts /= np.sqrt(np.where(model.freq_weights > 0, model.freq_weights, 1))[:, None]
-    return parts
+
+    # With the weighted design X = Q R and residuals e, that of observation i is inv(R) q_i e_i.
+    weights = np.ones(len(problem.design)) if problem.weights is None else problem.weights
+    q, r = np.linalg.qr(problem.design * np.sqrt(weights)[:, None])
+    scores = q * (problem.residuals * np.sqrt(weights))[:, None]
+    contributions = np.zeros(model.exog.shape)
+    contributions[np.ix_(part.is_used, part.columns)] = np.linalg.solve(r, scores.T).T
+    if "GLM" in kinds_of(model):  # a frequency of f is f observations, each with 1 / f of the score
+        frequencies = np.where(model.freq_weights > 0, model.freq_weights, 1)
+        contributions /= np.sqrt(frequencies)[:, None]
+    return contributions
