@@ -13,8 +13,8 @@ from scipy import sparse
 
 from .._checks import MAX_ENTRIES, Array
 from ..adapters._statsmodels.formula import FitDesign
+from ._arguments import Settings
 from ._reference_grid import Support
-from ._settings import Settings
 
 Encoder = Callable[[Settings, int], Array]
 

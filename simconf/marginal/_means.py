@@ -15,11 +15,11 @@ from ..data._labels import joined_labels, label_index, label_text
 from ..estimates._grid import Grid
 from ..estimates._null_space import NullSpace
 from ..estimates._vector import EstimateVector
+from ._arguments import chosen_settings, read_factors, require_column, shown
 from ._averaging import average, derivative
 from ._nesting import averaging_order, find_nests
 from ._predictions import read_offset
 from ._reference_grid import Support, cell_sizes, find_support
-from ._settings import chosen_settings, read_factors, require_column, shown
 from ._weights import read_weights
 
 _NO_WEIGHT = "Left out of the family, as they need a mean over which the weights are all zero: {}."

@@ -13,7 +13,7 @@ from ..adapters._statsmodels.formula import FitDesign
 from ..data._frames import column_names, select
 from ..estimates._grid import Grid
 from ..estimates._vector import EstimateVector
-from ._settings import read_settings
+from ._arguments import read_settings
 
 MAX_PREDICTIONS = 5_000
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from .._checks import MAX_GROUPS, Array, listing
 from ..adapters._statsmodels.formula import FitDesign
-from ._settings import Settings
+from ._arguments import Settings
 
 _MAX_POINTS = 5_000_000
 

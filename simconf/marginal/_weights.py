@@ -11,7 +11,7 @@ import pandas as pd
 from .._checks import Array, check_choice, finite_array, listing
 from ..adapters._statsmodels.formula import FitDesign
 from ..data._labels import LevelFinder
-from ._settings import Settings, require_column, shown
+from ._arguments import Settings, require_column, shown
 
 
 def read_weights(weights: Any, design: FitDesign, settings: Settings, kept: list[Any]) -> Any:
