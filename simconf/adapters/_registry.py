@@ -21,9 +21,10 @@ from ._lifelines import read_lifelines
 from ._linearmodels import read_linearmodels
 from ._options import read_fit_options
 from ._pyfixest import read_pyfixest
+from ._statsmodels.design import FormulaDesign
 from ._statsmodels.equations import has_equations, read_equations
 from ._statsmodels.fit import BARE, has_one_predictor, read_statsmodels
-from ._statsmodels.formula import FitDesign
+from ._statsmodels.formula import formula_spec
 from ._statsmodels.kinds import unwrapped
 
 _PACKAGES = {
@@ -116,7 +117,7 @@ def as_estimates(
 
 def read_fit(
     fit: Any, cov: Any, df: Any, cluster: Any = None
-) -> tuple[FittedModel, Callable[[], FitDesign] | None]:
+) -> tuple[FittedModel, Callable[[], FormulaDesign | None] | None]:
     """Return the fit with `cov` and `df` in place of its own; and its design, if it has one."""
     df = _checked_df(fit, cov, df, cluster)
     for kind in type(fit).__mro__:
@@ -147,7 +148,9 @@ def read_fit(
         return FittedModel(_bare(fit, cov, df)), None
     model = getattr(fit, "model", fit)
     if has_one_predictor(model) and np.ndim(unwrapped(fit).params) == 1:
-        return read_statsmodels(fit, cov, df, cluster), lambda: FitDesign(model)
+        return read_statsmodels(
+            fit, cov, df, cluster
+        ), lambda: None if formula_spec(model) is None else FormulaDesign(model)
     if has_equations(model):
         return read_equations(fit, cov, df), None
     raise TypeError(

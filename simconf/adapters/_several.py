@@ -18,7 +18,7 @@ from ..data._moments import triangular_factor
 from ..estimates._fitted import FittedModel
 from ._registry import has_rows
 from ._statsmodels.estimable_part import find_estimable_part
-from ._statsmodels.observations import read_clusters, require_same_rows, row_index
+from ._statsmodels.observations import observation_labels, read_clusters, require_same_observations
 from ._statsmodels.working_model import KINDS_WITH_WORKING_MODEL, influence
 
 _KINDS = (
@@ -60,7 +60,9 @@ def joint_influence(
         with naming(name):
             parts.append(_influence(fit, models[name], cluster))
     if cluster is None:
-        require_same_rows({name: fit.model for name, fit in fits.items()})
+        if len({(own.nlevels, pd.api.types.is_numeric_dtype(own)) for own, _ in parts}) > 1:
+            raise ValueError("The fits have different kinds of index.")
+        require_same_observations({name: fit.model for name, fit in fits.items()})
     units = functools.reduce(lambda a, b: a.append(b[~b.isin(a)]), (own for own, _ in parts))
     whole, start = np.zeros((len(units), sum(own.shape[1] for _, own in parts))), 0
     counts = np.zeros(len(units))
@@ -94,6 +96,6 @@ def _influence(fit: Any, model: FittedModel, cluster: Any) -> tuple[pd.Index, Ar
         )
     # On the scale of the standard errors, so that a row that nothing moves can be told.
     size = np.linalg.norm(found)
-    return row_index(fit.model), found * (
+    return observation_labels(fit.model), found * (
         np.linalg.norm(model.estimates.covariance.factor()) / size if size else 0
     )

@@ -1,4 +1,4 @@
-"""The columns that a call names, and the values at which each is to be taken."""
+"""Read `factor=`, `by=`, `at=`, `slope=` and `offset=`."""
 
 from __future__ import annotations
 
@@ -6,20 +6,19 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._checks import Array, expected, finite_array
-from ..adapters._statsmodels.formula import FitDesign
-from ..data._labels import LevelFinder
-
-Settings = Mapping[Hashable, Array]  # by column: numbers of levels, or a covariate's values
+from ..adapters._design import Design, Settings
+from ..data._frames import select
 
 
 def _as_list(value: Any) -> list[Any]:
     return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
-def require_column(design: FitDesign, name: Any, argument: str) -> None:
-    """Refuse a name that the formula does not use."""
+def require_column(design: Design, name: Any, argument: str) -> None:
+    """Refuse a name that the design does not use."""
     if not isinstance(name, Hashable) or name not in design.columns:
         raise ValueError(
             f"{argument}={name!r} is not a column on the right side of the fit's formula. "
@@ -27,12 +26,12 @@ def require_column(design: FitDesign, name: Any, argument: str) -> None:
         )
 
 
-def read_factors(
-    design: FitDesign, given: Any, argument: str, chosen: Mapping[Any, Array]
-) -> list[Any]:
-    """Return the columns named, each of which must have levels or `chosen` values."""
-    coded = {f"C({name})": name for name in design.columns}
-    names = [coded.get(name, name) if isinstance(name, str) else name for name in _as_list(given)]
+def read_factors(design: Design, given: Any, argument: str, chosen: Settings) -> list[Any]:
+    """Return the columns that `factor=` or `by=` names. Each needs levels, or `chosen` values."""
+    if given is None:
+        return []
+    as_coded = {f"C({name})": name for name in design.columns}
+    names = [as_coded.get(own, own) if isinstance(own, str) else own for own in _as_list(given)]
     if not names:
         raise ValueError(f"{argument}= is empty; name at least one column.")
     for name in names:
@@ -45,8 +44,18 @@ def read_factors(
     return names
 
 
-def chosen_settings(design: FitDesign, at: Any) -> dict[Hashable, Array]:
-    """Read `at`."""
+def require_covariate(design: Design, name: Any) -> None:
+    """Refuse a `slope=` that is not a covariate."""
+    require_column(design, name, "slope")
+    if design.columns[name].levels is not None:
+        raise ValueError(
+            f"slope={name!r} is a factor in the fit's formula, so it has no slope. For a trend "
+            f"over its levels, use contrasts='poly' with factor={name!r}."
+        )
+
+
+def read_at(design: Design, at: Any) -> dict[Hashable, Array]:
+    """Return the settings that `at=` chooses."""
     if at is None:
         return {}
     if not isinstance(at, Mapping):
@@ -54,28 +63,22 @@ def chosen_settings(design: FitDesign, at: Any) -> dict[Hashable, Array]:
     settings = {}
     for name, values in at.items():
         require_column(design, name, "at")
-        setting = settings[name] = read_settings(design, name, _as_list(values), "at")
-        if not 0 < len(setting) == len(np.unique(setting)):
+        setting = design.columns[name].read(_as_list(values), f"{name!r} of at")
+        if len(setting) == 0 or len(np.unique(setting)) < len(setting):
             raise ValueError(f"at must give {name!r} one or more values, each of them once.")
+        settings[name] = setting
     return settings
 
 
-def read_settings(design: FitDesign, name: Hashable, values: list[Any], argument: str) -> Array:
-    """Return the numbers of a factor's levels, or a covariate's values."""
-    levels, where = design.columns[name].levels, f"{name!r} of {argument}"
-    if levels is not None:
-        finder = LevelFinder(levels)
-        return np.array([finder.find(value, where) for value in values], dtype=int)
-    numbers = finite_array(values, where)
-    if numbers.ndim != 1:
-        raise ValueError(f"{where} must be a flat list of numbers.")
-    return numbers
-
-
-def shown(design: FitDesign, name: Hashable, setting: Array) -> list[Any]:
-    """Undo `read_settings`."""
-    levels = design.columns[name].levels
-    if levels is not None:
-        return [levels[i] for i in setting]
-    numbers = setting.tolist()
-    return list(map(int, numbers)) if all(x.is_integer() for x in numbers) else numbers
+def read_offset(offset: Any, frame: pd.DataFrame) -> Any:
+    """Return the offset of each row of `frame`, which may hold it as a column; zero for None."""
+    if offset is None:
+        return 0.0
+    if isinstance(offset, str):
+        offset = select(frame, [offset])[offset]
+    if isinstance(offset, pd.Series) and not offset.index.equals(frame.index):
+        raise ValueError("offset and newdata have different indexes. Pass a plain array.")
+    values = finite_array(offset, "offset")
+    if values.shape not in ((), (len(frame),)):
+        raise ValueError(f"offset must be one number, or one for each of {len(frame):,} rows.")
+    return values + np.zeros(len(frame))

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, finite_array, listing
-from ..adapters._statsmodels.formula import FitDesign
+from .._checks import finite_array, listing
+from ..adapters._design import Design
 from ..data._frames import column_names, select
 from ..estimates._grid import Grid
 from ..estimates._vector import EstimateVector
-from ._arguments import read_settings
+from ._arguments import read_offset
 
 MAX_PREDICTIONS = 5_000
 
 
 def predictions(
-    estimates: EstimateVector, design: FitDesign, newdata: Any, offset: Any
+    estimates: EstimateVector, design: Design | None, newdata: Any, offset: Any
 ) -> EstimateVector:
     """Code the rows of a new frame as the fit coded its own."""
     names = estimates.labels.tolist()
     if isinstance(newdata, pd.DataFrame):
         frame = newdata
-    elif design.has_formula or isinstance(newdata, Mapping) or hasattr(newdata, "columns"):
+    elif design is not None or isinstance(newdata, Mapping) or hasattr(newdata, "columns"):
         frame = select(newdata, column_names(newdata))
     else:
         array = np.atleast_2d(finite_array(newdata, "newdata"))
@@ -37,17 +37,17 @@ def predictions(
         frame = pd.DataFrame(array, columns=names)
     if not 0 < len(frame) <= MAX_PREDICTIONS:
         raise ValueError(f"newdata must have 1 to {MAX_PREDICTIONS:,} rows, not {len(frame):,}.")
-    if design.has_formula:
+    if design is not None:
         data = _new_columns(frame, list(design.columns))
         settings = {
-            n: read_settings(design, n, data[n].tolist(), "newdata") for n in design.columns
+            n: design.columns[n].read(data[n].tolist(), f"{n!r} of newdata") for n in design.columns
         }
-        matrix, blocks = design.encode(settings, len(frame)), design.blocks(settings)
+        matrix, blocks = design.encode(settings, len(frame)), design.strata(settings)
     else:
         matrix = finite_array(_new_columns(frame, names)[list(names)], "newdata")
         blocks = None
     grid = Grid(frame.index.copy(), "predictions", table=frame.copy(), strata=blocks)
-    return estimates.predict(matrix, grid, 0.0 if offset is None else read_offset(offset, frame))
+    return estimates.predict(matrix, grid, read_offset(offset, frame))
 
 
 def _new_columns(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
@@ -55,15 +55,3 @@ def _new_columns(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
     if absent:
         raise ValueError(f"newdata lacks {listing(absent)}, which the fit uses.")
     return select(frame, names)
-
-
-def read_offset(offset: Any, frame: pd.DataFrame) -> Array:
-    """Return the offset of each row of `frame`, which may hold it as a column."""
-    if isinstance(offset, str):
-        offset = select(frame, [offset])[offset]
-    if isinstance(offset, pd.Series) and not offset.index.equals(frame.index):
-        raise ValueError("offset and newdata have different indexes. Pass a plain array.")
-    values = finite_array(offset, "offset")
-    if values.shape not in ((), (len(frame),)):
-        raise ValueError(f"offset must be one number, or one for each of {len(frame):,} rows.")
-    return values + np.zeros(len(frame))

@@ -14,8 +14,8 @@ import statsmodels.formula.api as smf
 
 import simconf as sc
 from simconf.adapters._statsmodels import coefficients as reader
+from simconf.adapters._statsmodels import design
 from simconf.adapters._statsmodels import estimable_part as support
-from simconf.adapters._statsmodels import formula
 from tests.adapters.helpers import make_study
 
 RIGHT, BINOMIAL = " ~ g + C(site) + x", sm.families.Binomial()
@@ -33,7 +33,7 @@ def unchecked():
     with (
         mock.patch.object(support, "sample_is_sound", lambda *_: True),
         mock.patch.object(reader, "has_converged", lambda _: True),
-        mock.patch.object(formula.FitDesign, "_require_unchanged", lambda *_: None),
+        mock.patch.object(design.FormulaDesign, "_require_unchanged", lambda *_: None),
     ):
         yield
 

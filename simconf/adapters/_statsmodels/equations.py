@@ -17,8 +17,8 @@ from .._diagnostics.row_space import RowSpace, row_space
 from .._diagnostics.separation import Inequalities, sample_is_sound, separated_rows
 from .coefficients import degrees_of_freedom
 from .convergence import has_converged, is_penalised
-from .formula import count_dropped
 from .kinds import kinds_of, unwrapped
+from .observations import count_dropped
 
 
 class _Equations(NamedTuple):

@@ -10,8 +10,8 @@ from ...estimates._vector import check_coefficient_names
 from .._options import FitOptions
 from .coefficients import read_coefficients
 from .estimable_part import find_estimable_part
-from .formula import count_dropped
 from .kinds import event_notes, family_of, kinds_of, link_of, offset_status
+from .observations import count_dropped
 from .small_sample import few_groups_notes
 
 _ONE_PREDICTOR = {"RegressionModel", "GLM", "BinaryModel", "CountModel", "MixedLM", "RLM", "PHReg"}

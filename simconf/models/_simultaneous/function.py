@@ -9,15 +9,15 @@ from typing import Any, cast, get_args
 from numpy.typing import ArrayLike
 
 from ..._checks import ALTERNATIVES, check_choice, check_flag, listing, warn
+from ...adapters._design import Design
 from ...adapters._registry import read_fit
 from ...adapters._several import is_several, naming, require_fit
-from ...adapters._statsmodels.formula import FitDesign
 from ...adapters._statsmodels.response import Response, is_plain, read_response
 from ...contrasts._interactions import contrast_request
 from ...estimates._fitted import FittedModel
 from ...estimates._transforms import Exponential
 from ...estimates._vector import EstimateVector
-from ...marginal._means import marginal_means
+from ...marginal._means import MeansRequest, means_and_slopes
 from ...marginal._predictions import predictions
 from ...marginal._scales import Scale, response_scale
 from ...methods._methods import find_method
@@ -218,7 +218,7 @@ def simultaneous(
 
 def _estimands(
     model: FittedModel,
-    design: Callable[[], FitDesign] | None,
+    design: Callable[[], Design | None] | None,
     marginal: Mapping[str, Any],
     newdata: Any,
     offset: Any,
@@ -237,7 +237,9 @@ def _estimands(
             f"coefficients: {listing(model.names)}."
         )
     if is_marginal:
-        return marginal_means(model.estimates, design(), offset=offset, **marginal)
+        if (made := design()) is None:
+            raise ValueError("factor= needs a fit made from a formula, as does slope=.")
+        return means_and_slopes(model.estimates, made, MeansRequest(**marginal), offset)
     if model.has_offset and offset is None:
         raise ValueError(
             "The fit has an offset or exposure, so predictions need one too: pass offset=, with "
