@@ -21,9 +21,9 @@ from ._lifelines import read_lifelines
 from ._linearmodels import read_linearmodels
 from ._options import read_fit_options
 from ._pyfixest import read_pyfixest
+from ._statsmodels.adapter import BARE, has_one_predictor, read_statsmodels
 from ._statsmodels.design import FormulaDesign
 from ._statsmodels.equations import has_equations, read_equations
-from ._statsmodels.fit import BARE, has_one_predictor, read_statsmodels
 from ._statsmodels.formula import formula_spec
 from ._statsmodels.kinds import unwrapped
 
