@@ -5,6 +5,7 @@ The public interface is what this module, `simconf.distributions` and `simconf.d
 
 from . import datasets, distributions
 from ._checks import InferenceWarning
+from .adapters._protocol import Adapter
 from .adapters._registry import as_estimates, register_adapter
 from .contrasts._contrasts import Contrasts
 from .distributions import AccuracyWarning
@@ -41,6 +42,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Adapter",
     "BoxTest",
     "CommonMeanModel",
     "CommonMeanResults",

@@ -11,8 +11,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, finite_array
+from .._checks import Array, finite_array, listing
 from ..data._columns import row_label
+from ..data._frames import column_names, select
 from ..data._labels import (
     LevelFinder,
     is_summary_label,
@@ -108,6 +109,14 @@ def read_column(values: pd.Series, codings: list[list[Any]]) -> Column:
     return Column(values, levels, examples[order], np.argsort(order)[codes])
 
 
+def select_predictors(newdata: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+    """Return the columns `names` of `newdata`, or say which it lacks."""
+    absent = [name for name in names if name not in column_names(newdata)]
+    if absent:
+        raise ValueError(f"newdata lacks {listing(absent)}, which the fit uses.")
+    return select(newdata, names)
+
+
 class Design(ABC):
     """All that marginal means, slopes and predictions need to know of a fit's predictors.
 
@@ -140,6 +149,14 @@ class Design(ABC):
     def column_std_devs(self) -> Array:
         """The standard deviation of each column of the design matrix."""
         return np.std(self.matrix(), axis=0)
+
+    def read_settings(self, newdata: pd.DataFrame) -> Settings:
+        """Return the settings of each row of `newdata`."""
+        frame = select_predictors(newdata, list(self.columns))
+        return {
+            name: column.read(frame[name].tolist(), f"{name!r} of newdata")
+            for name, column in self.columns.items()
+        }
 
     def mean(self, name: Hashable) -> float:
         """Return the mean of a covariate."""

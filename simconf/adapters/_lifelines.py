@@ -7,44 +7,61 @@ from typing import Any
 
 import numpy as np
 
-from ..estimates._fitted import FittedModel, exponentiated
+from .._checks import Array
+from ..estimates._fitted import FittedModel
+from ._builtin import BuiltInAdapter
 from ._coefficients import coefficient_estimates, coefficient_names
 from ._diagnostics.problems import Problem
+from ._links import exponentiated
 
-# The error of a log ratio over one standard deviation of its column. A group with a single event
-# has under 1; the optimiser gives up on one with none at 100 or more.
-_LOST = 10
+#: The standard error of a log ratio over one standard deviation of its column. A group with a
+#: single event has under 1; the optimiser gives up on one with none at 100 or more.
+_MAX_STD_ERR = 10
 
 
-def read_lifelines(fit: Any, cov: Any, df: float | None) -> FittedModel:
-    """Read the coefficients. With no design kept, separation shows only in their errors."""
-    name = type(fit).__name__
-    if not hasattr(fit, "params_") or not hasattr(fit.params_, "index"):
-        hint = "" if hasattr(fit, "event_observed") else " Call its fit() first."
-        raise TypeError(f"This {name} has no regression coefficients.{hint}")
-    names, own = coefficient_names(fit.params_.index.tolist()), np.asarray(fit.variance_matrix_)
-    is_robust = bool(getattr(fit, "robust", False) or getattr(fit, "cluster_col", None))
-    errors, faults = np.sqrt(np.abs(np.diagonal(own))), []
+class LifelinesAdapter(BuiltInAdapter):
+    """Reads the coefficients. The fit keeps no design, so separation shows only in their errors."""
+
+    def describe(self) -> FittedModel:
+        fit = self.fit
+        name = type(fit).__name__
+        if not hasattr(fit, "params_") or not hasattr(fit.params_, "index"):
+            hint = "" if hasattr(fit, "event_observed") else " Call its fit() first."
+            raise TypeError(f"This {name} has no regression coefficients.{hint}")
+        names = coefficient_names(fit.params_.index.tolist())
+        is_intercept = np.array(["Intercept" in str(label) for label in names])
+        cov = np.asarray(fit.variance_matrix_)
+        std_err = np.sqrt(np.abs(np.diagonal(cov)))
+
+        problems = _problems(fit, std_err, is_intercept)
+        is_robust = bool(getattr(fit, "robust", False) or getattr(fit, "cluster_col", None))
+        if is_robust and self.options.cov is None:
+            problems.append(Problem.NO_ROBUST_CORRELATIONS)
+            scale = np.asarray(fit.standard_errors_) / std_err
+            cov = cov * np.outer(scale, scale)
+
+        link = "log hazard" if "Cox" in name else "link"
+        ratios = exponentiated(link, "")
+        if "AFT" in name:
+            link = "log time"
+            ratios = ("times", "time ratios, but for those of the shape")
+        df = self.options.df or math.inf
+        return FittedModel(
+            coefficient_estimates(names, fit.params_, lambda: cov, self.options.cov, df, problems),
+            name,
+            cov_type=self.options.cov_type("robust" if is_robust else "nonrobust"),
+            response=getattr(fit, "duration_col", None),
+            link=link,
+            exponentiated=ratios,
+            nobs=getattr(fit, "_n_examples", None),
+            has_intercept=bool(is_intercept.any()),
+        )
+
+
+def _problems(fit: Any, std_err: Array, is_intercept: Array) -> list[Problem]:
     if np.any(getattr(fit, "penalizer", 0)):
-        faults.append(Problem.PENALISED)
-    elif (errors * np.asarray(fit._norm_std) > _LOST)[
-        ["Intercept" not in str(n) for n in names]
-    ].any():
-        faults.append(Problem.INFINITE)
-    if is_robust and cov is None:
-        faults.append(Problem.NO_ROBUST_CORRELATIONS)
-        scale = np.asarray(fit.standard_errors_) / errors
-        own = own * np.outer(scale, scale)
-    is_cox, is_aft = "Cox" in name, "AFT" in name
-    link = "log hazard" if is_cox else "log time" if is_aft else "link"
-    what = ("times", "time ratios, but for those of the shape") if is_aft else None
-    return FittedModel(
-        coefficient_estimates(names, fit.params_, lambda: own, cov, df or math.inf, faults),
-        name,
-        cov_type="supplied" if cov is not None else "robust" if is_robust else "nonrobust",
-        response=getattr(fit, "duration_col", None),
-        link=link,
-        exponentiated=what or exponentiated(link, ""),
-        nobs=getattr(fit, "_n_examples", None),
-        has_intercept=any("Intercept" in str(label) for label in names),
-    )
+        return [Problem.PENALISED]
+    per_std_dev = std_err * np.asarray(fit._norm_std)  # lifelines has no public name for these
+    if (per_std_dev[~is_intercept] > _MAX_STD_ERR).any():
+        return [Problem.INFINITE]
+    return []

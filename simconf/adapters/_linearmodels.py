@@ -3,27 +3,34 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
-from ..estimates._fitted import FittedModel, exponentiated
+from ..estimates._fitted import FittedModel
+from ._builtin import BuiltInAdapter
 from ._coefficients import coefficient_estimates
+from ._links import exponentiated, log_base
 
 
-def read_linearmodels(fit: Any, cov: Any, df: float | None) -> FittedModel:
-    """Read the coefficients, with the degrees of freedom of the fit's own intervals."""
-    model, names = fit.model, fit.params.index.tolist()
-    if df is None:
-        df = float(fit.df_resid) if getattr(fit, "_debiased", False) else math.inf
-    dependent = getattr(model, "dependent", None)
-    response = ", ".join(map(str, getattr(dependent, "vars", getattr(dependent, "cols", []))))
-    return FittedModel(
-        coefficient_estimates(names, fit.params, lambda: fit.cov, cov, df),
-        type(model).__name__,
-        cov_type=getattr(fit, "_cov_type", None) if cov is None else "supplied",
-        formula=getattr(model, "formula", None) or None,
-        response=response or None,
-        link="identity",
-        exponentiated=exponentiated("identity", response),
-        nobs=int(fit.nobs),
-        has_intercept=bool({"Intercept", "const"} & set(names)),
-    )
+class LinearmodelsAdapter(BuiltInAdapter):
+    """Reads the coefficients, with the degrees of freedom of the fit's own intervals."""
+
+    def describe(self) -> FittedModel:
+        fit = self.fit
+        names = fit.params.index.tolist()
+        own_df = float(fit.df_resid) if getattr(fit, "_debiased", False) else math.inf
+        df = self.options.df or own_df
+
+        dependent = getattr(fit.model, "dependent", None)  # panel data have vars, and others cols
+        responses = getattr(dependent, "vars", getattr(dependent, "cols", []))
+        response = ", ".join(map(str, responses))
+        return FittedModel(
+            coefficient_estimates(names, fit.params, lambda: fit.cov, self.options.cov, df),
+            type(fit.model).__name__,
+            cov_type=self.options.cov_type(getattr(fit, "_cov_type", None)),
+            formula=getattr(fit.model, "formula", None) or None,
+            response=response or None,
+            link="identity",
+            exponentiated=exponentiated("identity", response),
+            log_base=log_base("identity", response),
+            nobs=int(fit.nobs),
+            has_intercept=bool({"Intercept", "const"} & set(names)),
+        )

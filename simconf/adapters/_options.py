@@ -23,6 +23,10 @@ class FitOptions:
             return "cluster="
         return f"df={self.df!r}" if isinstance(self.df, str) else None
 
+    def cov_type(self, own: str | None) -> str | None:
+        """Name the covariance for a summary, given the name of the fit's `own`."""
+        return own if self.cov is None else "supplied"
+
 
 def read_fit_options(cov: Any, df: Any, cluster: Any) -> FitOptions:
     """Check what can be checked without the fit."""

@@ -8,45 +8,61 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..estimates._fitted import FittedModel, exponentiated
+from ..estimates._fitted import FittedModel
+from ._builtin import BuiltInAdapter
 from ._coefficients import coefficient_estimates, is_diverging
 from ._diagnostics.problems import Problem
+from ._links import exponentiated, log_base
 
 _LINKS = {"fepois": "log", "feglm-logit": "logit", "feglm-probit": "probit"}
 
 
-def read_pyfixest(fit: Any, cov: Any, df: float | None) -> FittedModel:
-    """Read the coefficients that are left after any fixed effects."""
-    if not hasattr(fit, "_vcov"):
-        raise TypeError(
-            f"A {type(fit).__name__} is not one fit. Choose one of several with fetch_model()."
+class PyfixestAdapter(BuiltInAdapter):
+    """Reads the coefficients that are left after any fixed effects."""
+
+    def describe(self) -> FittedModel:
+        fit = self.fit
+        if not hasattr(fit, "_vcov"):
+            raise TypeError(
+                f"A {type(fit).__name__} is not one fit. Choose one of several with fetch_model()."
+            )
+        params = fit.coef()
+        names = params.index.tolist()
+        link = _LINKS.get(fit._method, "identity")
+        uses_normal = fit._method.startswith(("fepois", "feglm"))
+        df = self.options.df or (math.inf if uses_normal else float(fit._df_t))
+
+        problems = [] if getattr(fit, "convergence", True) else [Problem.NOT_CONVERGED]
+        has_design = hasattr(fit, "_X")  # a lean fit drops it
+        if link != "identity" and has_design and _is_diverging(fit, link):
+            problems.append(Problem.INFINITE)
+        return FittedModel(
+            coefficient_estimates(names, params, lambda: fit._vcov, self.options.cov, df, problems),
+            type(fit).__name__,
+            cov_type=self.options.cov_type(fit._vcov_type_detail),
+            formula=fit._fml,
+            response=fit._depvar,
+            link=link,
+            exponentiated=exponentiated(link, fit._depvar, {"Poisson"}),
+            log_base=log_base(link, fit._depvar),
+            nobs=int(fit._N),
+            has_intercept="Intercept" in names,
         )
-    params, method = fit.coef(), fit._method
-    link, names = _LINKS.get(method, "identity"), params.index.tolist()
-    is_normal = method.startswith(("fepois", "feglm"))
-    faults = [Problem.NOT_CONVERGED] * (not getattr(fit, "convergence", True))
-    if link != "identity" and hasattr(fit, "_X"):  # a lean fit drops its design
-        faults += [Problem.INFINITE] * _runs_off(fit, link)
-    df = df or (math.inf if is_normal else float(fit._df_t))
-    return FittedModel(
-        coefficient_estimates(names, params, lambda: fit._vcov, cov, df, faults),
-        type(fit).__name__,
-        cov_type=fit._vcov_type_detail if cov is None else "supplied",
-        formula=fit._fml,
-        response=fit._depvar,
-        link=link,
-        exponentiated=exponentiated(link, fit._depvar, {"Poisson"}),
-        nobs=int(fit._N),
-        has_intercept="Intercept" in names,
-    )
 
 
-def _runs_off(fit: Any, link: str) -> bool:
-    """The fit keeps its design only with the fixed effects removed and the rows weighted."""
-    parts = fit._Y_untransformed, fit._Y_hat_response, fit._irls_weights
-    y, mean, weights = (np.ravel(part).astype(float) for part in parts)
-    slope = {"log": mean, "logit": mean * (1 - mean)}.get(link)  # of the mean, by the predictor
-    slope = stats.norm.pdf(stats.norm.ppf(mean)) if slope is None else slope
-    roots = np.sqrt(np.maximum(weights, 1e-300))
-    score = (roots * (y - mean) / np.maximum(slope, 1e-300)) @ fit._X
-    return is_diverging(fit._X / roots[:, None], fit._bread, score)
+def _is_diverging(fit: Any, link: str) -> bool:
+    """Take one more Newton step, from the design that the fit keeps.
+
+    That has the fixed effects removed, and each row multiplied by the square root of its weight.
+    """
+    y = np.ravel(fit._Y_untransformed).astype(float)
+    mean = np.ravel(fit._Y_hat_response).astype(float)
+    sqrt_weights = np.sqrt(np.maximum(np.ravel(fit._irls_weights).astype(float), 1e-300))
+    if link == "log":
+        derivative = mean  # of the mean, by the linear predictor
+    elif link == "logit":
+        derivative = mean * (1 - mean)
+    else:
+        derivative = stats.norm.pdf(stats.norm.ppf(mean))
+    score = (sqrt_weights * (y - mean) / np.maximum(derivative, 1e-300)) @ fit._X
+    return is_diverging(fit._X / sqrt_weights[:, None], fit._bread, score)

@@ -2,51 +2,52 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Hashable
-from typing import Any
+import functools
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..estimates._covariance import DenseCovariance
-from ..estimates._estimates import Estimates, read_estimates, unwrap, wrap
-from ..estimates._fitted import FittedModel
-from ..estimates._vector import EstimateVector
+from ..estimates._estimates import Estimates
 from ..typing import Df, Fit, Values
-from ._coefficients import coefficient_names
-from ._diagnostics.covariance import factor_supplied
-from ._lifelines import read_lifelines
-from ._linearmodels import read_linearmodels
-from ._options import read_fit_options
-from ._pyfixest import read_pyfixest
-from ._statsmodels.adapter import BARE, has_one_predictor, read_statsmodels
-from ._statsmodels.design import FormulaDesign
-from ._statsmodels.equations import has_equations, read_equations
-from ._statsmodels.formula import formula_spec
+from ._builtin import BuiltInAdapter
+from ._given import BareAdapter, EstimatesAdapter
+from ._lifelines import LifelinesAdapter
+from ._linearmodels import LinearmodelsAdapter
+from ._options import FitOptions, read_fit_options
+from ._protocol import Adapter
+from ._pyfixest import PyfixestAdapter
+from ._registered import FunctionAdapter, RegisteredAdapter
+from ._statsmodels.adapter import StatsmodelsAdapter, has_one_predictor
+from ._statsmodels.equations import EquationsAdapter, has_equations
 from ._statsmodels.kinds import unwrapped
+from ._statsmodels.time_series import TimeSeriesAdapter, is_time_series
+from ._unsupported import unsupported
 
-_PACKAGES = {
-    "linearmodels": read_linearmodels,
-    "lifelines": read_lifelines,
-    "pyfixest": read_pyfixest,
+_BY_PACKAGE: dict[str, type[BuiltInAdapter]] = {
+    "linearmodels": LinearmodelsAdapter,
+    "lifelines": LifelinesAdapter,
+    "pyfixest": PyfixestAdapter,
 }
-_REGISTERED: dict[type, Callable[[Any], Estimates]] = {}
+_REGISTERED: dict[type, Callable[[Any], Adapter]] = {}
 
 
-def register_adapter(kind: type, adapter: Callable[[Any], Estimates]) -> None:
+def register_adapter(kind: type, adapter: type[Adapter] | Callable[[Any], Estimates]) -> None:
     """Teach `simultaneous` to read another kind of fit.
 
     Parameters
     ----------
     kind : type
         The class of the fit. Its subclasses are read in the same way.
-    adapter : callable
-        Takes such a fit and returns its `Estimates`. It replaces any earlier adapter for `kind`.
+    adapter : subclass of Adapter, or callable
+        For the coefficients alone, a function that takes such a fit and returns its `Estimates` is
+        enough. It replaces any earlier adapter for `kind`.
 
     See Also
     --------
+    Adapter : For marginal means and predictions too.
     Estimates : What an adapter returns.
     as_estimates : What any adapter makes of a fit.
 
@@ -65,8 +66,14 @@ def register_adapter(kind: type, adapter: Callable[[Any], Estimates]) -> None:
     {'b': 3.0}
     """
     if not isinstance(kind, type) or not callable(adapter):
-        raise TypeError("register_adapter() takes a class, and then a function of its instances.")
-    _REGISTERED[kind] = adapter
+        raise TypeError(
+            "register_adapter() takes a class, and then a function of its instances or a subclass "
+            "of Adapter."
+        )
+    if isinstance(adapter, type) and issubclass(adapter, Adapter):
+        _REGISTERED[kind] = adapter
+    else:
+        _REGISTERED[kind] = functools.partial(FunctionAdapter, cast(Any, adapter))
 
 
 def as_estimates(
@@ -76,7 +83,7 @@ def as_estimates(
     df: Df | None = None,
     cluster: Hashable | ArrayLike = None,
 ) -> Estimates:
-    """Reduce a fit to its coefficients, their covariance, and what may be promised of them.
+    """Reduce a fit to its coefficients, their covariance, and the guarantee that they allow.
 
     Parameters
     ----------
@@ -86,10 +93,10 @@ def as_estimates(
         The covariance matrix of the coefficients, in place of the fit's.
     df : float, "kenward-roger" or "satterthwaite", optional
         The degrees of freedom, in place of the fit's. Infinite by default for bare estimates. The
-        two names are for MixedLM, and give each row its own; the first also adjusts the covariance.
+        two names are for MixedLM, and give each contrast its own; the first adjusts the covariance.
     cluster : str or array_like, optional
-        The column that names each row's cluster, or those names. OLS, WLS and GLM fits then get the
-        CR2 covariance, and each row Bell and McCaffrey's degrees of freedom.
+        The column that names each observation's cluster, or those names. OLS, WLS and GLM fits then
+        get the CR2 covariance, and each contrast Bell and McCaffrey's degrees of freedom.
 
     Returns
     -------
@@ -98,6 +105,7 @@ def as_estimates(
     See Also
     --------
     simultaneous : Intervals and tests from a fit or its estimates.
+    marginal_means : The marginal means of a fit, in the same form.
     register_adapter : For other kinds of fit.
 
     References
@@ -112,109 +120,77 @@ def as_estimates(
     >>> sc.as_estimates(smf.ols("breaks ~ wool", sc.datasets.load_warpbreaks()).fit())
     Estimates('Intercept', 'wool[T.B]'; df=52, exact)
     """
-    return wrap(read_fit(fit, cov, df, cluster)[0].estimates)
+    return find_adapter(fit, read_fit_options(cov, df, cluster)).estimates()
 
 
-def read_fit(
-    fit: Any, cov: Any, df: Any, cluster: Any = None
-) -> tuple[FittedModel, Callable[[], FormulaDesign | None] | None]:
-    """Return the fit with `cov` and `df` in place of its own; and its design, if it has one."""
-    df = _checked_df(fit, cov, df, cluster)
-    for kind in type(fit).__mro__:
-        if kind in _REGISTERED:
-            made = _REGISTERED[kind](fit)
-            if not isinstance(made, Estimates):
-                raise TypeError(
-                    f"The adapter for {kind.__name__} must return Estimates, not "
-                    f"{type(made).__name__}."
-                )
-            return FittedModel(
-                _replaced(unwrap(made), cov, df), type(fit).__name__, cov_type=None
-            ), None
-    if isinstance(fit, Estimates):
-        return FittedModel(_replaced(unwrap(fit), cov, df)), None
-    packages = [kind.__module__.split(".")[0] for kind in type(fit).__mro__]
-    for package in filter(_PACKAGES.__contains__, packages):
-        if package != "linearmodels" or hasattr(fit, "params"):
-            return _PACKAGES[package](fit, cov, df), None
-    if type(fit).__name__ == "AnovaResults":
-        raise TypeError(
-            "An AnovaRM result has F tests but no estimates. Fit the same rows with the subject as "
-            "a block, smf.ols('y ~ C(within) + C(subject)', data), or with smf.mixedlm, and pass "
-            "that fit with factor='within'."
-        )
-    # The attributes of bare estimates may be their labels.
-    if isinstance(fit, (pd.Series, pd.DataFrame)) or not hasattr(unwrapped(fit), "params"):
-        return FittedModel(_bare(fit, cov, df)), None
-    model = getattr(fit, "model", fit)
-    if has_one_predictor(model) and np.ndim(unwrapped(fit).params) == 1:
-        return read_statsmodels(
-            fit, cov, df, cluster
-        ), lambda: None if formula_spec(model) is None else FormulaDesign(model)
-    if has_equations(model):
-        return read_equations(fit, cov, df), None
-    raise TypeError(
-        f"{type(model).__name__} fits are not supported. Either {BARE}; or see register_adapter()."
-    )
-
-
-def has_rows(fit: Any) -> bool:
-    """Tell a fit whose design and response `read_fit` sees."""
-    if isinstance(fit, (pd.Series, pd.DataFrame)) or set(type(fit).__mro__) & _REGISTERED.keys():
-        return False
-    return has_one_predictor(getattr(fit, "model", None))
-
-
-def _checked_df(fit: Any, cov: Any, df: Any, cluster: Any) -> Any:
-    options = read_fit_options(cov, df, cluster)
-    df = options.df
-    option = options.small_sample_argument
-    if option and not has_rows(fit):
+def find_adapter(fit: Any, options: FitOptions) -> BuiltInAdapter:
+    """Return the adapter that reads `fit`. It does no work until it is asked something."""
+    adapter = _adapter_or_none(fit, options)
+    if adapter is None:
+        raise unsupported(fit)
+    if options.small_sample_argument and not adapter.has_small_sample_methods:
+        way_out = "Pass a covariance matrix as cov=, with a number as df=."
+        if isinstance(fit, Estimates):
+            way_out = "Give it, with the fit, to marginal_means() or as_estimates()."
         raise ValueError(
-            f"{option} needs a statsmodels fit with one linear predictor, not {type(fit).__name__}."
-            " Pass a covariance matrix as cov=, with a number as df=."
+            f"{options.small_sample_argument} needs a statsmodels fit with one linear predictor, "
+            f"not {type(fit).__name__}. {way_out}"
         )
-    return df
+    return adapter
 
 
-def _replaced(estimates: EstimateVector, cov: Any, df: float | None) -> EstimateVector:
-    if estimates.df_rule and df is not None:
-        estimates = estimates.replace(df_rule=None)
-    if cov is not None:
-        if estimates.df_rule:
-            raise ValueError("These estimates' df belong to their own covariance. Pass df= too.")
-        root = factor_supplied(cov, estimates.labels.tolist()).factor
-        estimates = estimates.replace(
-            covariance=DenseCovariance(root), exact=False, is_cluster_robust=False
-        )
-    return estimates if df in (None, estimates.df) else estimates.replace(df=df, exact=False)
+def is_fit(thing: Any) -> bool:
+    """Tell a model, fitted or not, from a number or an array of them."""
+    classes = type(thing).__mro__
+    is_known = any(kind in _REGISTERED or _package_of(kind) in _BY_PACKAGE for kind in classes)
+    return is_known or hasattr(thing, "params") or hasattr(thing, "fit")
 
 
-def _bare(params: Any, cov: Any, df: float | None) -> EstimateVector:
-    is_table = isinstance(params, pd.DataFrame)
-    if isinstance(params, str) or not np.iterable(params) or (is_table and cov is None):
-        hint = " Call its fit() first." if hasattr(params, "fit") else ""
-        raise TypeError(
-            "fit must be a fitted statsmodels model, or estimates in a Series, dict or array, not "
-            f"{type(params).__name__}.{hint}"
-        )
-    if cov is None:
-        raise ValueError("Bare estimates need their covariance matrix: pass cov=, and df=.")
-    if is_table:
-        params, cov = _stacked(params, cov)
-    elif isinstance(params, np.ndarray) and params.ndim == 2 and len(cov) == params.size:
-        params = params.ravel("F")
-    return read_estimates(params, cov, df or math.inf)
+def is_mapping_of_fits(fit: Any) -> bool:
+    """Tell a mapping of fits from one of bare estimates."""
+    return isinstance(fit, Mapping) and not _registered(fit) and any(map(is_fit, fit.values()))
 
 
-def _stacked(table: pd.DataFrame, cov: Any) -> tuple[pd.Series, Any]:
-    """Put equations end to end, as MNLogit does in its covariance, which alone has their names."""
-    pairs = [(equation, name) for equation in table.columns for name in table.index]
-    if isinstance(cov, pd.DataFrame) and cov.index.nlevels == 2:
-        is_numbered = table.columns.tolist() == list(range(table.shape[1]))
-        if is_numbered and cov.index.get_level_values(1).tolist() == [name for _, name in pairs]:
-            pairs = cov.index.tolist()
-        rows, columns = (coefficient_names(axis.tolist()) for axis in cov.axes)
-        cov = pd.DataFrame(cov.to_numpy(), rows, columns)
-    names = table.index if table.shape[1] == 1 else coefficient_names(pairs)
-    return pd.Series(table.to_numpy().ravel("F"), names), cov
+def _package_of(kind: type) -> str:
+    return kind.__module__.split(".")[0]
+
+
+def _registered(fit: Any) -> Callable[[Any], Adapter] | None:
+    return next((_REGISTERED[kind] for kind in type(fit).__mro__ if kind in _REGISTERED), None)
+
+
+def _adapter_or_none(fit: Any, options: FitOptions) -> BuiltInAdapter | None:
+    registered = _registered(fit)
+    if registered is not None:
+        return RegisteredAdapter(registered(fit), fit, options)
+    if isinstance(fit, Estimates):
+        return EstimatesAdapter(fit, options)
+    for package in map(_package_of, type(fit).__mro__):
+        is_unfitted = package == "linearmodels" and not hasattr(fit, "params")
+        if package in _BY_PACKAGE and not is_unfitted:
+            return _BY_PACKAGE[package](fit, options)
+    if _is_bare(fit, options):
+        return BareAdapter(fit, options)
+
+    if isinstance(fit, pd.DataFrame) or not hasattr(unwrapped(fit), "params"):
+        return None
+    model = getattr(fit, "model", None)
+    if has_one_predictor(model) and np.ndim(unwrapped(fit).params) == 1:
+        return StatsmodelsAdapter(fit, options)
+    if has_equations(model):
+        return EquationsAdapter(fit, options)
+    if is_time_series(model):
+        return TimeSeriesAdapter(fit, options)
+    return None
+
+
+def _is_bare(fit: Any, options: FitOptions) -> bool:
+    """Tell estimates that come with no fit."""
+    if isinstance(fit, pd.Series):  # whose labels are attributes too, and may be "params"
+        return True
+    if isinstance(fit, pd.DataFrame):  # a table of equations, or else data passed by mistake
+        return options.cov is not None
+    if isinstance(fit, (list, tuple)) and any(map(is_fit, fit)):
+        return False
+    is_collection = np.iterable(fit) and not isinstance(fit, str)
+    return is_collection and not is_fit(fit) and _package_of(type(fit)) != "statsmodels"

@@ -1,41 +1,43 @@
 """The correlations between several fits, from the influence of the observations that they share.
 
-After Pipper, Ritz and Bisgaard (2012). A row that a fit did not use has no influence on it.
+After Pipper, Ritz and Bisgaard (2012). An observation has no influence on a fit that lacks it.
 """
 
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._checks import Array
+from ..data._align import positions
 from ..data._moments import triangular_factor
-from ..estimates._fitted import FittedModel
-from ._registry import has_rows
-from ._statsmodels.estimable_part import find_estimable_part
-from ._statsmodels.observations import observation_labels, read_clusters, require_same_observations
-from ._statsmodels.working_model import KINDS_WITH_WORKING_MODEL, influence
+from ._builtin import BuiltInAdapter
+from ._options import FitOptions
+from ._registry import find_adapter, is_fit
+from ._statsmodels.adapter import StatsmodelsAdapter
+from ._statsmodels.observations import GIVE_AN_INDEX, require_same_observations
+from ._statsmodels.working_model import KINDS_WITH_WORKING_MODEL
 
 _KINDS = (
     f"Several fits must each be one of statsmodels' {KINDS_WITH_WORKING_MODEL}, or PHReg, with no "
-    "constraint"
+    "constraint; or have an Adapter with influence()"
 )
 
 
-def is_several(fit: Any) -> bool:
-    """Tell a mapping of fits from one of bare estimates."""
-    if not isinstance(fit, Mapping):
-        return False
-    return any(hasattr(own, "params") or hasattr(own, "fit") for own in fit.values())
+class JointInfluence(NamedTuple):
+    """A joint covariance factor of all the fits' coefficients, and how many units it rests on."""
+
+    cov_factor: Array
+    n_in_any_fit: int
+    n_in_every_fit: int
 
 
 @contextlib.contextmanager
-def naming(name: Hashable) -> Iterator[None]:
+def naming_the_fit(name: Hashable) -> Iterator[None]:
     """Say which fit an error is about."""
     try:
         yield
@@ -44,58 +46,83 @@ def naming(name: Hashable) -> Iterator[None]:
         raise kind(f"In the fit {name!r}: {error}") from error
 
 
-def require_fit(fit: Any) -> None:
-    """Refuse what has no rows to match."""
-    if not has_rows(fit):
-        hint = " Call its fit() first." if hasattr(fit, "from_formula") else ""
-        raise TypeError(f"{_KINDS}, not {type(fit).__name__}.{hint}")
+def adapter_of_one(fit: Any, options: FitOptions) -> BuiltInAdapter:
+    """Return the adapter for one of several fits, refusing at once any that has no influence."""
+    if not is_fit(fit):
+        raise TypeError(f"{_KINDS}, not {type(fit).__name__}.")
+    adapter = find_adapter(fit, options)
+    if not adapter.may_have_influence:
+        raise TypeError(_no_influence(type(getattr(fit, "model", fit)).__name__))
+    return adapter
 
 
-def joint_influence(
-    fits: Mapping[Hashable, Any], models: Mapping[Hashable, FittedModel], cluster: Any
-) -> tuple[Array, int, int]:
-    """Return a root for all the coefficients; and the units in any fit, and in every one."""
-    parts = []
-    for name, fit in fits.items():
-        with naming(name):
-            parts.append(_influence(fit, models[name], cluster))
-    if cluster is None:
-        if len({(own.nlevels, pd.api.types.is_numeric_dtype(own)) for own, _ in parts}) > 1:
-            raise ValueError("The fits have different kinds of index.")
-        require_same_observations({name: fit.model for name, fit in fits.items()})
-    units = functools.reduce(lambda a, b: a.append(b[~b.isin(a)]), (own for own, _ in parts))
-    whole, start = np.zeros((len(units), sum(own.shape[1] for _, own in parts))), 0
-    counts = np.zeros(len(units))
-    for labels, own in parts:
-        places = units.get_indexer(labels)
-        whole[places, start : (start := start + own.shape[1])] = own
-        counts[places] += 1
-    return triangular_factor(whole).T, len(units), int((counts == len(parts)).sum())
-
-
-def _influence(fit: Any, model: FittedModel, cluster: Any) -> tuple[pd.Index, Array]:
-    support = find_estimable_part(fit)
-    if not len(support.columns):
-        raise ValueError("None of its coefficients can be estimated. Leave it out.")
-    if cluster is not None:
-        return read_clusters(fit.model, cluster, support.is_used)[
-            1
-        ], model.estimates.covariance.factor().T
-    found = influence(fit, support, model.params, model.cov)
-    if found is None:
-        raise ValueError(
-            f"{_KINDS}, and this {model.name} is not. Analyse each apart, with alpha divided by "
-            "their number."
-        )
-    is_grouped = getattr(fit.model, "groups", None) is not None
-    if is_grouped or str(model.cov_type).lower().startswith(("cluster", "hac")):
-        raise ValueError(
-            "Its covariance matrix says that its rows are not independent, but the correlation "
-            "between fits would take them to be. Pass cluster=; or analyse each fit apart, with "
-            "alpha divided by their number."
-        )
-    # On the scale of the standard errors, so that a row that nothing moves can be told.
-    size = np.linalg.norm(found)
-    return observation_labels(fit.model), found * (
-        np.linalg.norm(model.estimates.covariance.factor()) / size if size else 0
+def _no_influence(name: str | None) -> str:
+    return (
+        f"{_KINDS}, and this {name} is not. Analyse each apart, with alpha divided by their number."
     )
+
+
+def joint_influence(adapters: Mapping[Hashable, BuiltInAdapter]) -> JointInfluence:
+    """Match the fits' observations, or their clusters, by label."""
+    influences = {}
+    for name, adapter in adapters.items():
+        with naming_the_fit(name):
+            influences[name] = _scaled_influence(adapter)
+    if all(adapter.options.cluster is None for adapter in adapters.values()):
+        _require_comparable_indexes(influences)
+        models = {
+            name: adapter.fit.model
+            for name, adapter in adapters.items()
+            if isinstance(adapter, StatsmodelsAdapter)
+        }
+        require_same_observations(models)
+
+    first, *others = (influence.index for influence in influences.values())
+    units = first
+    for index in others:
+        units = units.append(index[~index.isin(units)])
+
+    n_coefficients = sum(influence.shape[1] for influence in influences.values())
+    joint = np.zeros((len(units), n_coefficients))
+    n_fits_of_unit = np.zeros(len(units))
+    start = 0
+    for influence in influences.values():
+        rows = units.get_indexer(influence.index)
+        joint[rows, start : start + influence.shape[1]] = influence.to_numpy()
+        n_fits_of_unit[rows] += 1
+        start += influence.shape[1]
+    n_in_every_fit = int((n_fits_of_unit == len(influences)).sum())
+    return JointInfluence(triangular_factor(joint).T, len(units), n_in_every_fit)
+
+
+def _scaled_influence(adapter: BuiltInAdapter) -> pd.DataFrame:
+    """Return a fit's influence on the scale of its standard errors, so that none can be told."""
+    model = adapter.model
+    influence = adapter.influence()
+    if influence is None:
+        raise ValueError(_no_influence(model.name))
+    where = f"influence() of the adapter for {model.name}"
+    if not isinstance(influence, pd.DataFrame) or not influence.index.is_unique:
+        raise TypeError(f"{where} must return a DataFrame whose index identifies the observations.")
+    columns = positions(influence.columns.tolist(), model.names, where)
+    values = influence.to_numpy(dtype=float)[:, columns]
+    if not np.isfinite(values).all():
+        raise ValueError(f"{where} has missing or infinite values. Check that the fit converged.")
+
+    size = np.linalg.norm(values)
+    scale = np.linalg.norm(model.estimates.covariance.factor()) / size if size else 0
+    return pd.DataFrame(values * scale, influence.index)
+
+
+def _require_comparable_indexes(influences: Mapping[Hashable, pd.DataFrame]) -> None:
+    kinds = {
+        name: (influence.index.nlevels, pd.api.types.is_numeric_dtype(influence.index))
+        for name, influence in influences.items()
+    }
+    first, *others = kinds
+    for other in others:
+        if kinds[other] != kinds[first]:
+            raise ValueError(
+                f"The fits {first!r} and {other!r} have different kinds of index, so their rows "
+                f"cannot be matched. {GIVE_AN_INDEX}"
+            )

@@ -24,11 +24,11 @@ def estimate_contrasts(contrasts: ContrastSet, parameters: EstimateVector) -> Co
 
 def estimate_by_weights(contrasts: ContrastSet, parameters: EstimateVector) -> EstimateVector:
     """Return the same estimates from the matrix of weights, with no special route for pairs."""
-    grid = Grid(pd.RangeIndex(len(contrasts)), _kind(contrasts, parameters))
+    grid = Grid(pd.RangeIndex(len(contrasts)), contrast_kind(contrasts, parameters))
     return parameters.combine(contrasts.matrix, grid)
 
 
-def _kind(contrasts: ContrastSet, parameters: EstimateVector) -> str:
+def contrast_kind(contrasts: ContrastSet, parameters: EstimateVector) -> str:
     """Say, in the plural, what the contrasts are."""
     if contrasts.is_selection:
         return parameters.grid.kind

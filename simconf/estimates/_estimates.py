@@ -1,4 +1,4 @@
-"""`Estimates`: the public face of an `EstimateVector`."""
+"""`Estimates`: the public face of a vector of estimates."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ..data._covariance import factor_covariance
 from ..data._labels import label_index
 from ..typing import Guarantee, Values
 from ._covariance import DenseCovariance
+from ._estimands import Estimands
 from ._grid import Grid
 from ._vector import RESOLUTION, EstimateVector, check_coefficient_names
 
@@ -41,6 +42,7 @@ class Estimates:
     See Also
     --------
     as_estimates : Those of a fitted model.
+    marginal_means : The marginal means of one.
     simultaneous : Intervals and tests from them.
 
     References
@@ -66,10 +68,14 @@ class Estimates:
         *,
         doubt: str | None = None,
     ) -> None:
-        if isinstance(params, EstimateVector):  # from `wrap`
-            self._vector: EstimateVector = params
+        if isinstance(params, Estimands):  # from `wrap`
+            self._estimands: Estimands = params
         else:
-            self._vector = read_estimates(params, cov, df, exact, doubt)
+            self._estimands = Estimands.as_given(read_estimates(params, cov, df, exact, doubt))
+
+    @property
+    def _vector(self) -> EstimateVector:
+        return self._estimands.estimates
 
     @property
     def params(self) -> pd.Series:
@@ -104,15 +110,15 @@ class Estimates:
         return f"Estimates({listing(self._vector.labels)}; {df}, {self.guarantee})"
 
 
-def wrap(vector: EstimateVector) -> Estimates:
+def wrap(estimands: Estimands) -> Estimates:
     """Make the `Estimates` that a user is given."""
-    contents: Any = vector  # which the constructor takes, though its signature does not say so
+    contents: Any = estimands  # which the constructor takes, though its signature does not say so
     return Estimates(contents, ())
 
 
-def unwrap(estimates: Estimates) -> EstimateVector:
+def unwrap(estimates: Estimates) -> Estimands:
     """Return what a user's `Estimates` hold. Nothing else looks inside them."""
-    return estimates._vector
+    return estimates._estimands
 
 
 def read_estimates(

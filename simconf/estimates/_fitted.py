@@ -1,40 +1,67 @@
-"""What an adapter makes of a fit."""
+"""`FittedModel`: the description of a fit that results keep as their `model`."""
 
 from __future__ import annotations
 
-import ast
 import math
-from collections.abc import Set
 from dataclasses import dataclass
 from typing import Any
 
 from .._checks import Array
-from ..data._expressions import parse_expression
-from ._transforms import LOG_BASES
 from ._vector import EstimateVector
+
+#: The `link` of estimates whose scale is not known.
+AS_GIVEN = "as given"
 
 
 @dataclass(frozen=True)
 class FittedModel:
-    """What is kept of a fit: no data, and nothing that fails to pickle."""
+    """What is kept of a fit: no data, and nothing that fails to pickle.
+
+    Attributes
+    ----------
+    estimates : EstimateVector
+        The coefficients.
+    name : str or None
+        That of the model's class; None for bare estimates.
+    cov_type, formula, response : str or None
+        For the summary.
+    link : str
+        The scale of the linear predictor.
+    exponentiated : (str, str) or None
+        What exponentiating makes of means, and of their differences; None if it makes no sense.
+    log_base : float
+        The base of the logarithms, if the fit is on such a scale.
+    nobs : int or None
+        The number of observations used.
+    n_dropped : int
+        The number left out for missing values.
+    has_intercept : bool
+        Whether some coefficient is an intercept, which cannot be compared with the others.
+    offset : str or None
+        "used" or "ignored", if the model was given an offset or an exposure.
+    notes : tuple of str
+        For the footer.
+    assumption : str or None
+        Completes the words "The guarantee assumes ...", if it is not the usual one.
+    """
 
     estimates: EstimateVector
-    name: str | None = None  # of the model's class; None for bare estimates
+    name: str | None = None
     cov_type: str | None = "supplied"
     formula: str | None = None
     response: str | None = None
-    link: str = "as given"
-    # What exp makes of levels, and of their differences.
+    link: str = AS_GIVEN
     exponentiated: tuple[str, str] | None = (
         "the estimates, taken as logarithms, exponentiated",
         "ratios",
     )
+    log_base: float = math.e
     nobs: int | None = None
     n_dropped: int = 0
     has_intercept: bool = False
-    offset: str | None = None  # "used" or "ignored", if the model was given one
+    offset: str | None = None
     notes: tuple[str, ...] = ()
-    basis: str | None = None  # what the guarantee assumes, if not the usual
+    assumption: str | None = None
 
     @property
     def names(self) -> list[Any]:
@@ -43,13 +70,15 @@ class FittedModel:
 
     @property
     def params(self) -> Array:
-        """The coefficients; one solution among many, if some cannot be estimated."""
-        return self.estimates.coefficients.copy()
+        """The coefficients; one solution among many, if some are not estimable."""
+        return self.estimates.solution()
 
     @property
     def cov(self) -> Array:
         """The covariance matrix of `params`."""
         factor = self.estimates.covariance.factor()
+        if self.estimates.weights is not None:
+            factor = self.estimates.weights @ factor
         return factor @ factor.T
 
     @property
@@ -58,41 +87,6 @@ class FittedModel:
         return self.offset == "used"
 
     @property
-    def log_base(self) -> float:
-        """The base of the logarithms, if the fit is on such a scale."""
-        outer = function_of(parse_expression(self.response or ""))
-        return LOG_BASES.get(outer, math.e) if self.link == "identity" else math.e
-
-    @property
-    def relative(self) -> bool:
+    def is_relative(self) -> bool:
         """Whether the linear predictor is known only up to a constant, as in Cox regression."""
         return self.link == "log hazard"
-
-
-def function_of(node: ast.expr | None) -> str:
-    """Name the function that an expression applies to one argument, if it does."""
-    if not isinstance(node, ast.Call) or len(node.args) != 1 or node.keywords:
-        return ""
-    return ast.unparse(node.func).removeprefix("np.").removeprefix("numpy.")
-
-
-def exponentiated(
-    link: str, response: str, kinds: Set[str] = frozenset()
-) -> tuple[str, str] | None:
-    """Say what exp makes of levels and of their differences. `kinds` has the family's names too."""
-    if link == "log hazard":
-        return "relative hazards", "hazard ratios"
-    if link == "logit":
-        return "odds", "odds ratios"
-    if link == "log" and "Binomial" in kinds:
-        return "risks", "risk ratios"
-    if link == "log" and kinds & {"CountModel", "Poisson", "NegativeBinomial"}:
-        return "rates", "rate ratios"
-    if link == "log":
-        return "means", "ratios of means"
-    node = parse_expression(response)
-    if link != "identity" or not isinstance(node, ast.Call) or function_of(node) not in LOG_BASES:
-        return None
-    what = "quantiles" if "QuantReg" in kinds else "geometric means"
-    what += f" of {ast.unparse(node.args[0])}"
-    return what, f"ratios of {what}"

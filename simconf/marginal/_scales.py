@@ -1,78 +1,156 @@
-"""The scale of a result: what its means are shown as, and what its contrasts are taken of."""
+"""`scale=` and `ratio=`: what a result's means are shown as, and what its contrasts are of."""
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..adapters._statsmodels.response import Response
-from ..estimates._linear_algebra import row_norms
+from .._checks import warn
+from ..estimates._estimands import Estimands, ResponseScale
 from ..estimates._monotone import Affine, Logarithm
 from ..estimates._transforms import RATIOS, BackTransform, Exponential
 from ..estimates._vector import EstimateVector
 
-_BACK = "Means and their limits are transformed back to {}, after any averaging."
-_MEDIANS = " They estimate its medians, if the errors are symmetric, and not its arithmetic means."
-_DELTA = "Their contrasts are on that scale too, by the delta method."
-_LOG_DELTA = "Ratios are made from the logarithms of those means, by the delta method."
-
 
 @dataclass(frozen=True)
 class Scale:
-    """Estimates of the same rows, for each kind of question."""
+    """The same estimands in up to three forms, one for each kind of question.
+
+    Attributes
+    ----------
+    means : EstimateVector
+        For intervals of the estimands themselves.
+    compared : EstimateVector
+        For their contrasts.
+    logarithms : EstimateVector or None
+        Only with Fieller's ratios: for the contrasts that are not one mean over another.
+    response : str or None
+        What the means are of, if they are on the scale of the response.
+    notes : tuple of str
+        For the footer.
+    offset : float or ndarray
+        That of the linear predictor.
+    """
 
     means: EstimateVector
-    contrasts: EstimateVector
-    # With Fieller's ratios: the logarithms, for rows that are not one mean over another.
-    logs: EstimateVector | None = None
-    response: str | None = None  # what the means are of, if they were transformed back
+    compared: EstimateVector
+    logarithms: EstimateVector | None = None
+    response: str | None = None
     notes: tuple[str, ...] = ()
-    offset: Any = 0.0  # of the linear predictor
+    offset: Any = 0.0
 
 
-def response_scale(
-    means: EstimateVector, slopes: EstimateVector | None, response: Response, ratio: bool
-) -> Scale:
-    """Put means, or their slopes, on the scale of the response."""
-    back, name = BackTransform(response.steps), response.name
+def on_scale(estimands: Estimands, scale: str, ratio: bool, is_direct: bool = True) -> Scale:
+    """Put estimands on the scale that a call asks for.
+
+    If the call was given `Estimates` and not the fit, `is_direct` is False. Such a caller may know
+    the scale better than the fit does, so what can be meant draws a warning, and not a refusal.
+    """
+    if scale == "link" or (estimands.model.is_relative and ratio):
+        shown = _link_scale(estimands, ratio, is_direct)
+    else:
+        shown = _response_scale(estimands, _response_of(estimands, ratio, is_direct), ratio)
+    return dataclasses.replace(shown, offset=(estimands.means or estimands.estimates).offset)
+
+
+def _link_scale(estimands: Estimands, ratio: bool, is_direct: bool) -> Scale:
+    model = estimands.model
+    estimates = estimands.estimates
+    if not ratio:
+        return Scale(estimates, estimates)
+    if model.exponentiated is None:
+        of_response = f" of {model.response!r}" if model.response else ""
+        problem = (
+            f"ratio=True alone needs a fit on a log or logit scale, but this {model.name} "
+            f"fit{of_response} has the {model.link} link. Add scale='response' for ratios of its "
+            "means, or refit with np.log(y) as the response or with a log link."
+        )
+        # The response may be a column of logarithms, which only the caller knows.
+        if is_direct or model.link != "identity" or estimates.grid.kind != "coefficients":
+            raise ValueError(problem)
+        warn(f"The estimates are taken to be natural logarithms. {problem}")
+    ratios = estimates.replace(transform=Exponential(model.log_base))
+    return Scale(ratios, ratios)
+
+
+def _response_of(estimands: Estimands, ratio: bool, is_direct: bool) -> ResponseScale:
+    if not isinstance(estimands.response, str):
+        return estimands.response
+    if is_direct or not ratio or estimands.estimates.grid.kind != "coefficients":
+        raise ValueError(estimands.response)
+    warn(
+        "These are Fieller's ratios of the coefficients themselves, and not ratios of means. For "
+        "those, pass marginal_means(fit, ...). To exponentiate coefficients, leave scale out."
+    )
+    return ResponseScale((), "Estimate")
+
+
+def _response_scale(estimands: Estimands, response: ResponseScale, ratio: bool) -> Scale:
+    name = response.name
     if not response.steps:
-        return _as_they_are(means if slopes is None else slopes, ratio, name, ())
-    values, medians = means.values(), _MEDIANS * response.is_transformed
-    if slopes is not None:
-        rates, step = slopes.values(), 1e-3 * np.maximum(row_norms(means.cov_factor()), 1e-9)
-        bend = (back.slope(values + step) - back.slope(values - step)) / (2 * step)
-        rise = back.slope(values)
-        found = slopes.delta_method(rise * rates, [(bend * rates, means), (rise, slopes)])
+        return _untransformed(estimands.estimates, ratio, name)
+    back = BackTransform(response.steps)
+    if estimands.means is not None:
         note = (
             f"Slopes are those of the means after they are transformed back to {name}, by the "
             "delta method."
         )
-        return _as_they_are(found, ratio, name, (note,))
-    shown = _rising(means, response)
-    note = _BACK.format(name) + medians
-    if ratio and len(back.steps) == 1 and isinstance(step_ := back.steps[0], Logarithm):
-        logs = means.replace(transform=Exponential(step_.base))
-        return Scale(shown, logs, None, name, (f"{note} Their contrasts are ratios.",))
-    found = means.delta_method(back.show(values), [(back.slope(values), means)])
-    if ratio:
-        return Scale(shown, _logarithms(found), None, name, (f"{note} {_LOG_DELTA}",))
-    return Scale(shown, found, None, name, (f"{note} {_DELTA}",))
+        slopes = _slopes_of_response(estimands.estimates, estimands.means, back)
+        return _untransformed(slopes, ratio, name, (note,))
+
+    means = estimands.estimates
+    note = f"Means and their limits are transformed back to {name}, after any averaging."
+    if response.is_transformed:
+        note += (
+            " They estimate its medians, if the errors are symmetric, and not its arithmetic means."
+        )
+    first_step, *other_steps = response.steps
+    if ratio and isinstance(first_step, Logarithm) and not other_steps:
+        compared = means.replace(transform=Exponential(first_step.base))
+        note += " Their contrasts are ratios."
+    elif ratio:
+        compared = _logarithms(_back_transformed(means, back))
+        note += " Ratios are made from the logarithms of those means, by the delta method."
+    else:
+        compared = _back_transformed(means, back)
+        note += " Their contrasts are on that scale too, by the delta method."
+    return Scale(_shown_back_transformed(means, response), compared, None, name, (note,))
 
 
-def _as_they_are(
-    estimates: EstimateVector, ratio: bool, name: str, notes: tuple[str, ...]
+def _untransformed(
+    estimates: EstimateVector, ratio: bool, name: str, notes: tuple[str, ...] = ()
 ) -> Scale:
+    """Estimates that are on the response's scale already. Their ratios are Fieller's."""
     if not ratio:
         return Scale(estimates, estimates, None, name, notes)
     ratios = estimates.replace(transform=RATIOS)
     return Scale(estimates, ratios, _logarithms(estimates), name, notes)
 
 
-def _rising(means: EstimateVector, response: Response) -> EstimateVector:
-    """Attach the way back. If that falls, turn the estimates round, so that "larger" stays so."""
-    if response.is_rising:
+def _back_transformed(means: EstimateVector, back: BackTransform) -> EstimateVector:
+    values = means.values()
+    return means.delta_method(back.show(values), [(back.slope(values), means)])
+
+
+def _slopes_of_response(
+    slopes: EstimateVector, means: EstimateVector, back: BackTransform
+) -> EstimateVector:
+    """Return g'(m) s, where g is the back-transformation, m the mean and s its slope."""
+    m = means.values()
+    s = slopes.values()
+    first_derivative = back.slope(m)
+    step = 1e-3 * np.maximum(means.std_err(), 1e-9)
+    second_derivative = (back.slope(m + step) - back.slope(m - step)) / (2 * step)
+    partials = [(second_derivative * s, means), (first_derivative, slopes)]
+    return slopes.delta_method(first_derivative * s, partials)
+
+
+def _shown_back_transformed(means: EstimateVector, response: ResponseScale) -> EstimateVector:
+    """Transform the limits back. If that reverses order, negate first, so "larger" stays so."""
+    if response.is_increasing:
         return means.replace(transform=BackTransform(response.steps))
     back = BackTransform([Affine(-1), *response.steps])
     return means.replace(weights=-means.weight_matrix(), offset=-means.offset, transform=back)
@@ -81,5 +159,5 @@ def _rising(means: EstimateVector, response: Response) -> EstimateVector:
 def _logarithms(estimates: EstimateVector) -> EstimateVector:
     values = estimates.values()
     with np.errstate(all="ignore"):
-        logs = estimates.delta_method(np.log(values), [(1 / values, estimates)])
-    return logs.replace(transform=Exponential())
+        logarithms = estimates.delta_method(np.log(values), [(1 / values, estimates)])
+    return logarithms.replace(transform=Exponential())

@@ -452,7 +452,7 @@ def _as_vector(estimates: Any, cov: Any, df: float) -> EstimateVector:
     if isinstance(estimates, EstimateVector):
         return estimates
     if isinstance(estimates, Estimates):
-        return unwrap(estimates)
+        return unwrap(estimates).estimates
     labels = label_index(estimates.index, estimates.index.name)
     align = align_vector if np.ndim(cov) == 1 else align_matrix
     covariance = as_covariance(align(cov, labels.tolist(), "cov"))

@@ -111,3 +111,12 @@ def test_several_pyfixest_fits_at_once():
     pf = package("pyfixest")
     with pytest.raises(TypeError, match="fetch_model"):
         sc.simultaneous(quietly(lambda: pf.feols("y + count ~ x", DATA)))
+
+
+def test_a_mapping_of_pyfixest_fits_is_not_taken_for_bare_estimates():
+    pf = package("pyfixest")
+    fits = {
+        name: quietly(lambda name=name: pf.feols(f"{name} ~ x", DATA)) for name in ("y", "count")
+    }
+    with pytest.raises(TypeError, match="In the fit 'y': Several fits .* this Feols is not"):
+        sc.simultaneous(fits)

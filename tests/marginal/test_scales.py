@@ -242,3 +242,42 @@ def test_other_ratios_of_a_linear_model():
 def test_scales_that_cannot_be_had(fit, options, message):
     with pytest.raises(ValueError, match=message):
         respond(fit, **options)
+
+
+class TestConstantsThatAreNotLiterals:
+    """The expected means are by hand: the inverse function of each group's mean."""
+
+    looms = sc.datasets.load_warpbreaks().assign(hours=np.arange(54) % 4 + 1.0)
+
+    def means(self, response):
+        c, p = 3, 0.5  # noqa: F841  (the formulas use them)
+        fit = smf.ols(f"{response} ~ wool", self.looms).fit()
+        by_wool = pd.Series(fit.model.endog).groupby(self.looms["wool"]).mean().to_numpy()
+        return sc.simultaneous(fit, factor="wool", scale="response").params, by_wool
+
+    @pytest.mark.parametrize(
+        "response, inverse",
+        [
+            ("np.log(breaks + c)", lambda m: np.exp(m) - 3),
+            ("np.log(c * breaks + c)", lambda m: np.exp(m) / 3 - 1),
+            ("np.log(breaks - breaks.min() + 1)", lambda m: np.exp(m) + 9),
+            ("np.sqrt(breaks + 3 / 8)", lambda m: m**2 - 3 / 8),
+            ("I(np.log(breaks) / np.log(2))", lambda m: 2**m),
+            ("I(c * np.sqrt(breaks))", lambda m: (m / 3) ** 2),
+            ("I(c / breaks)", lambda m: 3 / m),
+            ("np.log(breaks / hours)", np.exp),
+            ("I(breaks - breaks.mean())", lambda m: m),
+            ("I(np.log(breaks) - np.log(hours))", lambda m: m),
+        ],
+    )
+    def test_they_are_undone_as_literals_are(self, response, inverse):
+        found, on_fitted_scale = self.means(response)
+        np.testing.assert_allclose(found, inverse(on_fitted_scale), 1e-10)
+
+    @pytest.mark.parametrize(
+        "response",
+        ["I(np.log(breaks + c) / np.log(2))", "np.log(breaks / hours + c)", "I(breaks**p)"],
+    )
+    def test_or_they_are_refused(self, response):
+        with pytest.raises(ValueError, match="cannot undo .* constants written as numbers"):
+            self.means(response)

@@ -13,6 +13,9 @@ import numpy as np
 
 from ..._checks import Array, warn
 
+PASS_BARE_ESTIMATES = (
+    "pass the coefficients themselves: simultaneous(params, contrasts, cov=..., df=...)"
+)
 _NON_EVENTS = ("false", "no", "n", "0", "0.0", "absent", "negative", "none")
 _LINKS = {
     "PHReg": "log hazard",
@@ -36,6 +39,15 @@ def own_class(model: Any) -> str:
 def unwrapped(fit: Any) -> Any:
     """Return the results inside a wrapper, whose labels take longer to add than all the rest."""
     return getattr(fit, "_results", fit)
+
+
+def require_data(model: Any) -> None:
+    """Refuse a model after `remove_data()`, as its fit can then no longer be examined."""
+    if model.exog is None:
+        raise ValueError(
+            f"The {type(model).__name__} fit no longer holds its data. Refit it, or "
+            f"{PASS_BARE_ESTIMATES}."
+        )
 
 
 def family_of(model: Any) -> Any:

@@ -14,7 +14,7 @@ from ...data._expressions import columns_in
 from ...data._frames import as_pandas, column_names, select
 from .kinds import kinds_of
 
-_IDENTIFY = "Give the data an index of subjects, as by data.set_index('subject'), and refit."
+GIVE_AN_INDEX = "Give the data an index of subjects, as by data.set_index('subject'), and refit."
 
 
 def data_of(model: Any) -> Any:
@@ -147,10 +147,12 @@ def observation_labels(model: Any) -> pd.Index:
             repeated = listing(index[index.duplicated()].unique(), 3)
             raise ValueError(
                 f"Its index has {repeated} more than once, so it cannot identify the rows. "
-                f"{_IDENTIFY} If a subject has several rows, pass cluster=."
+                f"{GIVE_AN_INDEX} If a subject has several rows, pass cluster=."
             )
     if labels.to_frame(index=False).isna().any(axis=None):
-        raise ValueError(f"Its index has missing values, so it cannot identify rows. {_IDENTIFY}")
+        raise ValueError(
+            f"Its index has missing values, so it cannot identify rows. {GIVE_AN_INDEX}"
+        )
     return labels
 
 
@@ -162,7 +164,7 @@ def require_same_observations(models: Mapping[Hashable, Any]) -> None:
             raise ValueError(
                 f"The fits {first_name!r} and {second_name!r} disagree about {column!r} in rows "
                 "with the same label, so their index does not identify the rows. Was it reset "
-                f"after dropping or sorting rows? {_IDENTIFY}"
+                f"after dropping or sorting rows? {GIVE_AN_INDEX}"
             )
 
 

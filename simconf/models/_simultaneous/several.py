@@ -2,91 +2,108 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
 
 import pandas as pd
 
-from ..._checks import listing
-from ...adapters._several import joint_influence, naming
+from ..._checks import Array, listing
+from ...adapters._builtin import BuiltInAdapter
+from ...adapters._several import joint_influence, naming_the_fit
 from ...contrasts._contrasts import ContrastSet
 from ...estimates._fitted import FittedModel
 from ...estimates._stacking import stack
 from ...marginal._scales import Scale
 from ...results._reporting import dropped_note
-from .results import SimultaneousResults, require_meaning
+from .subject import OneFit, Subject
 from .wording import scale_notes
 
-Parts = Mapping[Hashable, tuple[FittedModel, Scale]]
 
+@dataclass(frozen=True)
+class SeveralFits(Subject):
+    """The estimands of some fits, end to end. `matching_notes` say how they were joined."""
 
-class SeveralResults(SimultaneousResults):
-    """The results for a mapping of fits, whose rows are indexed by fit and contrast."""
+    fits: Mapping[Hashable, OneFit]
+    matching_notes: list[str]
 
-    def __init__(
-        self, fits: Mapping[Hashable, Any], parts: Parts, cluster: Any, *options: Any
-    ) -> None:
-        models = {name: model for name, (model, _) in parts.items()}
-        scales = {name: scale for name, (_, scale) in parts.items()}
-        influence, count, shared = joint_influence(fits, models, cluster)
-        units = "rows" if cluster is None else "clusters"
-        self._parts = parts
-        self._notes = [
-            f"All the fits make one family. Of their {count:,} {units}, {shared:,} "
-            f"are in every fit{', by their index' * (cluster is None)}."
-        ]
-        means = stack({name: scale.means for name, scale in scales.items()}, influence)
-        contrasts = stack({name: scale.contrasts for name, scale in scales.items()}, influence)
-        logs = None
-        if any(scale.logs for scale in scales.values()):
-            logs = stack(
-                {k: scale.logs or scale.contrasts for k, scale in scales.items()}, influence
-            )
-        if logs and not all(scale.logs for scale in scales.values()):
-            contrasts, logs = logs, None
-            self._notes.append(
-                "As some fits have no Fieller's intervals, all ratios are made from logarithms, by "
-                "the delta method."
-            )
-        coefficients = stack({name: model.estimates for name, model in models.items()}, influence)
-        model = FittedModel(
-            coefficients,
-            _joined(model.name for model in models.values()),
-            _joined(model.cov_type for model in models.values()),
-            exponentiated=("Ratio", "Ratio"),
-            nobs=count if cluster is None else None,
-            basis=(
-                f"independent {units}, and enough of them to estimate the correlations. Each fit "
-                "keeps its own standard errors and degrees of freedom"
-            ),
-        )
-        super().__init__(model, Scale(means, contrasts, logs), *options)
+    def require_meaning(self, contrasts: ContrastSet) -> None:
+        for number, (name, fit) in enumerate(self.fits.items()):
+            own_weights = contrasts.matrix[:, self.scale.means.grid.fits == number]
+            with naming_the_fit(name):
+                fit.require_meaning(contrasts.with_matrix(own_weights))
 
-    def _require_meaning(self, contrasts: ContrastSet) -> None:
-        for fit, (name, (model, scale)) in enumerate(self._parts.items()):
-            matrix = contrasts.matrix[:, self._grid.fits == fit]
-            with naming(name):
-                require_meaning(model, scale.means.grid, contrasts.with_matrix(matrix))
-
-    @property
     def means(self) -> pd.Series:
-        """The marginal means or slopes of each fit; NaN for the means of a Cox model."""
-        relative = [name for name, (model, _) in self._parts.items() if model.relative]
-        means = super().means
-        return means.mask(means.index.isin(relative, 0) & (self._grid.kind != "slopes"))
+        """Return the marginal means or slopes of each fit; NaN for the means of a Cox model."""
+        means = super().means()
+        if self.scale.means.grid.kind == "slopes":
+            return means
+        relative = [name for name, fit in self.fits.items() if fit.model.is_relative]
+        return means.mask(means.index.isin(relative, level=0))
 
-    def notes(self) -> list[str]:
-        """Say how the fits were matched, and what holds for each."""
-        owners: dict[str, list[Hashable]] = {}
-        for name, (model, scale) in self._parts.items():
-            own = [*scale.means.grid.notes, *model.notes, *scale_notes(model, scale)]
-            for note in [*own, *dropped_note(model.n_dropped)]:
-                owners.setdefault(note, []).append(name)
-        return self._notes + [
-            note if len(names) == len(self._parts) else f"In {listing(names)}: {note}"
-            for note, names in owners.items()
+    def notes(self, is_one_family: bool) -> list[str]:
+        """Say how the fits were matched, and then each note once, with the fits that it is for."""
+        fits_of_note: dict[str, list[Hashable]] = {}
+        for name, fit in self.fits.items():
+            notes = [
+                *fit.scale.means.grid.notes,
+                *fit.model.notes,
+                *scale_notes(fit.model, fit.scale),
+                *dropped_note(fit.model.n_dropped),
+            ]
+            for note in notes:
+                fits_of_note.setdefault(note, []).append(name)
+        return self.matching_notes + [
+            note if len(names) == len(self.fits) else f"In {listing(names)}: {note}"
+            for note, names in fits_of_note.items()
         ]
 
 
-def _joined(texts: Any) -> str:
+def join_fits(
+    fits: Mapping[Hashable, OneFit], adapters: Mapping[Hashable, BuiltInAdapter], by_cluster: bool
+) -> SeveralFits:
+    """Give the estimands of several fits the correlations that their shared observations imply."""
+    influence = joint_influence(adapters)
+    units = "clusters" if by_cluster else "rows"
+    matched = "" if by_cluster else ", by their index"
+    notes = [
+        f"All the fits make one family. Of their {influence.n_in_any_fit:,} {units}, "
+        f"{influence.n_in_every_fit:,} are in every fit{matched}."
+    ]
+    scales = {name: fit.scale for name, fit in fits.items()}
+    scale, scale_remarks = _stack_scales(scales, influence.cov_factor)
+
+    models = {name: fit.model for name, fit in fits.items()}
+    model = FittedModel(
+        stack({name: own.estimates for name, own in models.items()}, influence.cov_factor),
+        _distinct(own.name for own in models.values()),
+        _distinct(own.cov_type for own in models.values()),
+        exponentiated=("Ratio", "Ratio"),
+        nobs=None if by_cluster else influence.n_in_any_fit,
+        assumption=(
+            f"independent {units}, and enough of them to estimate the correlations. Each fit "
+            "keeps its own standard errors and degrees of freedom"
+        ),
+    )
+    return SeveralFits(model, scale, fits, notes + scale_remarks)
+
+
+def _stack_scales(scales: Mapping[Hashable, Scale], influence: Array) -> tuple[Scale, list[str]]:
+    """Return one scale for all the fits, and a note if that changes the method for some."""
+    means = stack({name: scale.means for name, scale in scales.items()}, influence)
+    compared = stack({name: scale.compared for name, scale in scales.items()}, influence)
+    uses_fieller = [scale.logarithms is not None for scale in scales.values()]
+    if not any(uses_fieller):
+        return Scale(means, compared), []
+    own_logarithms = {name: scale.logarithms or scale.compared for name, scale in scales.items()}
+    logarithms = stack(own_logarithms, influence)
+    if all(uses_fieller):
+        return Scale(means, compared, logarithms), []
+    note = (
+        "As some fits have no Fieller's intervals, all ratios are made from logarithms, by the "
+        "delta method."
+    )
+    return Scale(means, logarithms), [note]
+
+
+def _distinct(texts: Iterable[str | None]) -> str:
     return ", ".join(dict.fromkeys(filter(None, texts)))

@@ -1,0 +1,102 @@
+"""What a call of `simultaneous` is about: a fit, with its estimands on the scale asked for."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import warn
+from ...contrasts._contrasts import ContrastSet
+from ...estimates._fitted import AS_GIVEN, FittedModel
+from ...estimates._linear_algebra import sums_to_zero
+from ...marginal._scales import Scale
+from .wording import scale_notes
+
+
+@dataclass(frozen=True)
+class Subject(ABC):
+    """One fit, or several taken as one."""
+
+    model: FittedModel
+    scale: Scale
+
+    @abstractmethod
+    def require_meaning(self, contrasts: ContrastSet) -> None:
+        """Refuse contrasts that can be computed, but that say nothing."""
+
+    @abstractmethod
+    def notes(self, is_one_family: bool) -> list[str]:
+        """Return the footer's paragraphs. `is_one_family` is whether all groups hold together."""
+
+    def means(self) -> pd.Series:
+        """Return the marginal means or slopes, on the scale shown."""
+        means = self.scale.means
+        if means.grid.kind not in ("marginal means", "slopes"):
+            raise AttributeError("There are no marginal means: pass factor= to simultaneous().")
+        if self.model.is_relative and means.grid.kind != "slopes":
+            raise AttributeError("PHReg has no intercept, so its marginal means have no meaning.")
+        return pd.Series(means.transform.show(means.values()), means.labels)
+
+    def axis_label(self) -> str:
+        """Name what the means are of."""
+        model = self.model
+        is_slope = self.scale.means.grid.kind == "slopes"
+        if self.scale.means.transform.log_axis and model.exponentiated:
+            means, ratios = model.exponentiated
+            return ratios if is_slope else means
+        if self.scale.response is not None:
+            label = self.scale.response
+        elif model.link in ("identity", AS_GIVEN):
+            label = model.response or "Estimate"
+        else:
+            label = f"{model.response or 'Estimate'} ({model.link} scale)"
+        return f"Slope of {label}" if is_slope else label
+
+
+@dataclass(frozen=True)
+class OneFit(Subject):
+    """`is_direct` is False if the call was given `Estimates` and not the fit, as in `on_scale`."""
+
+    is_direct: bool = True
+
+    def notes(self, is_one_family: bool) -> list[str]:
+        grid = self.scale.means.grid
+        notes = [*grid.notes, *self.model.notes]
+        if grid.groups is not None and is_one_family:
+            notes.append(f"The rows at all levels of {grid.groups.name} are one family.")
+        return [*notes, *scale_notes(self.model, self.scale)]
+
+    def require_meaning(self, contrasts: ContrastSet) -> None:
+        grid = self.scale.means.grid
+        if grid.kind == "coefficients" and self.model.has_intercept:
+            self._require_no_intercept_compared(contrasts)
+        if grid.kind in ("marginal means", "predictions") and self.model.is_relative:
+            contrasts.require(
+                contrasts.sums_to_zero,
+                f"PHReg has no intercept, so only differences of its {grid.kind} have a meaning. "
+                "Use contrasts such as 'pairwise' or 'control'.",
+            )
+        if grid.strata is not None:
+            by_stratum = (contrasts.matrix * (grid.strata == own) for own in np.unique(grid.strata))
+            contrasts.require(
+                np.all([sums_to_zero(weights) for weights in by_stratum], axis=0),
+                "each stratum has a baseline hazard of its own, so hazards cannot be compared "
+                "across strata. Compare within them with by=, or refit without strata=.",
+            )
+
+    def _require_no_intercept_compared(self, contrasts: ContrastSet) -> None:
+        if contrasts.family in (None, "means"):
+            return
+        if self.is_direct:
+            raise ValueError(
+                f"contrasts={contrasts.family!r} would compare the intercept with the other "
+                "coefficients. Name the column whose levels to compare with factor=, in a fit "
+                "from a formula."
+            )
+        warn(
+            "These contrasts compare the intercept with the other coefficients. To compare the "
+            "levels of a column, pass marginal_means(fit, column)."
+        )
