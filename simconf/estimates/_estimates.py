@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..data._labels import label_index
 from ..typing import Guarantee, Values
 from ._covariance import DenseCovariance
 from ._estimands import Estimands
+from ._functions import apply_function
 from ._grid import Grid
 from ._vector import RESOLUTION, EstimateVector, check_coefficient_names
 
@@ -104,6 +105,35 @@ class Estimates:
     def guarantee(self) -> Guarantee:
         """The strongest guarantee that intervals made from these estimates can have."""
         return self._vector.guarantee
+
+    def apply(self, function: Callable[[pd.Series], Any]) -> Estimates:
+        """Return a smooth function of these estimates, with its covariance by the delta method.
+
+        The derivatives are numerical. The result keeps the degrees of freedom and any warning, and
+        its guarantee is at best approximate. It is poor where the function is far from linear
+        within a standard error or two, as a ratio is whose denominator may be near zero.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a Series like `params`, and returns a mapping or Series of numbers. A list, or a
+            single number, is labelled x1, x2, ... A value that comes out as NaN, because it needs
+            an estimate that is not estimable, is marked so, and the others stand.
+
+        Returns
+        -------
+        Estimates
+
+        Examples
+        --------
+        >>> import simconf as sc
+        >>> line = sc.Estimates({"Intercept": -3.0, "dose": 1.5}, [[0.16, -0.06], [-0.06, 0.04]])
+        >>> ed50 = line.apply(lambda b: {"ed50": -b["Intercept"] / b["dose"]})
+        >>> sc.simultaneous(ed50).conf_int().round(2)
+                 0     1
+        ed50  1.63  2.37
+        """
+        return wrap(apply_function(self._estimands, function))
 
     def __repr__(self) -> str:
         df = "df by row" if self._vector.df_rule else f"df={self.df:g}"
