@@ -10,6 +10,7 @@ from .adapters._registry import as_estimates, register_adapter
 from .contrasts._contrasts import Contrasts
 from .distributions import AccuracyWarning
 from .estimates._estimates import Estimates
+from .marginal._function import marginal_means
 from .methods._pivot import Pivot
 from .models._common_mean.homogeneity import HomogeneityTest
 from .models._common_mean.model import CommonMeanModel
@@ -77,6 +78,7 @@ __all__ = [
     "distributions",
     "expected_area",
     "expected_sample_size",
+    "marginal_means",
     "optimal_pilot_size",
     "power",
     "register_adapter",
