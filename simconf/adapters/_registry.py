@@ -160,6 +160,7 @@ def _registered(fit: Any) -> Callable[[Any], Adapter] | None:
 
 
 def _adapter_or_none(fit: Any, options: FitOptions) -> BuiltInAdapter | None:
+    """Try registered classes first, so that a user can replace any of our adapters."""
     registered = _registered(fit)
     if registered is not None:
         return RegisteredAdapter(registered(fit), fit, options)

@@ -57,6 +57,7 @@ def on_scale(estimands: Estimands, scale: str, ratio: bool, is_direct: bool = Tr
 
 
 def _link_scale(estimands: Estimands, ratio: bool, is_direct: bool) -> Scale:
+    """Leave the estimands as they are or, for `ratio`, show them exponentiated."""
     model = estimands.model
     estimates = estimands.estimates
     if not ratio:
@@ -89,6 +90,7 @@ def _response_of(estimands: Estimands, ratio: bool, is_direct: bool) -> Response
 
 
 def _response_scale(estimands: Estimands, response: ResponseScale, ratio: bool) -> Scale:
+    """Transform the limits of means back, and compare the means by the delta method."""
     name = response.name
     if not response.steps:
         return _untransformed(estimands.estimates, ratio, name)

@@ -28,9 +28,12 @@ class Ellipsoid:
     Results make these with ``conf_region()``.
     """
 
-    def __init__(self, center: Array, root: Array, bound: float, names: Sequence[str]) -> None:
-        # shape = bound * root' root, with root upper triangular; a negative bound leaves nothing.
-        self._center, self._root, self._bound, self._names = center, root, bound, list(names)
+    def __init__(self, center: Array, factor: Array, bound: float, names: Sequence[str]) -> None:
+        # shape = bound * factor' factor, with an upper triangular factor.
+        self._center = center
+        self._factor = factor
+        self._bound = bound  # the region is empty if this is negative
+        self._names = list(names)
 
     @property
     def center(self) -> pd.Series:
@@ -49,18 +52,20 @@ class Ellipsoid:
     @property
     def shape(self) -> pd.DataFrame:
         """The matrix in the definition; NaN if the region is empty."""
-        return pd.DataFrame(self._radius**2 * self._root.T @ self._root, self._names, self._names)
+        matrix = self._radius**2 * self._factor.T @ self._factor
+        return pd.DataFrame(matrix, self._names, self._names)
 
     @property
     def axes(self) -> pd.Series:
         """The half-lengths of the principal axes, longest first; NaN if the region is empty."""
-        lengths = self._radius * np.linalg.svd(self._root, compute_uv=False)
+        lengths = self._radius * np.linalg.svd(self._factor, compute_uv=False)
         return pd.Series(lengths, index=self._axis_index, name="half_length")
 
     @property
     def directions(self) -> pd.DataFrame:
         """The unit vector along each of `axes`, one a row."""
-        rows = np.linalg.svd(self._root)[2]
+        rows = np.linalg.svd(self._factor)[2]
+        # The sign is arbitrary, so make the largest coordinate of each positive.
         largest = np.take_along_axis(rows, np.abs(rows).argmax(axis=1)[:, None], axis=1)
         return pd.DataFrame(rows * np.sign(largest), self._axis_index, self._names)
 
@@ -78,7 +83,7 @@ class Ellipsoid:
         """The length, area or volume; zero if the region is empty."""
         if self._bound <= 0:
             return 0.0
-        logs = np.log(self._radius * np.abs(np.diagonal(self._root)))
+        logs = np.log(self._radius * np.abs(np.diagonal(self._factor)))
         return float(np.exp(log_ball_volume(len(logs)) + logs.sum()))
 
     def contains(self, point: Values) -> Any:
@@ -97,12 +102,13 @@ class Ellipsoid:
         if isinstance(given, pd.DataFrame):
             given = given.iloc[:, positions(given.columns.tolist(), self._names, "point")]
         several = np.ndim(given) == 2
-        points = (
-            finite_array(given, "point") if several else align_vector(given, self._names, "point")
-        )
+        if several:
+            points = finite_array(given, "point")
+        else:
+            points = align_vector(given, self._names, "point")
         if points.shape[-1] != len(self._names):
             raise ValueError(f"point must have one column for each of {listing(self._names)}.")
-        whitened = linalg.solve_triangular(self._root, (points - self._center).T, trans="T")
+        whitened = linalg.solve_triangular(self._factor, (points - self._center).T, trans="T")
         inside = (whitened**2).sum(axis=0) <= self._bound
         return inside if several else bool(inside)
 

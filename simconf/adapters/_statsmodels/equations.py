@@ -51,6 +51,7 @@ class _Equations:
 
 
 def _multinomial(fit: Any) -> _Equations:
+    """MNLogit has an equation for each outcome but the first."""
     model = fit.model
     outcomes = list(model._ynames_map.values())  # statsmodels has no public list of them
     observed = np.asarray(model.endog, dtype=int)
@@ -76,6 +77,7 @@ def _multinomial(fit: Any) -> _Equations:
 
 
 def _ordered(fit: Any) -> _Equations:
+    """OrderedModel has one set of slopes, and then its thresholds."""
     model = fit.model
     p = model.exog.shape[1]
     observed = np.asarray(model.endog, dtype=int)
@@ -102,6 +104,7 @@ def _ordered(fit: Any) -> _Equations:
 
 
 def _zero_inflated(fit: Any) -> _Equations:
+    """A zero-inflated model has the coefficients of the inflation, and then those of the rate."""
     model = fit.model
     z = np.asarray(model.exog_infl)
     x = model.exog
@@ -163,6 +166,7 @@ class EquationsAdapter(BuiltInAdapter):
         )
 
     def _estimates(self, equations: _Equations) -> EstimateVector:
+        """These fits are not repeated. Under separation their covariance is computed afresh."""
         fit = self.fit
         params = np.ravel(unwrapped(fit).params, "F")
         space, finite_space = _row_spaces(equations, len(fit.model.endog))

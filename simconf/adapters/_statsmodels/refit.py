@@ -109,6 +109,7 @@ def _refit_linear(fit: Any, subset: _Subset) -> Any:
 
 
 def _refit_glm(fit: Any, subset: _Subset) -> Any:
+    """Weights that are all one are left out, as some robust covariances warn of any weights."""
     model = fit.model
     arguments = subset.model_arguments("freq_weights", "var_weights")
     for name in ("freq_weights", "var_weights"):
@@ -136,6 +137,7 @@ def _refit_gee(fit: Any, subset: _Subset) -> Any:
 
 
 def _fit_gee(fit: Any, subset: _Subset, scaling_factor: float) -> Any:
+    """Fit with a new working correlation of the same kind, since fitting changes its state."""
     model = fit.model
     old = model.cov_struct
     parameters = inspect.signature(type(old)).parameters
@@ -167,6 +169,7 @@ def _fit_gee(fit: Any, subset: _Subset, scaling_factor: float) -> Any:
 
 
 def _refit_discrete(fit: Any, subset: _Subset) -> Any:
+    """Use the fit's own optimiser, and finish with Newton's method if that does not converge."""
     model = fit.model
     arguments = subset.model_arguments()
     if own_class(model) == "NegativeBinomial":

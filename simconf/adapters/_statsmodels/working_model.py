@@ -59,6 +59,7 @@ def working_model(fit: Any, part: EstimablePart, params: Array) -> WorkingModel 
 
 
 def _moments(fit: Any, predictor: Array) -> _Moments | None:
+    """Return the response's moments at `predictor`; None if the fit is not of the GLM form."""
     model = fit.model
     kind = own_class(model)
     if kind == "GLM":

@@ -134,6 +134,7 @@ def simultaneous(
     See Also
     --------
     SimultaneousResults : What it returns.
+    marginal_means : The means by themselves, as `Estimates`.
     UnequalVarianceMeans : For groups whose variances differ.
     power : The chances of a study that is still being planned.
 
