@@ -1,7 +1,7 @@
 """A two-stage experiment, from the pilot through a saved plan to the final report.
 
 Immer, Hayes and Powers (1934) grew five barley varieties at six locations in two years. Here the
-first year is the pilot, with locations as blocks, and the second year stands in for new blocks.
+first year is the pilot, with locations as blocks, and the second year supplies the new blocks.
 Files are written to the folder barley_trial, in the working directory.
 """
 

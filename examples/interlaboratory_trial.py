@@ -6,9 +6,9 @@ is saved in the current folder.
 
 import simconf as sc
 
-rows = sc.datasets.load_coop().query("Spc == 'S1'")
+measurements = sc.datasets.load_coop().query("Spc == 'S1'")
 # Duplicates within a batch are not independent, so each batch gives one value.
-batches = rows.groupby(["Lab", "Bat"], as_index=False)["Conc"].mean()
+batches = measurements.groupby(["Lab", "Bat"], as_index=False)["Conc"].mean()
 
 # Laboratories commonly differ by more than their own errors, so the method is chosen for that in
 # advance. The test and the deviations then describe the disagreement; they decide nothing.

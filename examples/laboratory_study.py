@@ -18,7 +18,7 @@ RNG = np.random.default_rng(1)
 
 
 def run(catalyst):
-    """Stand in for the laboratory."""
+    """Simulate one run in the laboratory."""
     return round(RNG.normal(*CATALYSTS[catalyst]), 1)
 
 

@@ -13,7 +13,7 @@ formula = "body_mass_g + bill_depth_mm + bill_length_mm ~ sex"
 # The MANOVA assumes that the sexes share a covariance matrix. Look at that first.
 print(sc.StepDownCovariance.from_formula(formula, adelie).fit().test().summary(), end="\n\n")
 
-# Size is hardly in doubt, so it gets little of the error rate.
+# A difference in size is almost certain, so it gets little of the error rate.
 levels = {"body_mass_g": 0.001, "bill_depth_mm": 0.025, "bill_length_mm": 0.025}
 res = sc.StepDownMANOVA.from_formula(formula, adelie).fit()
 print(res.summary(term="sex", step_alpha=levels))

@@ -1,4 +1,4 @@
-"""Pool several sources from the summaries that a paper would print, with no access to rows.
+"""Pool several sources from the summaries that a paper would print, without the raw data.
 
 The table summarises the bills of Adelie penguins on three islands, in millimetres, from the data
 of Gorman, Williams and Fraser (2014).

@@ -19,7 +19,7 @@ formula = "bill_length_mm + bill_depth_mm + flipper_length_mm ~ species * sex"
 print(sc.StepDownMANOVA.from_formula(formula, penguins).fit().summary(), end="\n\n")
 
 # 3. Jordan and Krishnamoorthy. Three islands' Adelie penguins share a mean bill, but perhaps not
-# its spread. Where is that mean?
+# its covariance matrix. Where is that mean?
 adelie = penguins[penguins["species"] == "Adelie"]
 formula = "bill_length_mm + bill_depth_mm ~ island"
 print(sc.CommonMeanModel.from_formula(formula, adelie).fit().summary())

@@ -16,9 +16,9 @@ print(fit.conf_int(), end="\n\n")
 # The one line: all pairs of tensions, averaged over the wools, holding together.
 print(sc.simultaneous(fit, "pairwise", factor="tension").summary(), end="\n\n")
 
-# The wools respond differently, so compare within each. The six rows are still one family.
+# The wools respond differently, so compare within each. The six comparisons are still one family.
 print(sc.simultaneous(fit, "pairwise", factor="tension", by="wool").summary(), end="\n\n")
 
-# The same line serves a model for counts. These vary more than Poisson's law allows, hence HC0.
+# The same line serves a model for counts. These are overdispersed, hence HC0.
 counts = smf.poisson("breaks ~ wool * tension", looms).fit(cov_type="HC0", disp=False)
 print(sc.simultaneous(counts, "control", factor="tension", control="L", ratio=True).summary())

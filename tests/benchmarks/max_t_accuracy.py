@@ -18,14 +18,16 @@ CASES = 40
 def main():
     rng = np.random.default_rng(0)
     families = {
-        "One factor, 4 to 45 rows": lambda: one_factor(rng.uniform(-0.9, 0.9, rng.integers(4, 46))),
-        "Nearly collinear, 4 to 20 rows": lambda: one_factor(
+        "One factor, 4 to 45 statistics": lambda: one_factor(
+            rng.uniform(-0.9, 0.9, rng.integers(4, 46))
+        ),
+        "Nearly collinear, 4 to 20 statistics": lambda: one_factor(
             1 - 10 ** rng.uniform(-5, -2, rng.integers(4, 21))
         ),
-        "Rank 3, 4 to 45 rows": lambda: rng.normal(size=(rng.integers(4, 46), 3)),
-        "All pairs, 10 to 45 rows": lambda: pairs([1] * rng.integers(5, 11)),
-        "All pairs, 55 to 190 rows": lambda: pairs([1] * rng.integers(11, 21)),
-        "All pairs, 276 to 1,225 rows": lambda: pairs([1] * rng.integers(24, 51)),
+        "Rank 3, 4 to 45 statistics": lambda: rng.normal(size=(rng.integers(4, 46), 3)),
+        "All pairs, 10 to 45 statistics": lambda: pairs([1] * rng.integers(5, 11)),
+        "All pairs, 55 to 190 statistics": lambda: pairs([1] * rng.integers(11, 21)),
+        "All pairs, 276 to 1,225 statistics": lambda: pairs([1] * rng.integers(24, 51)),
     }
     print("| Families | 95% point | Probability | Relative, in tails | Above the reported error |")
     print("| --- | --- | --- | --- | --- |")

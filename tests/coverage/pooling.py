@@ -14,7 +14,7 @@ DRAWS = 2_000
 OPTIONS = [{}, {"weights": "optimal"}, {"method": "fairweather"}, {"method": "random"}]
 # The sizes of the sources, and tau as a multiple of the smallest standard deviation.
 SETTINGS = {
-    "2 of 12 rows": ([12] * 2, 0),
+    "2 of 12 observations": ([12] * 2, 0),
     "6 of 6": ([6] * 6, 0),
     "50 of 30": ([30] * 50, 0),
     "Of 100, 100 and 2": ([100, 100, 2], 0),

@@ -38,7 +38,7 @@ def audit_table(outcomes):
             observed = f"{100 * hits / draws:.2f}", f"{100 * row.std_err(hits, draws):.2f}"
             rows.append([name, row.event, promise_text(row), *observed, verdict, setting])
             name = setting = ""
-    header = ["Experiment", "Covered, or rejected", "Promise, %", "Seen, %", "s.e.", "Verdict"]
+    header = ["Experiment", "Covered, or rejected", "Nominal, %", "Seen, %", "s.e.", "Verdict"]
     return markdown([*header, "Setting"], rows, {"Seen, %", "s.e."})
 
 

@@ -25,7 +25,7 @@ def draw(rng, n, errors="normal"):
 NORMAL = [
     Experiment(
         "correlated/smallest",
-        "2 rows of 4 responses; variance ratios 1, 100, 9, 1; correlation 0.95",
+        "2 observations of 4 responses; variance ratios 1, 100, 9, 1; correlation 0.95",
         tuple(Row(event, "exactly") for event in EVENTS),
         partial(draw, n=2),
     )
@@ -33,7 +33,7 @@ NORMAL = [
 OTHER_ERRORS = [
     Experiment(
         f"correlated/{errors}",
-        f"10 rows of 4 responses; {words}",
+        f"10 observations of 4 responses; {words}",
         tuple(Row(event, "if normal") for event in EVENTS),
         partial(draw, n=10, errors=errors),
     )

@@ -1,4 +1,4 @@
-"""StepDownCovariance, from samples of as few as p + 1 rows."""
+"""StepDownCovariance, from samples of as few as p + 1 observations."""
 
 from functools import partial
 
@@ -50,7 +50,7 @@ def separately(res, truth):
 
 @experiment(
     "covariance/one",
-    "4 rows of 3 responses; variances 1, 100, 9, correlation 0.95",
+    "4 observations of 3 responses; variances 1, 100, 9, correlation 0.95",
     size("size of `test(cov=)`"),
     Row("intervals and norms", "at least"),
     Row('variances, `"separate"`', "exactly"),

@@ -16,7 +16,7 @@ AGAINST_FIRST = pairs(3)[:2]
 
 
 def layout(count, balanced):
-    """Return each row's unit and its arm. Unbalanced arms have 1/2, 1/3 and 1/6 of the units."""
+    """Return each observation's unit and arm. Uneven arms have 1/2, 1/3 and 1/6 of the units."""
     shares = [2, 2, 2] if balanced or count == 6 else [3, 2, 1]
     sizes = np.resize([4] if balanced else [2, 8, 3, 5, 2], count)
     unit = np.repeat(np.arange(count), sizes)
@@ -105,7 +105,7 @@ LAYOUTS = [
         f"{count}{'-uneven' * (not balanced)}",
         count,
         balanced,
-        "4 rows" if balanced else "2 to 8 rows",
+        "4 observations" if balanced else "2 to 8 observations",
     )
     for count in COUNTS
     for balanced in (True, False)
@@ -123,7 +123,7 @@ NORMAL = [
     ),
     Experiment(
         "small/slopes",
-        "MixedLM; correlated slopes of 12 subjects of 2 to 8 rows",
+        "MixedLM; correlated slopes of 12 subjects of 2 to 8 observations",
         BY_DF,
         slopes,
         0.2,

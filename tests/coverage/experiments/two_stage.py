@@ -61,7 +61,7 @@ def pairwise(rng, pilot, errors="normal"):
 
 @experiment(
     "two-stage/contrasts",
-    "Pilots of 2; 0, 0, 1 and 5 surplus rows",
+    "Pilots of 2; 0, 0, 1 and 5 surplus observations",
     Row("all contrasts", "at least"),
 )
 def contrasts(rng):
@@ -73,7 +73,7 @@ def contrasts(rng):
 
 @experiment(
     "two-stage/control",
-    "`from_variance` on 2 df, no pilot rows",
+    "`from_variance` on 2 df, no pilot data",
     Row("3 groups less a control", "at least"),
 )
 def control(rng):
