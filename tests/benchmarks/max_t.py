@@ -19,7 +19,7 @@ FORMULA = "y ~ g + x"
 
 
 def exact_pairs(data, with_pvalues, points=2**22):
-    """Average over the sphere, with the balanced design's known law as a control variate.
+    """Average over the sphere, with the balanced design's known distribution as a control variate.
 
     The standard error of the 95% point is about 3e-5 for 10 groups and 2e-4 for 50.
     """

@@ -1,8 +1,8 @@
 """The first draws of the audit, judged by the same rule.
 
-Three standard errors of so few draws are six points of coverage. That catches a wrong law or a
-lost factor; only the full audit can see a constant that is slightly off. Among so many rows one is
-often outside by chance, so such a row gets more draws, and with them a narrower tolerance.
+Three standard errors of so few draws are six points of coverage. That catches a wrong distribution
+or a lost factor; only the full audit can see a constant that is slightly off. Among so many rows
+one is often outside by chance, so such a row gets more draws, and with them a narrower tolerance.
 """
 
 import pytest
@@ -14,7 +14,7 @@ DRAWS, SECOND_LOOK = 120, 600
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_the_promise_is_kept(name):
+def test_the_guarantee_holds(name):
     is_judged = any(row.is_judged for row in EXPERIMENTS[name].rows)
     (outcome,) = simulate([name], DRAWS if is_judged else 3)
     if outcome.fails:

@@ -1,4 +1,4 @@
-"""The law of the largest of correlated t statistics."""
+"""The distribution of the largest of correlated t statistics."""
 
 import itertools
 import math
@@ -197,7 +197,7 @@ def test_many_rows_of_rank_three_against_a_grid_on_the_sphere(alternative):
 
 
 def check_general(law, exact_sf, tolerance):
-    """Check the tolerances of a sampled law, and that the errors it reports are bounds."""
+    """Check the tolerances of a sampled distribution, and that the errors it reports are bounds."""
     x = law.isf(TAILS)
     expected = np.array([exact_sf(value) for value in x])
     assert law.structure == "general"

@@ -44,7 +44,7 @@ def test_independent_normals_multiply(size):
 
 @pytest.mark.parametrize("rho", [0.5, 0.99999, 1, -1])
 @pytest.mark.parametrize("df", [2, 40])
-def test_a_tiny_delta_gives_the_central_law(rho, df):
+def test_a_tiny_delta_gives_the_central_distribution(rho, df):
     corr = np.array([[1, rho, 0.2], [rho, 1, 0.2 * rho], [0.2, 0.2 * rho, 1]])
     upper, lower = [1.2, 2, 0.7], [-2, -1.5, -np.inf]
     expected = MultivariateT(corr, df).cdf(upper, lower)

@@ -50,7 +50,7 @@ def test_equal_means_against_the_studentized_range(k, df, tolerance):
 @pytest.mark.parametrize("kind", ["covariate", "sizes", "serial", "clusters"])
 @pytest.mark.parametrize(("k", "df"), [(4, 6), (4, np.inf), (7, 30)])
 def test_against_the_other_routes(kind, k, df):
-    # Four means have the exact law of rank three. The general route shares no sample with this one.
+    # Four means have rank three, which is exact. The general route shares no sample with this one.
     law = forced(awkward(kind, k), df)
     other = MaxT.from_factor(law._correlations.factor, df)
     x = other.isf(TAILS)
@@ -155,7 +155,7 @@ def test_blocks_of_pairs_against_products_of_scipys_range(groups, df):
 
 
 def test_one_sided_blocks_of_unequal_pairs():
-    # Each block's normal law comes from Plackett's formula, which shares nothing with this route.
+    # Each block's normal distribution is from Plackett's formula, which this route does not use.
     blocks = [pairs([2, 9, 4]), pairs([5, 5, 1]), np.array([[1.0], [-1.0]])]
     law = MaxT.from_factor(linalg.block_diag(*blocks), np.inf, "larger")
     units = [rows / np.linalg.norm(rows, axis=1, keepdims=True) for rows in blocks]
@@ -165,6 +165,6 @@ def test_one_sided_blocks_of_unequal_pairs():
     assert law.structure == "blocks"
 
 
-def test_one_block_without_an_exact_law_makes_the_whole_general():
+def test_one_block_without_an_exact_distribution_makes_the_whole_general():
     rows = linalg.block_diag(pairs([1, 2, 3, 4, 5]), pairs([1, 1, 1]))
     assert MaxT.from_factor(rows, 30).structure == "general"

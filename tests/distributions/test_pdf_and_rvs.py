@@ -1,4 +1,4 @@
-"""Densities, against closed forms; and draws, which are made from each law's definition."""
+"""Densities, against closed forms; and draws, made from each distribution's definition."""
 
 import numpy as np
 import pytest
@@ -133,7 +133,7 @@ def test_noncentral_density_and_draws_agree_with_the_integral():
     assert law.rvs().shape == (2,)
 
 
-def test_a_singular_law_has_draws_but_no_density():
+def test_a_singular_distribution_has_draws_but_no_density():
     law = MultivariateT(np.ones((2, 2)), 5)
     assert_allclose(*law.rvs(5, 0).T)
     with pytest.raises(ValueError, match="singular"):

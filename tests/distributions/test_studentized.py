@@ -23,7 +23,7 @@ def test_smallest_k_is_student_t(df):
     expected = 2 * stats.t.sf(x, df)
     assert_allclose(MaxModulus(1, df).sf(x), expected, rtol=1e-8)
     assert_allclose(StudentizedRange(2, df).sf(x * np.sqrt(2)), expected, rtol=1e-8)
-    # Near zero the law of |t| is flat.
+    # Near zero the density of |t| is flat.
     assert_allclose(MaxModulus(1, df).cdf(1e-12), 2e-12 * stats.t.pdf(0, df), rtol=1e-4)
 
 

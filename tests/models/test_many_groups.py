@@ -1,4 +1,4 @@
-"""All pairs of hundreds of groups, and laws that are shared between responses."""
+"""All pairs of hundreds of groups, and distributions that are shared between responses."""
 
 import numpy as np
 import pandas as pd

@@ -45,7 +45,7 @@ def test_chi_square_cut_points_are_unbiased(df, alpha):
 @pytest.mark.parametrize("alpha", [0.9, 0.05, 1e-12])
 @pytest.mark.filterwarnings("ignore:alpha=.* is the error rate")
 def test_ratio_cut_points_are_unbiased(n1, n2, alpha):
-    # Likewise for F: the size is the same when the beta law's first parameter rises by one.
+    # Likewise for F: the size is unchanged if the beta distribution's first parameter rises by 1.
     c, d = fit_summary([1.0, 1.0], [n1 + 1, n2 + 1]).fit().test(alpha=alpha).cut_points.iloc[0]
     for extra in (0, 1):
         below = stats.beta.cdf(n2 * c / (n1 + n2 * c), n2 / 2 + extra, n1 / 2)

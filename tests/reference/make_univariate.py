@@ -1,8 +1,8 @@
 """Write univariate.json: tail probabilities by brute force, without importing simconf.
 
 Run as ``python tests/reference/make_univariate.py``; it needs mpmath and some minutes.
-The formulas differ from the library's on purpose. Each record holds a law's arguments and rows
-of [method, x, probability].
+The formulas differ from the library's on purpose. Each record holds a distribution's arguments and
+rows of [method, x, probability].
 """
 
 import json

@@ -1,4 +1,4 @@
-"""A df for each row: the law, and planned contrasts with unequal variances."""
+"""A df for each contrast: the distribution, and planned contrasts with unequal variances."""
 
 import numpy as np
 import pytest
@@ -39,7 +39,7 @@ def dunnett_sf(x, df, two_sided, rows=slice(None)):
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "larger"])
-def test_max_t_refers_each_row_to_the_joint_law_on_welchs_df(alternative):
+def test_max_t_refers_each_contrast_to_the_joint_distribution_on_welchs_df(alternative):
     res, two_sided = MODEL.fit(method="max-t", alternative=alternative), alternative == "two-sided"
     frame, points = res.summary_frame(contrasts="control"), res.critical_value(contrasts="control")
     assert_allclose(frame["df"], WELCH)
@@ -86,8 +86,8 @@ def test_older_methods_keep_their_columns_and_their_two_sides():
 
 
 @pytest.mark.parametrize("spread", [0, 0.3])
-def test_the_law_by_row_is_the_law_at_each_df(spread):
-    """The range's law, and a sampled one, against those that are made for one df."""
+def test_the_distribution_by_contrast_matches_that_at_each_df(spread):
+    """The range's distribution, and a sampled one, against those that are made for one df."""
     root, df = pairs(5) * (1 + spread * np.arange(5)), np.r_[np.geomspace(2, 300, 9), np.inf]
     law = RowMaxT(root, df, "two-sided")
     own = [sc.distributions.MaxT.from_factor(root, each) for each in df]

@@ -54,7 +54,7 @@ def test_linear_generalised_and_cox_fits_agree_with_multcomp():
     assert_frame_equal(pickle.loads(pickle.dumps(res)).conf_int(), res.conf_int())
 
 
-def test_the_critical_value_holds_in_a_simulation_of_multcomps_law():
+def test_the_critical_value_holds_in_a_simulation_of_multcomps_distribution():
     cov = np.array(FROM_R["several"]["cov"])
     draws = np.random.default_rng(0).multivariate_normal(np.zeros(12), cov, 200_000)
     largest = np.abs(draws / np.diagonal(cov) ** 0.5).max(axis=1)

@@ -294,7 +294,7 @@ def test_a_latin_square():
         {"family": "best", "equal_var": False, "exact": True},
     ],
 )
-def test_the_law_of_the_sample_size_is_that_of_the_plans(options):
+def test_the_distribution_of_the_sample_size_is_that_of_the_plans(options):
     """Source: plans from simulated pilots."""
     rng, sigma = np.random.default_rng(0), 2.0 if "equal_var" not in options else [1, 2, 4]
     size = sc.SampleSize(sigma=sigma, width=3, n_pilot=6, k=3, **options)

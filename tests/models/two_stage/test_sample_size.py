@@ -17,7 +17,7 @@ def test_one_mean():
 
 @pytest.mark.parametrize("family", ["means", "pairwise", "linear", "contrasts", "control"])
 @pytest.mark.parametrize("width", [180, 0.3])
-def test_the_law_is_that_of_the_plans(family, width):
+def test_the_distribution_is_that_of_the_plans(family, width):
     """Source: Stein's rule with a real plan's constant, on a fine grid of chi-square quantiles."""
     constant = michelson(family=family).plan().critical_value()
     s2 = 60**2 * stats.chi2.ppf((np.arange(40_000) + 0.5) / 40_000, 20) / 20
