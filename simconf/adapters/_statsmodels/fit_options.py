@@ -1,7 +1,7 @@
 """The options with which a fit was made, recovered from its results.
 
 statsmodels stores some arguments of `fit()` on the model, where a later fit of the same model
-overwrites them. So the model's value is used only if it reproduces what the results hold.
+overwrites them. So each is worked out from what the results hold.
 """
 
 from __future__ import annotations
@@ -26,12 +26,16 @@ class UnknownOptions(ValueError):
 def glm_scale(fit: Any) -> Any:
     """Return the `scale=` of a GLM fit: None, "X2", "dev" or a number."""
     results = unwrapped(fit)
+    if isinstance(results.scale, np.ndarray):  # statsmodels wraps a fixed scale, and no other
+        return float(results.scale)
     model = copy.copy(fit.model)
-    for candidate in (fit.model.scaletype, None, "X2", "dev"):
+
+    def misfit(candidate: str | None) -> float:
         model.scaletype = candidate
-        if np.isclose(model.estimate_scale(results.mu), results.scale, rtol=1e-6, atol=0):
-            return candidate
-    return float(results.scale)
+        return abs(model.estimate_scale(results.mu) - results.scale)
+
+    # Redundant columns can spoil the last digits, so the nearest is taken, not an equal one.
+    return min([None, "X2", "dev"], key=misfit)
 
 
 def gee_scale_options(fit: Any) -> dict[str, Any]:
