@@ -143,6 +143,7 @@ def _derivatives(
     best = np.zeros(len(has_value))
     best_error = np.where(has_value, np.inf, 0)
     best_relative_error = best_error.copy()
+    is_final = ~has_value
     previous = np.full(len(has_value), np.nan)
     previous_bend = previous
     direction = np.eye(1, len(point), position)[0]
@@ -159,11 +160,18 @@ def _derivatives(
             error = np.maximum(np.abs(extrapolated - central), kink)
             is_only_rounding = error <= 16 * _EPS * np.abs(function.value) / step
             relative_error = np.where(is_only_rounding, 0, error / np.abs(extrapolated))
-        is_better = (relative_error < best_relative_error) & (best_relative_error > _SETTLED)
+
+        # Values with few digits stop moving at a small enough step, which looks like an exact slope
+        # of zero. So a usable derivative is final as soon as a smaller step does no better.
+        is_flat = (above == function.value) & (below == function.value)
+        is_worse = is_flat | (relative_error > best_relative_error)
+        is_final |= is_worse & (best_relative_error <= _USABLE)
+        is_better = (relative_error < best_relative_error) & ~is_final
         best[is_better] = extrapolated[is_better]
         best_error[is_better] = error[is_better]
         best_relative_error[is_better] = relative_error[is_better]
-        if (best_relative_error <= _SETTLED).all():
+        is_final |= best_relative_error <= _SETTLED
+        if is_final.all():
             break
         previous = central
         previous_bend = bend

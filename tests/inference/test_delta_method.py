@@ -141,3 +141,8 @@ def test_the_interval_of_an_ed50_covers():
         ed50 = sc.Estimates(draw, cov).apply(lambda b: -b["x1"] / b["x2"])
         hits += abs(ed50.params.iloc[0] - 2) < stats.norm.isf(0.025) * ed50.cov.iloc[0, 0] ** 0.5
     assert stats.binomtest(int(hits), 400, 0.95).pvalue > 0.01
+
+
+def test_a_function_in_single_precision_keeps_its_derivatives():
+    assert_has_gradient(pair(1, 2), lambda x: np.float32(x["a"] / 3), [1 / 3, 0], 1e-3)
+    assert_has_gradient(pair(1, 2), lambda x: np.float32(x["a"] / 3) + x["b"], [1 / 3, 1], 1e-3)
