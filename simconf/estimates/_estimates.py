@@ -118,7 +118,8 @@ class Estimates:
         function : callable
             Takes a Series like `params`, and returns a mapping or Series of numbers. A list, or a
             single number, is labelled x1, x2, ... A value that comes out as NaN, because it needs
-            an estimate that is not estimable, is marked so, and the others stand.
+            an estimate that is not estimable, is marked so, and the others stand. A Series with
+            the index of `params` keeps the layout of marginal means, such as their ``by=``.
 
         Returns
         -------

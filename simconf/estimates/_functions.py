@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -46,7 +47,10 @@ def apply_function(estimands: Estimands, function: Callable[[pd.Series], Any]) -
     has_value = np.isfinite(labelled.value)
     jacobian = _jacobian(labelled, point, estimates.std_err(), has_value)
 
-    grid = Grid(label_index(labelled.names), "estimates", notes=estimates.grid.notes)
+    if labelled.keeps_labels:
+        grid = dataclasses.replace(estimates.grid, kind="estimates", strata=None)
+    else:
+        grid = Grid(label_index(labelled.names), "estimates", notes=estimates.grid.notes)
     linearised = estimates.combine(jacobian, grid)
     values = np.where(has_value, labelled.value, 0)
     result = linearised.delta_method(values, [(np.ones(len(values)), linearised)])
@@ -80,13 +84,20 @@ class _LabelledFunction:
     ) -> None:
         self._function = function
         self._labels = labels
-        self.names, self.value = self._evaluate(point)
+        returned = self._call(point)
+        self.names, self.value = self._read(returned)
+        self.keeps_labels = isinstance(returned, pd.Series) and returned.index.equals(labels)
         check_coefficient_names(self.names)
 
-    def _evaluate(self, point: Array) -> tuple[list[Any], Array]:
+    def _call(self, point: Array) -> Any:
         with np.errstate(all="ignore"):
-            returned = self._function(pd.Series(point, self._labels, copy=True))
+            return self._function(pd.Series(point, self._labels, copy=True))
+
+    @staticmethod
+    def _read(returned: Any) -> tuple[list[Any], Array]:
         numbers = list(returned.values()) if isinstance(returned, Mapping) else returned
+        if isinstance(numbers, pd.Series):  # whose dtype may be object, though it holds numbers
+            numbers = numbers.tolist()
         try:
             values = np.atleast_1d(np.asarray(numbers))
         except ValueError:  # entries of different lengths
@@ -102,7 +113,7 @@ class _LabelledFunction:
     def nearby(self, point: Array) -> Array:
         """Return the values at another point; NaN if that is outside the function's domain."""
         try:
-            names, values = self._evaluate(point)
+            names, values = self._read(self._call(point))
         except (ValueError, ArithmeticError):
             return np.full(len(self.names), np.nan)
         if names != self.names:  # as when it sorts its result

@@ -146,3 +146,23 @@ def test_the_interval_of_an_ed50_covers():
 def test_a_function_in_single_precision_keeps_its_derivatives():
     assert_has_gradient(pair(1, 2), lambda x: np.float32(x["a"] / 3), [1 / 3, 0], 1e-3)
     assert_has_gradient(pair(1, 2), lambda x: np.float32(x["a"] / 3) + x["b"], [1 / 3, 1], 1e-3)
+
+
+def test_a_function_of_each_mean_keeps_their_layout():
+    looms = sc.datasets.load_warpbreaks()
+    fit = smf.ols("breaks ~ wool * tension", looms).fit()
+    logs = np.log(looms.groupby(["wool", "tension"])["breaks"].mean())
+
+    by_wool = sc.marginal_means(fit, "tension", by="wool").apply(np.log)
+    res = sc.simultaneous(by_wool, "control", separate=True)
+    expected = {(w, f"{t} - H"): logs[w, t] - logs[w, "H"] for w in "AB" for t in "LM"}
+    assert res.params.to_dict() == pytest.approx(expected)
+
+    cells = sc.marginal_means(fit, ["wool", "tension"]).apply(np.log)
+    res = sc.simultaneous(cells, "control", interaction=True)
+    assert_allclose(res.params, [expected["B", t] - expected["A", t] for t in ("L - H", "M - H")])
+
+
+def test_numbers_in_a_series_of_objects_are_read():
+    found = pair(1, 2).apply(lambda x: pd.Series({"twice": 2 * x["a"]}, dtype=object))
+    assert_allclose(found.cov, [[0.04]])
