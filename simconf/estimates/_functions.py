@@ -46,6 +46,8 @@ def apply_function(estimands: Estimands, function: Callable[[pd.Series], Any]) -
     labelled = _LabelledFunction(function, estimates.labels, point)
     has_value = np.isfinite(labelled.value)
     jacobian = _jacobian(labelled, point, estimates.std_err(), has_value)
+    if estimands.model.is_relative and estimates.grid.kind == "marginal means":
+        _require_no_origin(labelled, point, estimates.grid.strata)
 
     if labelled.keeps_labels:
         grid = dataclasses.replace(estimates.grid, kind="estimates", strata=None)
@@ -119,6 +121,21 @@ class _LabelledFunction:
         if names != self.names:  # as when it sorts its result
             return np.full(len(self.names), np.nan)
         return values
+
+
+def _require_no_origin(function: _LabelledFunction, point: Array, strata: Array | None) -> None:
+    """Refuse values that depend on the origin of a Cox model's means, which is arbitrary."""
+    if strata is None:
+        strata = np.zeros(len(point))
+    has_value = np.isfinite(function.value)
+    for stratum in np.unique(strata):
+        shifted = function.nearby(point + (strata == stratum))
+        if not np.allclose(shifted[has_value], function.value[has_value], rtol=1e-6, atol=1e-9):
+            raise ValueError(
+                "A Cox model has no intercept, so only differences of its marginal means, within "
+                "a stratum, have a meaning. Apply a function of those, such as "
+                "lambda m: np.exp(m['b'] - m['a'])."
+            )
 
 
 def _jacobian(function: _LabelledFunction, point: Array, std_err: Array, has_value: Array) -> Array:

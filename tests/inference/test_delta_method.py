@@ -166,3 +166,15 @@ def test_a_function_of_each_mean_keeps_their_layout():
 def test_numbers_in_a_series_of_objects_are_read():
     found = pair(1, 2).apply(lambda x: pd.Series({"twice": 2 * x["a"]}, dtype=object))
     assert_allclose(found.cov, [[0.04]])
+
+
+def test_only_differences_of_a_cox_models_means_have_functions():
+    fit = smf.phreg("breaks ~ wool + tension", sc.datasets.load_warpbreaks()).fit()
+    means = sc.marginal_means(fit, "wool")
+    with pytest.raises(ValueError, match="only differences"):
+        means.apply(np.exp)
+
+    ratio = means.apply(lambda m: np.exp(m["B"]) / np.exp(m["A"]))
+    wool = fit.model.exog_names.index("wool[T.B]")
+    assert_allclose(ratio.params, np.exp(fit.params[wool]))
+    assert_allclose(np.sqrt(ratio.cov), np.exp(fit.params[wool]) * fit.bse[wool], 1e-6)
