@@ -14,6 +14,10 @@ from ..estimates._monotone import Affine, Logarithm
 from ..estimates._transforms import RATIOS, BackTransform, Exponential
 from ..estimates._vector import EstimateVector
 
+#: Links whose coefficients the caller may know to be logarithms: the response may be a column of
+#: them, the log-log links give hazard ratios, and "link" is one that has no name here.
+_MAY_BE_LOGARITHMS = ("identity", "cloglog", "loglog", "logc", "link")
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -49,7 +53,9 @@ def on_scale(estimands: Estimands, scale: str, ratio: bool, is_direct: bool = Tr
     If the call was given `Estimates` and not the fit, `is_direct` is False. Such a caller may know
     the scale better than the fit does, so what can be meant draws a warning, and not a refusal.
     """
-    if scale == "link" or (estimands.model.is_relative and ratio):
+    are_given_coefficients = not is_direct and estimands.estimates.grid.kind == "coefficients"
+    are_hazard_ratios = estimands.model.is_relative and ratio and not are_given_coefficients
+    if scale == "link" or are_hazard_ratios:
         shown = _link_scale(estimands, ratio, is_direct)
     else:
         shown = _response_scale(estimands, _response_of(estimands, ratio, is_direct), ratio)
@@ -69,8 +75,8 @@ def _link_scale(estimands: Estimands, ratio: bool, is_direct: bool) -> Scale:
             f"fit{of_response} has the {model.link} link. Add scale='response' for ratios of its "
             "means, or refit with np.log(y) as the response or with a log link."
         )
-        # The response may be a column of logarithms, which only the caller knows.
-        if is_direct or model.link != "identity" or estimates.grid.kind != "coefficients":
+        may_be_logarithms = model.link in _MAY_BE_LOGARITHMS
+        if is_direct or not may_be_logarithms or estimates.grid.kind != "coefficients":
             raise ValueError(problem)
         warn(f"The estimates are taken to be natural logarithms. {problem}")
     ratios = estimates.replace(transform=Exponential(model.log_base))

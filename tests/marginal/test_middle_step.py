@@ -164,3 +164,18 @@ def test_what_the_caller_may_know_better_draws_a_warning():
 def test_an_argument_in_the_wrong_step_is_told_where_it_goes(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(FITS["ols"], sc.marginal_means(FITS["ols"], "wool"))
+
+
+def test_coefficients_of_a_cloglog_fit_can_be_hazard_ratios():
+    family = sm.families.Binomial(sm.families.links.CLogLog())
+    fit = smf.glm("many ~ wool + x", LOOMS, family=family).fit()
+    with pytest.warns(sc.InferenceWarning, match="taken to be natural logarithms"):
+        res = sc.simultaneous(sc.as_estimates(fit), ["x"], ratio=True)
+    assert_allclose(res.conf_int(), np.exp(fit.conf_int().loc[["x"]]))
+
+
+def test_coefficients_of_a_cox_fit_have_fiellers_ratios():
+    fit = smf.phreg("breaks ~ tension", LOOMS).fit()
+    with pytest.warns(sc.InferenceWarning, match="ratios of the coefficients themselves"):
+        res = sc.simultaneous(sc.as_estimates(fit), "control", scale="response", ratio=True)
+    assert_allclose(res.params, fit.params[1] / fit.params[0])
