@@ -81,7 +81,10 @@ class ContrastResults(BaseResults):
         return self._wald_family(contrasts)
 
     def _wald_family(self, contrasts: ContrastSet) -> WaldFamily:
-        return wald_family(self._estimates, contrasts, self.pivot(contrasts), self._alternative)
+        written_out = contrasts
+        if isinstance(contrasts, AllPairs):  # a user's `pivot` may replace the field `matrix`
+            written_out = contrasts.with_matrix(contrasts.matrix)
+        return wald_family(self._estimates, contrasts, self.pivot(written_out), self._alternative)
 
     @functools.cached_property
     def _own_family(self) -> Family:

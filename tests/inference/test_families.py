@@ -1,5 +1,6 @@
 """Interactions, trends, comparisons with the best, separate families and letters."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -247,3 +248,20 @@ def test_a_group_of_one_row_leaves_the_other_pairs_standing(method):
     assert res.letter_table().loc["zest", "estimate"] == 200
     with pytest.raises(ValueError, match="'zest' has 1"):
         model.fit()
+
+
+def test_a_result_gives_the_pivot_of_a_users_contrasts():
+    fit = ols("breaks ~ wool", LOOMS)
+    difference = sc.Contrasts(pd.Index(["B - A"]), np.array([[-1.0, 1.0]]), np.zeros(1))
+    pivot = sc.simultaneous(fit, factor="wool").pivot(difference)
+    assert_allclose(pivot.constant(0.05), stats.t.isf(0.025, 52))
+
+
+def test_a_users_pivot_may_replace_the_weights_of_all_pairs():
+    class Doubled(sc.Results):
+        def pivot(self, contrasts):
+            doubled = dataclasses.replace(contrasts, matrix=2 * contrasts.matrix)
+            return sc.Pivot(stats.halfnorm, "these pairs", unit=doubled.matrix.max(axis=1))
+
+    res = Doubled(None, pd.Series([0.0, 1.0]), [1, 1], nobs=2, df_resid=1, contrasts="pairwise")
+    assert_allclose(res.conf_int()[1], 1 + 2 * stats.norm.isf(0.025))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..._checks import listing
-from ...contrasts._contrasts import ContrastSet
+from ...contrasts._contrasts import Contrasts, ContrastSet, as_contrast_set
 from ...data._frames import select
 from ...estimates._fitted import FittedModel
 from ...estimates._vector import EstimateVector
@@ -79,9 +79,9 @@ class SimultaneousResults(Results):
     def _means_label(self) -> str:
         return self._subject.axis_label()
 
-    def pivot(self, contrasts: ContrastSet) -> Pivot:
+    def pivot(self, contrasts: Contrasts) -> Pivot:
         """Name the distribution of `method`, for those of the contrasts that are estimable."""
-        return self._procedure.pivot(contrasts, planned=self._contrasts)
+        return self._procedure.pivot(as_contrast_set(contrasts), planned=self._contrasts)
 
     @property
     def means(self) -> pd.Series:
