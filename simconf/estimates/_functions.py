@@ -24,6 +24,7 @@ _SHRINK = 4
 _MAX_STEPS = 24
 _SETTLED = 1e-9  # the relative change in a derivative at which its step stops shrinking
 _USABLE = 1e-4  # the error that derivatives may cause in a standard error, as a share of it
+_ROUGH = 0.1  # the relative error within which a derivative is at least known not to be zero
 _NO_VALUE = (
     "Left out of the family: {}. The function is not finite at the estimates, or it needs one that "
     "is not estimable."
@@ -192,8 +193,8 @@ def _derivatives(
         # Values with few digits stop moving at a small enough step, which looks like an exact slope
         # of zero. So a usable derivative is final as soon as a smaller step does no better.
         is_flat = (above == function.value) & (below == function.value)
-        is_worse = is_flat | (relative_error > best_relative_error)
-        is_final |= is_worse & (best_relative_error <= _USABLE)
+        is_final |= is_flat & (best_relative_error <= _ROUGH)
+        is_final |= (relative_error > best_relative_error) & (best_relative_error <= _USABLE)
         is_better = (relative_error < best_relative_error) & ~is_final
         best[is_better] = extrapolated[is_better]
         best_error[is_better] = error[is_better]

@@ -178,3 +178,11 @@ def test_only_differences_of_a_cox_models_means_have_functions():
     wool = fit.model.exog_names.index("wool[T.B]")
     assert_allclose(ratio.params, np.exp(fit.params[wool]))
     assert_allclose(np.sqrt(ratio.cov), np.exp(fit.params[wool]) * fit.bse[wool], 1e-6)
+
+
+def test_a_loose_solver_is_refused_and_not_taken_for_a_constant():
+    def product(x):
+        return optimize.bisect(lambda root: root - x["a"] * x["b"], -500, 501, xtol=1e-4)
+
+    with pytest.raises(ValueError, match="too few digits"):
+        pair(1.1, 2.3).apply(product)
