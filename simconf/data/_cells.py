@@ -19,7 +19,8 @@ from .._checks import MAX_ENTRIES, MAX_GROUPS, Array, check_choice, check_respon
 from ._columns import category_order, read_labels, row_label
 from ._frames import is_dask, select
 from ._labels import level_order, summary_levels, tidy_levels, warn_of_summary_row
-from ._moments import Moments, merge_moments, moments_of
+from ._moments import Moments, merge_moments, moments_of, sort_by_cell
+from ._sample import CellSample, merge_samples, sample_of
 from ._variables import Variable
 
 _PIECE = 1 << 18  # the most rows that are reduced at once
@@ -51,6 +52,8 @@ class Request:
         complete row. This is for a caller that will match them to levels that it already knows.
     additive
         The cells are for a linear model and are not groups, so there may be any number of them.
+    keep_all
+        Keep every observation in `Cells.kept`, however many there are.
     """
 
     responses: Sequence[Variable]
@@ -61,6 +64,7 @@ class Request:
     n_sample: int = 0
     as_found: bool = False
     additive: bool = False
+    keep_all: bool = False
 
     @property
     def covariates(self) -> list[Variable]:
@@ -81,6 +85,7 @@ class Cells:
     category_orders: list[tuple[Any, ...] | None]  # of each factor that is a Categorical
     codes: Array  # (cells, factors): the positions of each cell's levels in `levels`
     moments: Moments
+    kept: CellSample  # of the same variables as `moments`; all the observations, if they are few
     widths: list[int]  # the number of columns of each covariate, such as a spline basis
     n_dropped: int  # rows with a missing value
     # The first and last `Request.n_sample` observations:
@@ -210,13 +215,16 @@ def _reduce_piece(frame: pd.DataFrame, request: Request) -> Cells:
     cell, cell_codes = find_cells(codes.reshape(len(factors), nobs))
     _check_cell_count(len(cell_codes), n_columns, request)
 
+    by_cell = sort_by_cell(cell, len(cell_codes))
+    moments = moments_of(cell, len(cell_codes), values, by_cell)
     sampled = _first_and_last(nobs, request.n_sample)
     sampled_rows = np.flatnonzero(~incomplete)[sampled] if n_dropped else sampled
     return Cells(
         levels=[factor.levels for factor in factors],
         category_orders=[factor.category_order for factor in factors],
         codes=cell_codes,
-        moments=moments_of(cell, len(cell_codes), values),
+        moments=moments,
+        kept=sample_of(moments.counts, by_cell, values, request.keep_all),
         widths=[len(numeric[variable]) for variable in request.covariates],
         n_dropped=n_dropped,
         sample_cells=cell[sampled],
@@ -283,6 +291,7 @@ def _merge(parts: list[Cells], request: Request) -> Cells:
     new_cell, cell_codes = find_cells(old_codes.reshape(len(factors), part_starts[-1]))
     _check_cell_count(len(cell_codes), first.moments.means.shape[1], request)
 
+    old_counts = np.concatenate([part.moments.counts for part in parts])
     old_sample_cells = np.concatenate(
         [part.sample_cells + part_starts[i] for i, part in enumerate(parts)]
     )
@@ -292,6 +301,7 @@ def _merge(parts: list[Cells], request: Request) -> Cells:
         category_orders=[factor.category_order for factor in factors],
         codes=cell_codes,
         moments=merge_moments([part.moments for part in parts], new_cell, len(cell_codes)),
+        kept=merge_samples([part.kept for part in parts], old_counts, new_cell, request.keep_all),
         widths=first.widths,
         n_dropped=n_dropped,
         sample_cells=new_cell[old_sample_cells[sampled]],
@@ -357,6 +367,7 @@ def _sort_cells(cells: Cells, request: Request) -> Cells:
         levels=levels,
         codes=cell_codes,
         moments=moments,
+        kept=cells.kept.take(old_cell),
         sample_cells=new_cell[cells.sample_cells],
     )
 

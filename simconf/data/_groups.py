@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from ._covariance import cholesky_factor, require_full_rank, rounding_noise
 from ._formula import Formula, parse_formula
 from ._frames import as_pandas, take_subset
 from ._labels import is_summary_label, joined_labels, label_index, tidy_levels, warn_of_summary_row
+from ._sample import CellSample
+from ._source import Source
 from ._variables import Variable
 
 SINGLE_GROUP = "all"  # the label of the one group, where there is no grouping
@@ -50,6 +52,10 @@ class Groups:
     factors, codes
         Where the groups are the cells of factors: the levels of each factor by its name, and the
         (k, factors) positions of each group's levels.
+    sample
+        Some of each group's observations, or all if they are few. None for summaries.
+    source
+        The way back to the data, if `sample` is not the whole of them.
     """
 
     factor: str | None
@@ -64,6 +70,8 @@ class Groups:
     n_fitted: int = 0
     factors: dict[str, Any] | None = None
     codes: Array | None = None
+    sample: CellSample | None = None
+    source: Source | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -86,6 +94,20 @@ class Groups:
         """The size, by group and response, below which an entry of `cholesky` is rounding error."""
         df = np.maximum(self.counts - 1, 0)
         return rounding_noise(self.means, df[:, None])
+
+    def observations(self) -> list[Array]:
+        """Return each group's complete (n, p) array of observations, in the order of the data.
+
+        Large data are read again. Summaries, and data that are gone or have changed, are refused.
+        """
+        if self.source is not None:
+            return self.source.observations()
+        if self.sample is None:
+            raise ValueError(
+                "Resampling needs the observations, and this model has only their summaries. "
+                "Build it from the rows, with from_formula."
+            )
+        return [values.copy() for values in self.sample.split()]
 
     def describe(self, model: object) -> str:
         """Return the repr of a model of these groups."""
@@ -171,15 +193,29 @@ def groups_of_cells(cells: Cells, request: Request, formula: str | None = None) 
         reference=reference,
         factors=dict(zip(factor_names, cells.levels, strict=True)),
         codes=cells.codes,
+        sample=cells.kept,
     )
+
+
+def _read_groups(
+    frame: Any, request: Request, formula: str | None, read: Callable[[], Any]
+) -> Groups:
+    """Reduce a frame. If it is large, keep `read`, which makes it again from the user's data."""
+    cells = reduce_rows(frame, request)
+    groups = groups_of_cells(cells, request, formula)
+    if len(cells.kept.values) == groups.nobs:
+        return groups
+    complete = replace(request, keep_all=True)
+    return replace(groups, source=Source(lambda: reduce_rows(read(), complete), cells.moments))
 
 
 def groups_from_formula(formula: str, data: Any, missing: str, subset: Any = None) -> Groups:
     """Reduce `responses ~ group`. Whatever its dtype, the right side is a grouping."""
     parsed = parse_formula(formula, data)
     request = Request(parsed.responses, grouping_factors(parsed), missing=missing)
-    cells = reduce_rows(take_subset(data, subset), request)
-    return groups_of_cells(cells, request, formula)
+    return _read_groups(
+        take_subset(data, subset), request, formula, lambda: take_subset(data, subset)
+    )
 
 
 def groups_from_arrays(endog: Any, groups: Any, missing: str) -> Groups:
@@ -193,7 +229,9 @@ def groups_from_arrays(endog: Any, groups: Any, missing: str) -> Groups:
     frame, p = join_arrays(endog, groups, "groups", "group")
     variables = [Variable.of_column(column) for column in frame.columns]
     request = Request(variables[:p], variables[p:], missing=missing)
-    return groups_of_cells(reduce_rows(frame, request), request)
+    return _read_groups(
+        frame, request, None, lambda: join_arrays(endog, groups, "groups", "group")[0]
+    )
 
 
 def groups_from_summary(

@@ -47,16 +47,23 @@ def triangular_factor(rows: Array) -> Array:
     return factor * signs[..., None]
 
 
-def moments_of(cell: Array, n_cells: int, columns: Array) -> Moments:
+def sort_by_cell(cell: Array, n_cells: int) -> Array:
+    """Return the positions in `cell`, cell after cell, keeping their order within each."""
+    # NumPy's stable sort is much faster on small integer types.
+    return np.argsort(cell.astype(np.min_scalar_type(n_cells)), kind="stable")
+
+
+def moments_of(cell: Array, n_cells: int, columns: Array, by_cell: Array | None = None) -> Moments:
     """Compute the moments of q variables by cell.
 
     `columns` has shape (q, n), and `cell` gives the cell of each of the n observations.
+    `by_cell` is the result of `sort_by_cell`, if the caller has it already.
     """
     q = len(columns)
     means = np.zeros((n_cells, q))
     residue = np.zeros((n_cells, q))
     cholesky = np.zeros((n_cells, q, q))
-    for batch, members in _batches_of_equal_size(cell, n_cells):
+    for batch, members in _batches_of_equal_size(cell, n_cells, by_cell):
         values = columns.take(members, axis=1)  # (q, cells, observations)
         means[batch] = _subtract_means(values)
         residue[batch] = _subtract_means(values)  # what rounding left over from the first pass
@@ -97,15 +104,17 @@ def merge_moments(parts: Sequence[Moments], cell: Array, n_cells: int) -> Moment
     return pooled
 
 
-def _batches_of_equal_size(cell: Array, n_cells: int) -> Iterator[tuple[Array, Array]]:
+def _batches_of_equal_size(
+    cell: Array, n_cells: int, by_cell: Array | None = None
+) -> Iterator[tuple[Array, Array]]:
     """Yield the cells that have equally many members, so that one array operation serves them all.
 
     Each batch is the numbers of its cells, and a (cells, size) table of the positions of their
     members in `cell`.
     """
     counts = np.bincount(cell, minlength=n_cells)
-    # NumPy's stable sort is much faster on small integer types.
-    by_cell = np.argsort(cell.astype(np.min_scalar_type(n_cells)), kind="stable")
+    if by_cell is None:
+        by_cell = sort_by_cell(cell, n_cells)
     starts = np.cumsum(counts) - counts
     for size in set(counts.tolist()) - {0}:
         batch = np.flatnonzero(counts == size)
