@@ -1,0 +1,1 @@
+"""Resampling: how to draw and share out the resamples, and what to make of their statistics."""
