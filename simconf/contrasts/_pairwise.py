@@ -89,6 +89,10 @@ class PairwiseDifferences:
         """Return a covariance factor. This does need the matrix of weights."""
         return self._means.combine(self._pairs.matrix).cov_factor()
 
+    def gradient(self) -> Array:
+        """Return the derivatives by the fit's own coefficients. This too needs the weights."""
+        return self._means.combine(self._pairs.matrix).gradient()
+
     def joint_cov_factor(self) -> Array:
         """Return `cov_factor`, as the means come from one fit."""
         return self.cov_factor()

@@ -209,9 +209,9 @@ _METHODS = {
 }
 
 
-def find_method(name: Any) -> Method:
-    """Return the method that `method=` names."""
-    check_choice(name, "method", list(_METHODS))
+def find_method(name: Any, *others: str) -> Method:
+    """Return the method that `method=` names. An error also lists the caller's `others`."""
+    check_choice(name, "method", [*_METHODS, *others])
     return _METHODS[name]
 
 

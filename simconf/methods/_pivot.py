@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -127,10 +127,21 @@ def pvalue_errors(pivot: Pivot, errors: Any) -> Any:
     return tail_error(pivot.law, pivot.statistics(errors))
 
 
+@runtime_checkable
+class Resampled(Protocol):
+    """A distribution that comes from random resamples."""
+
+    def accuracy_notes(self, alpha: float) -> list[str]:
+        """State the Monte Carlo error of the critical value at this level."""
+
+
 def integration_notes(pivot: Pivot, alpha: float) -> list[str]:
-    """State the integration error of the critical value, if it could change a printed digit."""
+    """State the numerical error of the critical value, if it could change a printed digit."""
     if pivot.guarantee == "none":
         return []
+    _, first = parts_of(pivot)[0]
+    if isinstance(first.law, Resampled):
+        return first.law.accuracy_notes(alpha)
     errors = [
         np.max(part.law.ppf_error(1 - alpha))
         for _, part in parts_of(pivot)
