@@ -12,6 +12,7 @@ from .distributions import AccuracyWarning
 from .estimates._estimates import Estimates
 from .marginal._function import marginal_means
 from .methods._pivot import Pivot
+from .methods.resampling._options import Bootstrap
 from .models._common_mean.homogeneity import HomogeneityTest
 from .models._common_mean.model import CommonMeanModel
 from .models._common_mean.planning import expected_area
@@ -44,6 +45,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "Adapter",
+    "Bootstrap",
     "BoxTest",
     "CommonMeanModel",
     "CommonMeanResults",

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .contrasts._contrasts import Contrasts
 from .distributions._checks import Alternative
+from .methods.resampling._options import Bootstrap
 
 __all__ = [
     "Allocation",
@@ -32,6 +33,7 @@ __all__ = [
     "OneWayFamily",
     "Path",
     "PowerKind",
+    "Resampling",
     "ScaleName",
     "SourceWeights",
     "StepDown",
@@ -82,6 +84,7 @@ Method: TypeAlias = Literal["max-t", "scheffe", "bonferroni", "sidak", "none"]
 Missing: TypeAlias = Literal["drop", "raise"]
 OneWayFamily: TypeAlias = Literal["means", "pairwise", "linear", "contrasts", "control", "best"]
 PowerKind: TypeAlias = Literal["any", "all", "each"]
+Resampling: TypeAlias = Literal["bootstrap"] | Bootstrap
 ScaleName: TypeAlias = Literal["link", "response"]
 StepDown: TypeAlias = bool | Literal["logical"]
 TwoStageFamily: TypeAlias = OneWayFamily | Literal["effects", "coefficients", "region"]

@@ -17,6 +17,11 @@ def _as_list(value: Any) -> list[Any]:
     return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
+def columns_named(given: Any) -> list[Any]:
+    """Return the names in `factor=` or `by=`, unchecked."""
+    return [] if given is None else _as_list(given)
+
+
 def require_column(design: Design, name: Any, argument: str) -> None:
     """Refuse a name that the design does not use."""
     if not isinstance(name, Hashable) or name not in design.columns:

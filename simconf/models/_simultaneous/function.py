@@ -7,16 +7,22 @@ from typing import Any, cast, get_args
 
 from numpy.typing import ArrayLike
 
-from ..._checks import ALTERNATIVES, check_choice, check_flag
+from ..._checks import ALTERNATIVES, check_alpha, check_choice, check_flag
 from ...adapters._builtin import BuiltInAdapter
 from ...adapters._options import read_fit_options
 from ...adapters._registry import find_adapter, is_mapping_of_fits
 from ...adapters._several import adapter_of_one, naming_the_fit
+from ...adapters._statsmodels.resampled import for_resampling
 from ...contrasts._interactions import contrast_request
+from ...marginal._arguments import columns_named
 from ...marginal._estimands import check_estimand_arguments, find_estimands
 from ...marginal._means import MeansRequest
 from ...marginal._scales import on_scale
 from ...methods._methods import find_method
+from ...methods.resampling._empirical import require_enough_resamples
+from ...methods.resampling._max_t import BootstrapMethod
+from ...methods.resampling._options import as_bootstrap
+from ...methods.resampling._resampler import Resampler
 from ...typing import (
     Alternative,
     Columns,
@@ -26,6 +32,7 @@ from ...typing import (
     Fit,
     Frame,
     Method,
+    Resampling,
     ScaleName,
     Values,
     Weights,
@@ -33,6 +40,7 @@ from ...typing import (
 from .procedure import Procedure
 from .results import SimultaneousResults
 from .several import join_fits
+from .strata import stratified_sample
 from .subject import OneFit, Subject
 
 
@@ -53,7 +61,7 @@ def simultaneous(
     cov: Values | None = None,
     df: Df | None = None,
     cluster: Hashable | ArrayLike = None,
-    method: Method = "max-t",
+    method: Method | Resampling = "max-t",
     alternative: Alternative = "two-sided",
     value: Values | None = None,
     scale: ScaleName = "link",
@@ -111,9 +119,10 @@ def simultaneous(
     cluster : str or array_like, optional
         The column that names each observation's cluster, or those names. OLS, WLS and GLM fits then
         get the CR2 covariance, and each contrast Bell and McCaffrey's degrees of freedom.
-    method : {"max-t", "scheffe", "bonferroni", "sidak", "none"}
+    method : {"max-t", "scheffe", "bonferroni", "sidak", "bootstrap", "none"} or Bootstrap
         Max-t uses the correlations, and gives the shortest intervals. Scheffé's also covers
-        every linear combination of them. "none" makes no adjustment, and has no guarantee.
+        every linear combination of them. The bootstrap, for linear and generalised fits, assumes
+        neither normal errors nor equal variances. "none" makes no adjustment, and has no guarantee.
     alternative : {"two-sided", "larger", "smaller"}
         Which side the tests and intervals look at.
     value : float, sequence or mapping, optional
@@ -158,7 +167,9 @@ def simultaneous(
     T - M   5.3  44.4
     V - M -18.7  20.4
     """
-    adjustment = find_method(method)
+    bootstrap = as_bootstrap(method)
+    if bootstrap is None:
+        find_method(method, "bootstrap")
     check_choice(alternative, "alternative", ALTERNATIVES)
     check_choice(scale, "scale", get_args(ScaleName))
     check_flag(ratio, "ratio")
@@ -167,6 +178,9 @@ def simultaneous(
     options = read_fit_options(cov, df, cluster)
     means = MeansRequest(factor, by, at, weights, slope)
     check_estimand_arguments(means, newdata, offset)
+
+    def suited(adapter: BuiltInAdapter) -> Any:
+        return adapter if bootstrap is None else for_resampling(adapter)
 
     def read(adapter: BuiltInAdapter) -> OneFit:
         estimands = find_estimands(adapter, means, newdata, offset)
@@ -182,14 +196,23 @@ def simultaneous(
                 "Several fits make one family and keep their own covariances, so they take neither "
                 "cov= nor separate=True. Analyse each fit apart, or select one level with at=."
             )
-        adapters = {}
+        adapters: dict[Hashable, Any] = {}
         fits = {}
         for name, own in cast(Mapping[Hashable, Any], fit).items():
             with naming_the_fit(name):
-                adapters[name] = adapter_of_one(own, options)
+                adapters[name] = suited(adapter_of_one(own, options))
                 fits[name] = read(adapters[name])
-        subject = join_fits(fits, adapters, by_cluster=cluster is not None)
+        subject = join_fits(fits, adapters, cluster is not None, bootstrap is not None)
     else:
-        subject = read(find_adapter(fit, options))
+        adapters = {None: suited(find_adapter(fit, options))}
+        subject = read(adapters[None])
+
+    if bootstrap is None:
+        adjustment = find_method(method)
+    else:
+        require_enough_resamples(bootstrap.n_resamples, check_alpha(alpha))
+        compared = columns_named(factor) + columns_named(by)
+        sample = stratified_sample(list(adapters.values()), compared)
+        adjustment = BootstrapMethod(Resampler.of(bootstrap), sample)
     procedure = Procedure(subject, adjustment, alternative, separate)
     return SimultaneousResults(procedure, request, control, value, alpha)

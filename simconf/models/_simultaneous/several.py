@@ -59,7 +59,10 @@ class SeveralFits(Subject):
 
 
 def join_fits(
-    fits: Mapping[Hashable, OneFit], adapters: Mapping[Hashable, BuiltInAdapter], by_cluster: bool
+    fits: Mapping[Hashable, OneFit],
+    adapters: Mapping[Hashable, BuiltInAdapter],
+    by_cluster: bool,
+    is_resampled: bool,
 ) -> SeveralFits:
     """Give the estimands of several fits the correlations that their shared observations imply."""
     influence = joint_influence(adapters)
@@ -72,6 +75,14 @@ def join_fits(
     scales = {name: fit.scale for name, fit in fits.items()}
     scale, scale_remarks = _stack_scales(scales, influence.cov_factor)
 
+    assumption = (
+        f"independent {units}, and enough of them to estimate the correlations. Each fit keeps its "
+        "own standard errors and degrees of freedom"
+    )
+    if is_resampled:
+        scale = _without_df(scale)
+        assumption = f"independent {units}, and enough of them to represent the population"
+
     models = {name: fit.model for name, fit in fits.items()}
     model = FittedModel(
         stack({name: own.estimates for name, own in models.items()}, influence.cov_factor),
@@ -79,10 +90,7 @@ def join_fits(
         _distinct(own.cov_type for own in models.values()),
         exponentiated=("Ratio", "Ratio"),
         nobs=None if by_cluster else influence.n_in_any_fit,
-        assumption=(
-            f"independent {units}, and enough of them to estimate the correlations. Each fit "
-            "keeps its own standard errors and degrees of freedom"
-        ),
+        assumption=assumption,
     )
     return SeveralFits(model, scale, fits, notes + scale_remarks)
 
@@ -103,6 +111,14 @@ def _stack_scales(scales: Mapping[Hashable, Scale], influence: Array) -> tuple[S
         "delta method."
     )
     return Scale(means, logarithms), [note]
+
+
+def _without_df(scale: Scale) -> Scale:
+    """Drop the fits' own degrees of freedom, which a table would show though they are not used."""
+    logarithms = scale.logarithms and scale.logarithms.replace(df_rule=None)
+    return Scale(
+        scale.means.replace(df_rule=None), scale.compared.replace(df_rule=None), logarithms
+    )
 
 
 def _distinct(texts: Iterable[str | None]) -> str:
