@@ -28,7 +28,7 @@ def coefficient_estimates(
     own_cov: Callable[[], Any],
     supplied_cov: Any,
     df: float,
-    problems: Sequence[Problem] = (),
+    problems: Sequence[Problem | str] = (),
     null_spaces: tuple[NullSpace, ...] = (),
 ) -> EstimateVector:
     """Return the estimates of the first of `params`, one for each of `names`.

@@ -17,6 +17,7 @@ from ..estimates._vector import EstimateVector
 from ._builtin import BuiltInAdapter
 from ._coefficients import coefficient_names
 from ._diagnostics.covariance import factor_supplied
+from ._diagnostics.dispersion import OVERDISPERSION
 from ._options import FitOptions
 
 
@@ -81,7 +82,10 @@ def with_options(estimands: Estimands, options: FitOptions) -> Estimands:
         if estimates.df_rule and options.df is None:
             raise ValueError("These estimates' df belong to their own covariance. Pass df= too.")
         covariance = DenseCovariance(factor_supplied(options.cov, estimates.labels.tolist()).factor)
-        estimates = estimates.replace(covariance=covariance, exact=False, is_cluster_robust=False)
+        warnings = tuple(text for text in estimates.warnings if not text.startswith(OVERDISPERSION))
+        estimates = estimates.replace(
+            covariance=covariance, exact=False, is_cluster_robust=False, warnings=warnings
+        )
         model = dataclasses.replace(model, cov_type="supplied")
         if estimands.estimates is model.estimates:
             model = dataclasses.replace(model, estimates=estimates)

@@ -11,6 +11,7 @@ from scipy import stats
 from ..estimates._fitted import FittedModel
 from ._builtin import BuiltInAdapter
 from ._coefficients import coefficient_estimates, is_diverging
+from ._diagnostics.dispersion import Counts, excess_dispersion, overdispersion_warning
 from ._diagnostics.problems import Problem
 from ._links import exponentiated, log_base
 
@@ -32,10 +33,15 @@ class PyfixestAdapter(BuiltInAdapter):
         uses_normal = fit._method.startswith(("fepois", "feglm"))
         df = self.options.df or (math.inf if uses_normal else float(fit._df_t))
 
-        problems = [] if getattr(fit, "convergence", True) else [Problem.NOT_CONVERGED]
+        problems: list[Problem | str] = []
+        if not getattr(fit, "convergence", True):
+            problems.append(Problem.NOT_CONVERGED)
         has_design = hasattr(fit, "_X")  # a lean fit drops it
         if link != "identity" and has_design and _is_diverging(fit, link):
             problems.append(Problem.INFINITE)
+        is_model_based = fit._vcov_type == "iid" and self.options.cov is None
+        if link == "log" and has_design and is_model_based and not problems:
+            problems += _overdispersion(fit)
         return FittedModel(
             coefficient_estimates(names, params, lambda: fit._vcov, self.options.cov, df, problems),
             type(fit).__name__,
@@ -48,6 +54,21 @@ class PyfixestAdapter(BuiltInAdapter):
             nobs=int(fit._N),
             has_intercept="Intercept" in names,
         )
+
+
+def _overdispersion(fit: Any) -> list[str]:
+    """Test a Poisson fit. Its fixed effects hide the leverages, so their mean stands for each."""
+    y = np.ravel(fit._Y_untransformed).astype(float)
+    if np.isin(y, (0, 1)).all():
+        return []
+    weights = np.ravel(fit._weights).astype(float)
+    sizes, frequencies = (1.0, weights) if fit._weights_type == "fweights" else (weights, 1.0)
+    means = np.ravel(fit._Y_hat_response).astype(float)
+    counts = Counts(y * sizes, means * sizes, fit._N - fit._df_k, frequencies=frequencies)
+    dispersion = excess_dispersion(counts, lambda: fit._df_k / fit._N)
+    if dispersion is None:
+        return []
+    return [overdispersion_warning(dispersion, "Refit with vcov='hetero', or with clusters.")]
 
 
 def _is_diverging(fit: Any, link: str) -> bool:

@@ -43,6 +43,9 @@ class FittedModel:
         For the footer.
     assumption : str or None
         Completes the words "The guarantee assumes ...", if it is not the usual one.
+    findings : tuple of str
+        Those of the notes that were warned of but leave the guarantee alone, such as few clusters.
+        The warnings that withdraw it are in `estimates`.
     """
 
     estimates: EstimateVector
@@ -62,6 +65,7 @@ class FittedModel:
     offset: str | None = None
     notes: tuple[str, ...] = ()
     assumption: str | None = None
+    findings: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[Any]:

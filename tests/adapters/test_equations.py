@@ -83,6 +83,7 @@ def test_an_adapter_of_ones_own():
         sc.simultaneous(Fit())
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_estimates_keep_what_the_adapter_found():
     data = DATA.assign(count=DATA["count"] * (DATA["g"] != "c"))
     fit = quietly(smf.glm("count ~ g", data, family=sm.families.Poisson()).fit)

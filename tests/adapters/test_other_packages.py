@@ -93,7 +93,7 @@ PYFIXEST = {
     "Poisson": lambda pf, d: pf.fepois("count ~ g + x | site", d, vcov="hetero"),
     "logit": lambda pf, d: pf.feglm("event ~ g + x", d, family="logit"),
     "probit": lambda pf, d: pf.feglm("event ~ g + x | site", d, family="probit"),
-    "weights": lambda pf, d: pf.fepois("count ~ g + x", d, weights="w"),
+    "weights": lambda pf, d: pf.fepois("count ~ g + x", d, weights="w", vcov="hetero"),
 }
 
 
@@ -105,6 +105,16 @@ def test_pyfixest(name):
     if name in ("Poisson", "logit", "probit", "weights"):
         fit = quietly(lambda: PYFIXEST[name](pf, NO_EVENTS))
         assert_no_guarantee(lambda: sc.simultaneous(fit), "infinity")
+
+
+def test_overdispersed_counts_in_pyfixest():
+    """The counts are negative binomial; halved and capped, they vary less than Poisson counts."""
+    pf = package("pyfixest")
+    fit = quietly(lambda: pf.fepois("count ~ g + x | site", DATA, vcov="iid"))
+    assert_no_guarantee(lambda: sc.simultaneous(fit), "Overdispersion")
+    tame = DATA.assign(count=(DATA["count"] // 2).clip(upper=2))
+    fit = quietly(lambda: pf.fepois("count ~ g + x | site", tame, vcov="iid"))
+    assert sc.simultaneous(fit).guarantee == "approximate"
 
 
 def test_several_pyfixest_fits_at_once():

@@ -149,13 +149,14 @@ def test_a_fit_that_has_not_converged(name):
     assert_no_guarantee(lambda: sc.simultaneous(fit), "did not converge")
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_a_constrained_fit_has_converged():
     for model in (
         smf.glm("count ~ g + x", DATA, family=POISSON()),
         smf.poisson("count ~ g + x", DATA),
     ):
         fit = quietly(lambda m=model: m.fit_constrained("g[T.b] = g[T.c]"))
-        assert sc.simultaneous(fit, ["x"]).guarantee == "approximate"
+        assert "did not converge" not in footer(sc.simultaneous(fit, ["x"]))
 
 
 def test_a_risk_on_the_boundary():

@@ -184,6 +184,7 @@ def test_awkward_names_and_declared_orders(engine):
     assert sc.simultaneous(fit, factor="k").means.index.tolist() == [40, 10, 20]
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_frequency_weights_count_as_repeated_rows():
     weights = 1 + 5 * (DATA["x"] > 3)
     options = {"formula": "count ~ g * x", "family": sm.families.Poisson()}
@@ -249,6 +250,7 @@ def test_a_sandwich_with_an_uncentred_covariate():
         assert means(1e5).isna().all()
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_likelihood_fits_with_an_empty_cell():
     data = DATA[(DATA["g"] != "a") | (DATA["h"] != "u")]
     with warnings.catch_warnings():

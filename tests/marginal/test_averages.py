@@ -133,6 +133,7 @@ def test_a_slope_far_from_the_origin_and_in_a_cox_model():
     assert_allclose(res.means, np.exp(np.cumsum(cox.params[1:])))
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_an_offset_for_means_as_in_emmeans():
     fit = glm("breaks ~ wool + tension", LOOMS, sm.families.Poisson(), exposure=LOOMS["hours"])
     res = sc.simultaneous(

@@ -48,6 +48,7 @@ def test_risks_as_in_emmeans(link):
 
 
 @pytest.mark.parametrize("link", COUNTS)
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_rates_as_in_emmeans(link):
     family = sm.families.Poisson(COUNTS[link](), check_link=False)
     check_all_three(glm("breaks ~ wool + tension", LOOMS, family), "tension", FROM_R["links"][link])

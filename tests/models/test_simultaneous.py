@@ -37,6 +37,7 @@ def empty_cell():
 
 
 @pytest.mark.parametrize("case", MULTCOMP, ids=lambda case: case["id"])
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_multcomp(case):
     data = getattr(sc.datasets, f"load_{case['data'].removesuffix('.csv')}")()
     options = {"disp": 0} if case["model"] == "poisson" else {}
@@ -91,6 +92,7 @@ def emmeans_case(name):
 
 @pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 @pytest.mark.parametrize("name", [name for name in EMMEANS if "step_down" not in name])
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_emmeans(name):
     res = emmeans_case(name)
     frame, known = res.summary_frame(), {k: np.array(v, float) for k, v in EMMEANS[name].items()}
@@ -207,6 +209,7 @@ def test_null_values():
     assert in_call.summary_frame()["pvalue"].item() == pytest.approx(float(known.pvalue))
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_ratios():
     fit = smf.poisson("breaks ~ wool + tension", WARP).fit(disp=0)
     res = sc.simultaneous(fit, "control", factor="wool", ratio=True, value=0.9)
@@ -276,6 +279,7 @@ def test_bands_by_group():
     pytest.importorskip("matplotlib.pyplot").close(figure)
 
 
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_predictions_need_an_offset_if_the_fit_has_one():
     exposure = np.linspace(1, 3, 54)
     fit = smf.poisson("breaks ~ tension", WARP, exposure=exposure).fit(disp=0)

@@ -94,10 +94,12 @@ def assert_same(res, fit, name):
     assert res.df_resid == (
         getattr(fit, "df_resid_inference", fit.df_resid) if fit.use_t else np.inf
     )
-    assert res.guarantee == ("exact" if name in ("OLS", "WLS", "GLS") else "approximate")
+    guarantees = {"OLS": "exact", "WLS": "exact", "GLS": "exact", "Poisson": "none"}
+    assert res.guarantee == guarantees.get(name, "approximate")  # the counts are overdispersed
 
 
 @pytest.mark.parametrize(("name", "n", "seed"), cases(FITS))
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_a_redundant_column(name, n, seed):
     data = make_study(n, seed)
     try:
@@ -123,6 +125,7 @@ def test_rows_of_zero_weight(name, n, seed):
 
 # statsmodels cannot drop rows from the weights of GEE, or from the sigma of GLS.
 @pytest.mark.parametrize(("name", "n", "seed"), cases(sorted(set(FITS) - {"GEE, weights", "GLS"})))
+@pytest.mark.filterwarnings("ignore:No guarantee. Overdispersion")
 def test_rows_with_missing_values(name, n, seed):
     data, junk = make_study(n, seed), make_study(9, seed + 100)
     junk = junk.assign(x=np.nan)

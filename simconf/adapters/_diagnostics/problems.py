@@ -45,8 +45,11 @@ class Problem(enum.Enum):
     )
 
 
-def with_problems(estimates: EstimateVector, problems: Iterable[Problem]) -> EstimateVector:
-    """Withdraw the guarantee if there are `problems`, and warn of any separation."""
+def with_problems(estimates: EstimateVector, problems: Iterable[Problem | str]) -> EstimateVector:
+    """Withdraw the guarantee if there are `problems`, and warn of any separation.
+
+    A problem whose warning depends on the data is given as that warning.
+    """
     for null_space, flags in estimates.not_estimable():
         if null_space.remark == SEPARATED:
             warn(
@@ -54,5 +57,6 @@ def with_problems(estimates: EstimateVector, problems: Iterable[Problem]) -> Est
                 f"events, so there is no finite estimate of {listing(estimates.labels[flags], 4)}. "
                 "The contrasts affected are marked 'separated', with no interval; the others stand."
             )
-    warnings = tuple(problem.value for problem in dict.fromkeys(problems))
+    texts = (problem if isinstance(problem, str) else problem.value for problem in problems)
+    warnings = tuple(dict.fromkeys(texts))
     return estimates.replace(exact=estimates.exact and not warnings, warnings=warnings)

@@ -17,6 +17,7 @@ from .._diagnostics.covariance import FactoredCovariance, factor_supplied, inver
 from .._diagnostics.problems import Problem, with_problems
 from .._options import FitOptions
 from .convergence import has_converged, is_on_boundary, is_penalised
+from .counts import overdispersion
 from .covariance import cov_params, factor_nonempty, factor_own, is_classical, is_set_by_hand
 from .estimable_part import EstimablePart
 from .kinds import own_class, unwrapped
@@ -96,7 +97,11 @@ def read_coefficients(fit: Any, part: EstimablePart, options: FitOptions) -> Coe
     if refitted is None and part.finite_space is not None and not penalised:
         problems.append(Problem.INFINITE)
     problems = problems or _problems_of_the_optimum(solved, adjustment)
-    return Coefficients(with_problems(estimates, problems), refitted is not None, adjustment)
+    if not problems and adjustment is None and options.cov is None:
+        estimates = with_problems(estimates, overdispersion(fit, solved, part, params))
+    else:
+        estimates = with_problems(estimates, problems)
+    return Coefficients(estimates, refitted is not None, adjustment)
 
 
 def degrees_of_freedom(fit: Any) -> float:

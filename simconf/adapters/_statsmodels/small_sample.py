@@ -65,19 +65,17 @@ class Adjustment:
     notes: tuple[str, ...] = ()
 
 
-def few_groups_notes(model: Any) -> list[str]:
-    """Say what a mixed model's default ignores, and warn if that matters."""
+def few_groups_findings(model: Any) -> list[str]:
+    """Say if a mixed model has too few groups for its variances to be taken as known."""
     if "MixedLM" not in kinds_of(model):
         return []
     count = count_units(model)
     if count >= _FEW_GROUPS:
-        return ["The variances are taken as known. df='kenward-roger' allows for their error."]
-    note = (
+        return []
+    return [
         f"Few groups: a variance is estimated from only {count} but taken as known, so intervals "
         "may be too short and p-values too small. Pass df='kenward-roger' or df='satterthwaite'."
-    )
-    warn(note)
-    return [note]
+    ]
 
 
 def cluster_adjustment(fit: Any, part: EstimablePart, params: Array, cluster: Any) -> Adjustment:
