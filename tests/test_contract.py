@@ -116,6 +116,8 @@ MODELS = {
     "fieller": fieller,
     "several fits": several_fits,
     "cluster": clustered,
+    "bootstrap": on_ols("pairwise", factor="g", method="bootstrap"),
+    "bootstrap, groups": formula_fit(sc.UnequalVarianceMeans, "y ~ g", method="bootstrap"),
 }
 RATIOS = ("ratios", "fieller")  # whose null value is 1
 DF_BY_CONTRAST = ("several fits", "cluster")  # whose tables have a column of df

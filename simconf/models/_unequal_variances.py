@@ -10,9 +10,9 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from .._checks import ALTERNATIVES, Array, check_choice, listing, warn
+from .._checks import ALTERNATIVES, Array, check_alpha, check_choice, listing, warn
 from ..contrasts._contrasts import ContrastSet
-from ..contrasts._estimation import estimate_by_weights
+from ..contrasts._estimation import estimate_by_weights, estimate_contrasts
 from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
 from ..distributions import FSum, MaxModulus, StudentizedRange
 from ..distributions._univariate.classical import (
@@ -31,6 +31,11 @@ from ..families._family import Family
 from ..families._wald import wald_family
 from ..methods._methods import find_method
 from ..methods._pivot import Pivot
+from ..methods.resampling._empirical import require_enough_resamples
+from ..methods.resampling._max_t import BootstrapMethod
+from ..methods.resampling._options import Bootstrap, as_bootstrap
+from ..methods.resampling._resampler import MIN_GROUP_SIZE, Resampler
+from ..methods.resampling._sample import StratifiedSample, strata_of_groups
 from ..report import Table
 from ..results._reporting import groups_header
 from ..results._results import Results
@@ -41,6 +46,7 @@ from ..typing import (
     Frame,
     Missing,
     Observations,
+    Resampling,
     Subset,
     UnequalMethod,
     Values,
@@ -48,7 +54,7 @@ from ..typing import (
 
 _FOR_PAIRS = ("games-howell", "dunnett-t3", "tamhane-t2")
 _FOR_PLANNED = ("max-t", "bonferroni")
-_WELCH_TYPE = (*_FOR_PAIRS, *_FOR_PLANNED)
+_WELCH_TYPE = (*_FOR_PAIRS, *_FOR_PLANNED, "bootstrap")
 _SMALL_GROUP = 6  # below this size, the coverage audit finds the Welch-type methods liberal
 _SINGLETON_NOTE = "Left out of the family, as a group of one observation has no variance: {}."
 
@@ -143,7 +149,7 @@ class UnequalVarianceMeans:
     def fit(
         self,
         *,
-        method: UnequalMethod = "spjotvoll",
+        method: UnequalMethod | Resampling = "spjotvoll",
         alternative: Alternative = "two-sided",
         alpha: float = 0.05,
     ) -> UnequalVarianceResults:
@@ -151,14 +157,15 @@ class UnequalVarianceMeans:
 
         Parameters
         ----------
-        method : str
+        method : str or Bootstrap
             "spjotvoll" is exact over all linear functions, those suggested by the data too, and
             "spjotvoll-approx" is the paper's approximation to it. The others are approximate, and
             give shorter intervals for smaller families: "games-howell", "dunnett-t3" and
             "tamhane-t2" for all pairs, and "max-t" and "bonferroni" for any contrasts that were
-            planned in advance.
+            planned in advance. "bootstrap" is max-t for data that may not be normal.
         alternative : {"two-sided", "larger", "smaller"}
-            Which side the tests and intervals look at. One side needs "max-t" or "bonferroni".
+            Which side the tests and intervals look at. One side needs "max-t", "bonferroni" or
+            "bootstrap".
         alpha : float
             The error rate that the result's methods use when they are given none.
 
@@ -166,11 +173,25 @@ class UnequalVarianceMeans:
         -------
         UnequalVarianceResults
         """
-        check_choice(method, "method", get_args(UnequalMethod))
         check_choice(alternative, "alternative", ALTERNATIVES)
+        bootstrap = as_bootstrap(method)
+        if bootstrap is not None:
+            require_enough_resamples(bootstrap.n_resamples, check_alpha(alpha))
+            resampled = _bootstrap_method(self._groups, bootstrap)
+            return UnequalVarianceResults(self, self._groups, resampled, alpha, alternative)
+        check_choice(method, "method", [*get_args(UnequalMethod), "bootstrap"])
         if alternative != "two-sided" and method not in _FOR_PLANNED:
             raise ValueError(f"method={method!r} is two-sided. For one side, use method='max-t'.")
-        return UnequalVarianceResults(self, self._groups, method, alpha, alternative)
+        return UnequalVarianceResults(self, self._groups, str(method), alpha, alternative)
+
+
+def _bootstrap_method(groups: Groups, options: Bootstrap) -> BootstrapMethod:
+    """Return the bootstrap of Welch's t statistics, with each group resampled at its own size."""
+    observations = [values[:, 0] for values in groups.observations()]
+    groups.require_size(MIN_GROUP_SIZE, "to be resampled")
+    description = f"the {groups.nobs:,} observations within their groups"
+    sample = StratifiedSample(strata_of_groups(observations), description)
+    return BootstrapMethod(Resampler.of(options), sample)
 
 
 class UnequalVarianceResults(Results):
@@ -190,10 +211,14 @@ class UnequalVarianceResults(Results):
         self,
         model: UnequalVarianceMeans,
         groups: Groups,
-        method: str,
+        method: str | BootstrapMethod,
         alpha: float,
         alternative: Alternative,
     ) -> None:
+        self._bootstrap = None
+        if isinstance(method, BootstrapMethod):
+            self._bootstrap = method
+            method = method.name
         self.method = method
         self._groups = groups
         if method not in _WELCH_TYPE:
@@ -264,6 +289,9 @@ class UnequalVarianceResults(Results):
 
     def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name Spjøtvoll's sum of F variables, or a distribution on each contrast's own df."""
+        if self._bootstrap is not None:
+            estimates = estimate_contrasts(contrasts, self._estimates)
+            return self._bootstrap.pivot(estimates, side_needed(contrasts, self._alternative))
         if self.method in _FOR_PLANNED:
             return self._planned_pivot(contrasts)
         if self.method in _FOR_PAIRS:
@@ -342,7 +370,7 @@ class UnequalVarianceResults(Results):
     def header(self) -> list[tuple[str, Any]]:
         """Name the response, the groups and the method."""
         header = [*groups_header(self._groups), ("Method", self.method)]
-        if self.method in _FOR_PLANNED:
+        if self.method in (*_FOR_PLANNED, "bootstrap"):
             header.append(("Alternative", self._alternative))
         return header
 

@@ -57,6 +57,14 @@ def test_one_way_it_is_welchs_t_resampled_within_groups(resampled_t, alternative
     assert (res.method, res.guarantee) == ("bootstrap", "approximate")
 
 
+def test_groups_with_unequal_variances_get_the_same(resampled_t):
+    res = sc.UnequalVarianceMeans.from_formula("breaks ~ tension", LOOMS).fit(method=MANY)
+    assert_allclose(res.tvalues, welch_t(GROUPS))
+    expected = np.quantile(np.abs(resampled_t).max(axis=0), 0.95)
+    assert res.critical_value() == pytest.approx(expected, abs=0.03)
+    assert (res.method, res.guarantee) == ("bootstrap", "approximate")
+
+
 def test_step_down_is_romano_and_wolfs(resampled_t):
     observed = np.abs(welch_t(GROUPS))
     order = np.argsort(-observed)
@@ -253,6 +261,11 @@ SMALL = smf.ols("breaks ~ tension", LOOMS.drop(LOOMS.index[LOOMS.tension == "M"]
         (
             lambda: pairwise(smf.glm("breaks ~ tension", LOOMS, freq_weights=LOOMS.loom + 1).fit()),
             "freq_weights .* each row repeated",
+        ),
+        (lambda: sc.UnequalVarianceMeans(range(7), list("aaaabbb")).fit(method=MANY), "'b' has 3"),
+        (
+            lambda: sc.UnequalVarianceMeans.from_summary([0, 1], [1, 1], [9, 9]).fit(method=MANY),
+            "needs the observations",
         ),
         (lambda: sc.Bootstrap(0), "n_resamples"),
         (lambda: sc.Bootstrap(rng=-1), "rng must be"),
