@@ -85,6 +85,10 @@ class PairwiseDifferences:
         """Return the degrees of freedom, which all the differences share."""
         return self.df
 
+    def spans_several_fits(self) -> bool:
+        """Return False, as the means come from one fit."""
+        return False
+
     def cov_factor(self) -> Array:
         """Return a covariance factor. This does need the matrix of weights."""
         return self._means.combine(self._pairs.matrix).cov_factor()

@@ -52,6 +52,7 @@ def stack(fits: Mapping[Hashable, EstimateVector], influence: Array) -> Estimate
         jacobian=block_diag(*jacobians),
         df_rule=_DfByFit(fit_of_coefficient, df_rules),
         influence=influence,
+        fit_of_coefficient=fit_of_coefficient,
     )
 
 

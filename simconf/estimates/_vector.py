@@ -73,6 +73,8 @@ class EstimateVector:
     influence : ndarray or None
         For several fits, a joint covariance factor of their own coefficients. It supplies the
         correlations, while the variances still come from `covariance`.
+    fit_of_coefficient : ndarray or None
+        For several fits, the number of the fit that each of their own coefficients belongs to.
     """
 
     grid: Grid
@@ -91,6 +93,7 @@ class EstimateVector:
     jacobian: Array | None = None
     df_rule: Callable[[Array], Array] | None = None
     influence: Array | None = None
+    fit_of_coefficient: Array | None = None
 
     @property
     def labels(self) -> pd.Index:
@@ -184,6 +187,14 @@ class EstimateVector:
         if has_interval.any():
             df[has_interval] = self.df_rule(self.gradient()[has_interval])
         return df
+
+    def spans_several_fits(self) -> bool:
+        """Tell whether the standard errors come from the variance estimates of different fits."""
+        if self.fit_of_coefficient is None:
+            return False
+        has_interval = self.cov_factor().any(axis=1)
+        is_used = self.gradient()[has_interval].any(axis=0)
+        return len(np.unique(self.fit_of_coefficient[is_used])) > 1
 
     def unscaled(self) -> EstimateVector:
         """Drop the estimated scale, so that all responses on a design share a critical value."""

@@ -12,7 +12,7 @@ from ..contrasts._estimation import ContrastEstimates
 from ..contrasts._pairwise import PairwiseDifferences
 from ..distributions import MaxT
 from ..distributions._max_t.sampled.pairs.max_t import PairMaxT
-from ..distributions._max_t.unequal_df import RowMaxT
+from ..distributions._max_t.unequal_df import NormalScoreMaxT, RowMaxT
 from ..distributions._univariate.classical import (
     Bonferroni,
     ReferenceDistribution,
@@ -95,7 +95,10 @@ class MaxTMethod(Method):
             return StudentT(estimates.degrees_of_freedom()), count
         if estimates.df_rule is None:
             return MaxT.from_factor(cov_factor[has_interval], estimates.df, alternative), count
-        return RowMaxT(cov_factor, estimates.degrees_of_freedom(), alternative), count
+        df = estimates.degrees_of_freedom()
+        if estimates.spans_several_fits():
+            return NormalScoreMaxT(cov_factor, df, alternative), count
+        return RowMaxT(cov_factor, df, alternative), count
 
 
 class ScheffeMethod(Method):

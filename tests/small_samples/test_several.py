@@ -93,7 +93,36 @@ def test_fits_with_no_row_in_common_are_independent():
     parts = {k: part[part["arm"] != "c"] for k, part in STUDY.groupby(STUDY["visit"] > 1)}
     res = arms({k: smf.ols("y ~ arm", part).fit() for k, part in parts.items()})
     for point, df in zip(res.critical_value(), res.summary_frame()["df"], strict=True):
-        assert_allclose(point, sc.distributions.MaxModulus(2, df).ppf(0.95))
+        assert_allclose(point, stats.t.isf((1 - 0.95**0.5) / 2, df))  # Šidák's, which is exact
+
+
+@pytest.mark.parametrize(("alternative", "sides"), [("two-sided", 2), ("larger", 1)])
+def test_independent_outcomes_each_have_their_own_variance(alternative, sides):
+    # With no subject in common, Šidák's rule is exact, and so is its step-down form.
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": rng.normal(size=72), "arm": ["a", "b"] * 36})
+    data["y"] += 1.5 * (data["arm"] == "b")
+    fits = {k: smf.ols("y ~ arm", part).fit() for k, part in data.groupby(data.index // 12)}
+    res = arms(fits, alternative=alternative)
+    assert_allclose(res.critical_value(), stats.t.isf((1 - 0.95 ** (1 / 6)) / sides, 10))
+    unadjusted = np.sort(sides * stats.t.sf(res.tvalues, 10))
+    assert_allclose(np.sort(res.pvalues), 1 - (1 - unadjusted) ** 6, 1e-6)
+    steps = np.maximum.accumulate(1 - (1 - unadjusted) ** np.arange(6, 0, -1))
+    assert_allclose(np.sort(res.test(step_down=True).pvalues), steps, 1e-5)
+
+
+def test_many_outcomes_of_few_subjects():
+    # The 50 statistics are independent t's on 10 df, so the error rate has a closed form.
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 50))).add_prefix("y")
+    design = pd.DataFrame({"one": 1.0, "arm": [0.0, 1.0] * 6})
+    res = sc.simultaneous({y: sm.OLS(data[y], design).fit() for y in data}, ["arm"])
+    assert 0.05 < 1 - (1 - 2 * stats.t.sf(res.critical_value().iloc[0], 10)) ** 50 < 0.075
+
+
+def test_a_mapping_of_one_fit_shares_its_variance():
+    data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=12), "arm": list("abc") * 4})
+    res = arms({"y": smf.ols("y ~ arm", data).fit()}, "means")
+    assert_allclose(res.critical_value(), sc.distributions.MaxModulus(3, 9).ppf(0.95))
 
 
 def test_rows_are_matched_by_index():
