@@ -14,25 +14,31 @@ from ..data._labels import LevelFinder, label_index, label_text
 from ._constraints import parse_constraints
 from ._contrasts import Contrasts, ContrastSet, as_contrast_set, check_size
 from ._labels import describe
-from ._named import FAMILIES, WITH_CONTROL, family_name, named_contrasts
+from ._level_names import warn_of_alphabetical_order, warn_of_unused_control
+from ._named import FAMILIES, ORDERED, WITH_CONTROL, family_name, named_contrasts
 
 _WEIGHTS_BY_NAME = (pd.Series, Mapping)
+_NOT_OFFERED: Any = object()  # the `control` of a caller whose user cannot choose one
 
 
 def build_contrasts(
     spec: Any,
     levels: Sequence[Any],
-    control: Any = None,
+    control: Any = _NOT_OFFERED,
     reference: Any = None,
     sizes: Array | None = None,
+    factor: Any = None,
 ) -> ContrastSet:
     """Read a family's name, constraint text, a matrix, a DataFrame or a mapping of weights.
 
     `reference` is the baseline of the formula's coding, which plays no part but in a warning.
-    `sizes` are the numbers of observations at the levels, if they are known.
+    `sizes` are the numbers of observations at the levels, if they are known. `factor` is the
+    levels' own, if it is one of several in an interaction.
     """
     name = family_name(spec, levels)
-    check_control(name, control, levels, reference)
+    if control is _NOT_OFFERED:
+        control = levels[0] if name in WITH_CONTROL and len(levels) else None
+    check_levels(name, control, levels, reference, factor)
     if isinstance(spec, Contrasts):
         return as_contrast_set(spec)
     if name == "best":
@@ -52,8 +58,10 @@ def build_contrasts(
     return _from_weights(as_pandas(spec), levels)
 
 
-def check_control(name: str | None, control: Any, levels: Sequence[Any], reference: Any) -> None:
-    """Refuse a control that the family has no use for, and warn if the formula suggests another."""
+def check_levels(
+    name: str | None, control: Any, levels: Sequence[Any], reference: Any, factor: Any = None
+) -> None:
+    """Refuse a control that the family has no use for; warn of a doubtful control or order."""
     if name not in WITH_CONTROL:
         if control is not None:
             raise ValueError(
@@ -64,6 +72,15 @@ def check_control(name: str | None, control: Any, levels: Sequence[Any], referen
             f"The formula's reference level is {reference!r}, but {name!r} compares with the "
             f"first level, {levels[0]!r}. To choose, pass control={reference!r}."
         )
+    elif control is None:
+        warn_of_unused_control(name, levels, factor)
+
+    if name == "williams":  # whose control stands apart from the order
+        position = 0 if control is None else LevelFinder(levels).find(control, "control=")
+        if position:
+            levels = [level for i, level in enumerate(levels) if i != position]
+    if name in ORDERED:
+        warn_of_alphabetical_order(name, levels)
 
 
 def _from_text(texts: Sequence[str], levels: Sequence[Any]) -> ContrastSet:

@@ -87,7 +87,7 @@ def interaction_contrasts(
     for name, own_spec, codes in zip(names, specs, codes_by_factor, strict=True):
         levels = list(grid.factors[name])
         level_sizes = None if sizes is None else np.bincount(codes, sizes, len(levels))
-        part = build_contrasts(own_spec, levels, controls.get(name), None, level_sizes)
+        part = build_contrasts(own_spec, levels, controls.get(name), None, level_sizes, name)
         part.require(part.null == 0, "a constant has no meaning in an interaction. Use value=.")
         parts.append(part)
         texts.append(_factor_labels(part, levels, estimates.transform))

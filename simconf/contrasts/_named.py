@@ -19,6 +19,7 @@ _RESERVED = ("means", "pairwise", "control", "sequential", "grand_mean")
 _UNRESERVED = ("poly", "williams", "changepoint", "best")
 FAMILIES = _RESERVED + _UNRESERVED
 WITH_CONTROL = ("control", "williams")  # the families that take control=
+ORDERED = ("sequential", "poly", "williams", "changepoint")  # those that depend on the order
 _DEGREES = ("linear", "quadratic", "cubic", "quartic")
 
 

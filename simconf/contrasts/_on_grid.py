@@ -12,7 +12,7 @@ from ..data._labels import LevelFinder
 from ..estimates._grid import Grid
 from ..estimates._vector import EstimateVector
 from ._contrasts import AllPairs, Contrasts, ContrastSet, as_contrast_set, check_size
-from ._grammar import build_contrasts, check_control
+from ._grammar import build_contrasts, check_levels
 from ._interactions import Interaction, interaction_contrasts
 from ._labels import labelled_as_shown
 from ._named import family_name, named_contrasts
@@ -24,7 +24,7 @@ def contrasts_on_grid(request: Any, control: Any, estimates: EstimateVector) -> 
     levels = grid.levels.tolist()
     name = family_name(request, levels)
     if not isinstance(request, Interaction):
-        check_control(name, control, levels, grid.reference)
+        check_levels(name, control, levels, grid.reference)
     if isinstance(request, Contrasts) and as_contrast_set(request).n_parameters == grid.size:
         return as_contrast_set(request)
 

@@ -6,8 +6,8 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from ._fitted import FittedModel
-from ._monotone import Monotone
+from ._fitted import AS_GIVEN, FittedModel
+from ._monotone import Logarithm, Monotone
 from ._vector import EstimateVector
 
 
@@ -58,6 +58,18 @@ class Estimands:
     def as_given(cls, estimates: EstimateVector, model: FittedModel | None = None) -> Estimands:
         """Hold estimates whose scale is not known, and so is taken to be that of the response."""
         return cls(estimates, model or FittedModel(estimates), ResponseScale((), "Estimate"))
+
+    def as_logarithms(self) -> Estimands:
+        """Take estimates whose scale was not known to be natural logarithms."""
+        meaning = ("the antilogarithms of those given", "ratios")
+        model = dataclasses.replace(self.model, exponentiated=meaning)
+        return self.replace(model=model, response=ResponseScale((Logarithm(),), "Estimate"))
+
+    @property
+    def has_unknown_scale(self) -> bool:
+        """Whether neither a fit nor the user has said what scale the estimates are on."""
+        is_declared = isinstance(self.response, ResponseScale) and bool(self.response.steps)
+        return self.model.link == AS_GIVEN and not is_declared
 
     def replace(self, **changes: Any) -> Estimands:
         """Return a copy with some attributes changed."""

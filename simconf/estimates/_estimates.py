@@ -39,6 +39,9 @@ class Estimates:
     doubt : str, optional
         Why nothing can be guaranteed for these estimates, and what to do about it. Results then
         have the guarantee "none", with this as a warning and as their first note.
+    log : bool
+        Declare that the estimates are natural logarithms, such as log odds ratios, so that
+        ``ratio=True`` exponentiates them and ``scale="response"`` transforms them back.
 
     See Also
     --------
@@ -68,11 +71,14 @@ class Estimates:
         exact: bool = False,
         *,
         doubt: str | None = None,
+        log: bool = False,
     ) -> None:
         if isinstance(params, Estimands):  # from `wrap`
             self._estimands: Estimands = params
         else:
             self._estimands = Estimands.as_given(read_estimates(params, cov, df, exact, doubt))
+        if check_flag(log, "log"):
+            self._estimands = self._estimands.as_logarithms()
 
     @property
     def _vector(self) -> EstimateVector:
@@ -106,7 +112,7 @@ class Estimates:
         """The strongest guarantee that intervals made from these estimates can have."""
         return self._vector.guarantee
 
-    def apply(self, function: Callable[[pd.Series], Any]) -> Estimates:
+    def apply(self, function: Callable[[pd.Series], Any], *, log: bool = False) -> Estimates:
         """Return a smooth function of these estimates, with its covariance by the delta method.
 
         The derivatives are numerical. The result keeps the degrees of freedom and any warning, and
@@ -120,6 +126,8 @@ class Estimates:
             single number, is labelled x1, x2, ... A value that comes out as NaN, because it needs
             an estimate that is not estimable, is marked so, and the others stand. A Series with
             the index of `params` keeps the layout of marginal means, such as their ``by=``.
+        log : bool
+            Declare that the function returns natural logarithms, for ``ratio=True``.
 
         Returns
         -------
@@ -134,7 +142,8 @@ class Estimates:
                  0     1
         ed50  1.63  2.37
         """
-        return wrap(apply_function(self._estimands, function))
+        values = apply_function(self._estimands, function)
+        return wrap(values.as_logarithms() if check_flag(log, "log") else values)
 
     def __repr__(self) -> str:
         df = "df by row" if self._vector.df_rule else f"df={self.df:g}"

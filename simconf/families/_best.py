@@ -7,9 +7,12 @@ from collections.abc import Callable
 from itertools import chain
 
 import numpy as np
+import pandas as pd
+from scipy.spatial.distance import squareform
 
 from .._checks import Array, listing
-from ..contrasts._contrasts import ContrastSet, check_size
+from ..contrasts._contrasts import AllPairs, ContrastSet, check_size
+from ..contrasts._pairwise import PairwiseDifferences
 from ..data._labels import label_index, label_text
 from ..estimates._vector import EstimateVector
 from ..methods._guarantee import GuaranteeStatement, Scope, weakest
@@ -20,6 +23,8 @@ from ._wald import WaldFamily
 
 #: The name of the family in which each rival is compared with one candidate.
 RIVALS = "rivals"
+#: A difference with no standard error counts as zero below this share of the largest std. error.
+_TIE_TOLERANCE = 1e-6
 
 
 def side_needed(contrasts: ContrastSet, alternative: Alternative) -> Alternative:
@@ -43,9 +48,9 @@ def compare_with_best(
 
     contests = []
     for group in np.unique(groups):
-        entrants = _comparable(parameters, levels, np.flatnonzero(groups == group))
-        if len(entrants) > 1:
-            contests.append([_candidate(own, entrants, levels, compare) for own in entrants])
+        rivals = _rivals(parameters, levels, np.flatnonzero(groups == group), alternative)
+        if rivals:
+            contests.append([_candidate(own, rivals[own], levels, compare) for own in rivals])
     if not contests:
         raise ValueError("contrasts='best' needs two levels that can be compared. Check the fit.")
 
@@ -64,11 +69,10 @@ def compare_with_best(
 
 def _candidate(
     position: int,
-    entrants: Array,
+    rivals: Array,
     levels: ContrastSet,
     compare: Callable[[ContrastSet], WaldFamily],
 ) -> Candidate:
-    rivals = entrants[entrants != position]
     own_label = label_text(levels.labels[position])
     labels = [f"({label_text(rival)}) - ({own_label})" for rival in levels.labels[rivals]]
     matrix = levels.matrix[rivals] - levels.matrix[position]
@@ -95,17 +99,32 @@ def _statement(contests: list[list[Candidate]], separate: bool) -> GuaranteeStat
     )
 
 
-def _comparable(parameters: EstimateVector, levels: ContrastSet, positions: Array) -> Array:
-    """Return the largest set of `positions` whose differences all have intervals."""
+def _rivals(
+    parameters: EstimateVector, levels: ContrastSet, positions: Array, alternative: str
+) -> dict[int, Array]:
+    """Find the largest set of `positions` that can be compared, and the rivals of each.
+
+    Of two levels whose difference has no standard error, the worse is left out. If neither is
+    worse they are identical: both stay, and they are not each other's rivals.
+    """
+    if len(positions) < 2:
+        return {}
     means = parameters.combine(levels.matrix[positions])
-    identity = np.eye(len(positions))
-    remaining = np.arange(len(positions))
-    largest = positions[:0]
-    while len(remaining) > max(len(largest), 1):
-        first = remaining[0]
-        differences = means.combine(identity[remaining] - identity[first])
-        is_linked = differences.cov_factor().any(axis=1) | (remaining == first)
-        if is_linked.sum() > len(largest):
-            largest = positions[remaining[is_linked]]
-        remaining = remaining[~is_linked]
-    return largest
+    n_pairs = len(positions) * (len(positions) - 1) // 2
+    all_pairs = AllPairs(
+        labels=pd.RangeIndex(n_pairs), null=np.zeros(n_pairs), n_levels=len(positions)
+    )
+    pairs = PairwiseDifferences(means, all_pairs)
+    std_err = squareform(pairs.std_err())
+    later_less_earlier = np.triu(squareform(pairs.values(), checks=False))
+    deficits = later_less_earlier - later_less_earlier.T  # of the row, behind the column
+    if alternative == "smaller":
+        deficits = -deficits
+
+    is_outdone = ((std_err == 0) & (deficits > _TIE_TOLERANCE * std_err.max())).any(axis=1)
+    is_comparable = ~np.isnan(deficits) & ~is_outdone
+    entrants = np.flatnonzero(is_comparable[is_comparable.sum(axis=1).argmax()])
+    rivals = {
+        int(positions[own]): positions[entrants[std_err[own, entrants] > 0]] for own in entrants
+    }
+    return rivals if all(map(len, rivals.values())) else {}

@@ -15,13 +15,25 @@ from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, listing
 from ..contrasts._contrasts import ContrastSet
+from ..data._labels import label_text
 from ..estimates._vector import EstimateVector
-from ..methods._guarantee import GuaranteeStatement
+from ..methods._guarantee import PVALUES_ARE_ADJUSTED, GuaranteeStatement
 from ..methods._pivot import Pivot, integration_notes, pvalue_errors
 from ._assessment import assess
 from ._family import Family, JointOutcome
+
+_TIE_NOTE = (
+    "Tied for the lead: {}. Their estimates are equal, and their difference has no standard error, "
+    "so they are taken to be identical. None of them can be the sole best."
+)
+_PVALUES_NOTE = (
+    "Each p-value tests that its level is the best, allowing for all its rivals; the leader's is "
+    "the largest of the others. They are not adjusted for the number of levels that may share the "
+    "first place: if all are equal, some level is ruled out far more often than alpha. To test "
+    "that all are equal, use the joint p-value of test()."
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +45,7 @@ class Candidate:
     position : int
         Its place in the table.
     rivals : ndarray
-        The places of the levels that it is compared with.
+        The places of the levels that it is compared with: all but any identical to it.
     pivot : Pivot
         For the largest error of a rival less this level.
     units : ndarray
@@ -84,22 +96,45 @@ def hsu_family(
     remarks = assessed.remarks
     if is_left_out.any():
         remarks = np.where(is_left_out, "left out", "").astype(object)
+    is_tied = _tied_for_the_lead(contests, merits)
+    statement = assessed.statement
+    estimate = np.where(is_left_out, np.nan, assessed.source.values())
+    if is_tied.any():
+        estimate[is_tied] = 0
+        remarks = np.where(is_tied, "tie", "" if remarks is None else remarks).astype(object)
+        names = listing(map(label_text, levels.labels[is_tied]))
+        statement = statement.with_notes([_TIE_NOTE.format(names)])
     return HsuFamily(
         levels.labels,
-        np.where(is_left_out, np.nan, assessed.source.values()),
-        np.where(is_left_out, 0, assessed.std_err),
+        estimate,
+        np.where(is_left_out | is_tied, 0, assessed.std_err),
         levels.null,
         alternative=alternative,
         source=assessed.source,
         transform=assessed.source.transform,
         remarks=remarks,
         df=assessed.df,
-        guarantee_statement=assessed.statement,
+        guarantee_statement=statement,
         contests=contests,
         merits=merits,
+        is_tied=is_tied,
         n_shares=n_shares,
         shared_pivot=shared_pivot,
     )
+
+
+def _leader(contest: Contest, merits: Array) -> Candidate:
+    return max(contest, key=lambda candidate: merits[candidate.position])
+
+
+def _tied_for_the_lead(contests: Sequence[Contest], merits: Array) -> Array:
+    """Flag each leader that is identical to other levels, and those levels."""
+    is_tied = np.zeros(len(merits), dtype=bool)
+    for contest in contests:
+        positions = [candidate.position for candidate in contest]
+        leaders = np.setdiff1d(positions, _leader(contest, merits).rivals)
+        is_tied[leaders] = len(leaders) > 1
+    return is_tied
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +150,8 @@ class HsuFamily(Family):
         The candidates, by group.
     merits : ndarray
         The estimate of each level, signed so that the largest is the best.
+    is_tied : ndarray
+        Flags the levels that share the lead because they are identical.
     n_shares : int
         The number of equal parts into which alpha is divided, so that contests hold together.
     shared_pivot : Pivot or None
@@ -124,6 +161,7 @@ class HsuFamily(Family):
     guarantee_statement: GuaranteeStatement
     contests: Sequence[Contest]
     merits: Array
+    is_tied: Array
     n_shares: int
     shared_pivot: Pivot | None
 
@@ -132,9 +170,11 @@ class HsuFamily(Family):
         return self.guarantee_statement
 
     def footer(self, alpha: float) -> list[str]:
+        guarantee, *qualifications = super().footer(alpha)
+        paragraphs = [guarantee.removesuffix(PVALUES_ARE_ADJUSTED), *qualifications]
         if self.shared_pivot is None:
-            return super().footer(alpha)
-        return [*super().footer(alpha), *integration_notes(self.shared_pivot, alpha)]
+            return paragraphs
+        return [*paragraphs, *integration_notes(self.shared_pivot, alpha)]
 
     def critical_value(self, alpha: float) -> Any:
         """Return each level's critical value; its largest, if it has one for each rival."""
@@ -157,6 +197,7 @@ class HsuFamily(Family):
         for contest in self.contests:
             positions = np.array([candidate.position for candidate in contest])
             lower[positions], upper[positions] = self._contest_limits(contest, positions, alpha)
+        upper[self.is_tied] = 0
         if self.alternative == "smaller":
             return 0 - upper, 0 - lower  # a plain minus would print as -0
         return lower, upper
@@ -170,10 +211,11 @@ class HsuFamily(Family):
         part of its least lead over one of those, less that one's allowance.
         """
         leads = np.subtract.outer(self.merits[positions], self.merits[positions])
-        np.fill_diagonal(leads, np.nan)
+        is_rival = np.array([np.isin(positions, own.rivals) for own in contest])
+        leads[~is_rival] = np.nan
         by_candidate = [own.pivot.constant(alpha / self.n_shares) * own.units for own in contest]
         allowances = np.zeros(leads.shape)
-        allowances[~np.eye(len(contest), dtype=bool)] = np.concatenate(by_candidate)
+        allowances[is_rival] = np.concatenate(by_candidate)
         if np.isnan(allowances).any():  # as when the confidence region is empty
             return np.nan, np.nan
 
@@ -198,10 +240,13 @@ class HsuFamily(Family):
                 tests.pvalue_errors[own] = self.n_shares * error
 
             # The leader is shown to be the best once all the others are shown not to be.
-            leader = max(contest, key=lambda candidate: self.merits[candidate.position])
+            leader = _leader(contest, self.merits)
+            if self.is_tied[leader.position]:
+                continue
             last_rival = leader.rivals[tests.pvalues[leader.rivals].argmax()]
             for column in tests:
                 column[leader.position] = column[last_rival]
+        tests.pvalues[self.is_tied] = 1
         return tests
 
     @property
@@ -218,7 +263,7 @@ class HsuFamily(Family):
 
     def rejects(self, alpha: float) -> Array:
         lower, upper = self.limits(alpha)
-        return (lower == 0) | (upper == 0)
+        return ((lower == 0) | (upper == 0)) & ~self.is_tied
 
     def shifted(self, shift: Array | None) -> HsuFamily:
         if shift is not None and shift.any():
@@ -229,7 +274,8 @@ class HsuFamily(Family):
     def null_notes(self) -> list[str]:
         return [
             "Every interval reaches the value of no difference. A row is rejected when it ends "
-            "there: that level is no better than some other or, if it leads, none is better."
+            "there: that level is no better than some other or, if it leads, none is better.",
+            *([_PVALUES_NOTE] if self.statement.scope.unit != "row" else []),
         ]
 
     @property

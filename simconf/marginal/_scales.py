@@ -17,6 +17,11 @@ from ..estimates._vector import EstimateVector
 #: Links whose coefficients the caller may know to be logarithms: the response may be a column of
 #: them, the log-log links give hazard ratios, and "link" is one that has no name here.
 _MAY_BE_LOGARITHMS = ("identity", "cloglog", "loglog", "logc", "link")
+_TAKEN_AS_LOGARITHMS = (
+    "ratio=True takes these estimates to be natural logarithms, and exponentiates them. For ratios "
+    "of the estimates themselves, add scale='response'. If they are logarithms, say so with "
+    "Estimates(params, cov, log=True), or with apply(function, log=True)."
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,8 @@ def _link_scale(estimands: Estimands, ratio: bool, is_direct: bool) -> Scale:
         if is_direct or not may_be_logarithms or estimates.grid.kind != "coefficients":
             raise ValueError(problem)
         warn(f"The estimates are taken to be natural logarithms. {problem}")
+    elif estimands.has_unknown_scale:
+        warn(_TAKEN_AS_LOGARITHMS)
     ratios = estimates.replace(transform=Exponential(model.log_base))
     return Scale(ratios, ratios)
 

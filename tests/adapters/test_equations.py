@@ -47,7 +47,8 @@ def test_equations_are_named_and_can_be_compared():
     res = sc.simultaneous(fit, "c:x - b:x", ratio=True)
     other = sm.MNLogit(DATA["g"].replace("a", "z"), X).fit(disp=0)  # whose base is b
     assert_allclose(res.conf_int().iloc[0], np.exp(other.conf_int().loc[("c", "x")]), rtol=1e-6)
-    bare = sc.simultaneous(fit.params, "c:x - b:x", cov=fit.cov_params(), ratio=True)
+    with pytest.warns(sc.InferenceWarning, match="natural logarithms"):
+        bare = sc.simultaneous(fit.params, "c:x - b:x", cov=fit.cov_params(), ratio=True)
     assert_allclose(bare.conf_int(), res.conf_int())
     arrays = sc.simultaneous(fit.params.to_numpy(), cov=fit.cov_params().to_numpy())
     assert_allclose(arrays.tvalues, fit.tvalues.to_numpy().ravel("F"))

@@ -149,6 +149,7 @@ def test_the_spellings_of_other_packages():
             sc.simultaneous(FIT, factor="tension", **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*'none' is named like a control")
 def test_a_covariate_with_a_stray_cell():
     def rank(data, right="dose"):
         return len(sc.StepDownMANOVA.from_formula(f"y ~ {right}", data).fit().params)

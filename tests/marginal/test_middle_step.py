@@ -74,6 +74,7 @@ def test_two_steps_give_the_single_call(name, shape, scale):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:'williams' takes the levels in the order")
 def test_groups_and_sizes_survive_the_step_and_a_pickle(options):
     means = pickle.loads(pickle.dumps(sc.marginal_means(FITS["ols"], "tension", by="wool")))
     direct = sc.simultaneous(FITS["ols"], factor="tension", by="wool", **options)
@@ -177,5 +178,5 @@ def test_coefficients_of_a_cloglog_fit_can_be_hazard_ratios():
 def test_coefficients_of_a_cox_fit_have_fiellers_ratios():
     fit = smf.phreg("breaks ~ tension", LOOMS).fit()
     with pytest.warns(sc.InferenceWarning, match="ratios of the coefficients themselves"):
-        res = sc.simultaneous(sc.as_estimates(fit), "control", scale="response", ratio=True)
+        res = sc.simultaneous(sc.as_estimates(fit), [[-1, 1]], scale="response", ratio=True)
     assert_allclose(res.params, fit.params[1] / fit.params[0])

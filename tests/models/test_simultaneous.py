@@ -317,7 +317,8 @@ def test_bare_estimates():
         res = sc.simultaneous(estimates, "control", cov=matrix, df=65)
         assert_allclose(res.conf_int(), known)
         assert "on 65 degrees of freedom" in footer(res)
-    res = sc.simultaneous({"a": 0.0, "b": 1.0}, "pairwise", cov=np.eye(2) / 2, ratio=True)
+    logs = sc.Estimates({"a": 0.0, "b": 1.0}, np.eye(2) / 2, log=True)
+    res = sc.simultaneous(logs, "pairwise", ratio=True)
     assert_allclose(res.conf_int().loc["b / a"], np.exp(stats.norm.interval(0.95, 1)))
 
 

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import warn
+from ..._checks import listing, warn
 from ...contrasts._contrasts import ContrastSet
 from ...estimates._fitted import AS_GIVEN, FittedModel
 from ...estimates._linear_algebra import sums_to_zero
+from ...families._best import RIVALS
 from ...marginal._scales import Scale
 from .wording import scale_notes
+
+#: In a coefficient's name, the mark of a coding that has one column fewer than the factor's levels.
+_REDUCED_CODING = re.compile(r"\[[TSDH]\.")
 
 
 @dataclass(frozen=True)
@@ -71,8 +76,12 @@ class OneFit(Subject):
 
     def require_meaning(self, contrasts: ContrastSet) -> None:
         grid = self.scale.means.grid
-        if grid.kind == "coefficients" and self.model.has_intercept:
-            self._require_no_intercept_compared(contrasts)
+        if grid.kind == "coefficients" and contrasts.family not in (None, "means"):
+            family = "best" if contrasts.family == RIVALS else contrasts.family
+            if self.model.has_intercept:
+                self._require_no_intercept_compared(family)
+            else:
+                self._require_no_level_lost(family)
         if grid.kind in ("marginal means", "predictions") and self.model.is_relative:
             contrasts.require(
                 contrasts.sums_to_zero,
@@ -87,12 +96,29 @@ class OneFit(Subject):
                 "across strata. Compare within them with by=, or refit without strata=.",
             )
 
-    def _require_no_intercept_compared(self, contrasts: ContrastSet) -> None:
-        if contrasts.family in (None, "means"):
+    def _require_no_level_lost(self, family: str | None) -> None:
+        """A baseline hazard or fixed effects absorb the intercept, and a factor's first level."""
+        names = [str(name) for name in self.scale.means.grid.levels]
+        reduced = [name for name in names if _REDUCED_CODING.search(name)]
+        if not reduced and not self.model.is_relative:
             return
+        problem = (
+            f"contrasts={family!r} compares the coefficients {listing(names)} with each other, and "
+            "so leaves out any reference level, which has no coefficient. Name the column whose "
+            "levels to compare with factor=, in a statsmodels fit from a formula. Or leave "
+            "contrasts out, as each coefficient is already a comparison with its reference; or "
+            f"write them as text, such as '{names[-1]} - {names[0]}'."
+        )
+        has_cell_means = any("[" in name and name not in reduced for name in names)
+        is_whole_fit = self.is_direct and self.model.name is not None
+        if reduced and is_whole_fit and not has_cell_means:
+            raise ValueError(problem)
+        warn(problem)
+
+    def _require_no_intercept_compared(self, family: str | None) -> None:
         if self.is_direct:
             raise ValueError(
-                f"contrasts={contrasts.family!r} would compare the intercept with the other "
+                f"contrasts={family!r} would compare the intercept with the other "
                 "coefficients. Name the column whose levels to compare with factor=, in a fit "
                 "from a formula."
             )
