@@ -9,6 +9,7 @@ from .adapters._protocol import Adapter
 from .adapters._registry import as_estimates, register_adapter
 from .contrasts._contrasts import Contrasts
 from .distributions import AccuracyWarning
+from .estimates._draws import Draws
 from .estimates._estimates import Estimates
 from .marginal._function import marginal_means
 from .methods._pivot import Pivot
@@ -52,6 +53,7 @@ __all__ = [
     "Contrasts",
     "CorrelatedMeans",
     "CorrelatedMeansResults",
+    "Draws",
     "Ellipsoid",
     "Estimates",
     "HomogeneityTest",

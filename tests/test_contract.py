@@ -79,6 +79,13 @@ def clustered(data):
     return sc.simultaneous(fit, "control", factor="g", cluster="block")
 
 
+def own_draws(data):
+    rng = np.random.default_rng(0)
+    groups = data.dropna().groupby("g")["y"]
+    draws = {level: rng.choice(y, (40_000, len(y))).mean(axis=1) for level, y in groups}
+    return sc.simultaneous(sc.Draws(draws, groups.mean()), "control")
+
+
 MODELS = {
     "two-stage means": two_stage("y ~ g", width=1.2),
     "two-stage pairwise": two_stage("y ~ g", width=2, family="pairwise", exact=True),
@@ -116,6 +123,7 @@ MODELS = {
     "fieller": fieller,
     "several fits": several_fits,
     "cluster": clustered,
+    "draws": own_draws,
     "bootstrap": on_ols("pairwise", factor="g", method="bootstrap"),
     "bootstrap, groups": formula_fit(sc.UnequalVarianceMeans, "y ~ g", method="bootstrap"),
 }
@@ -158,7 +166,7 @@ def test_members_share_one_index(name, res):
     assert_allclose(frame[["lower", "upper"]], res.conf_int())
     assert_allclose(np.diag(res.cov_params()), res.bse**2)
     assert (frame.get("df", default=pd.Series(res.df_resid)) > 0).all()
-    assert res.nobs >= 72
+    assert res.nobs is None if name == "draws" else res.nobs >= 72
     assert res.model is not None
 
 
@@ -206,6 +214,9 @@ def test_a_null_at_a_limit_has_the_pvalue_alpha(name, res):
     if name == "best":
         with pytest.raises(ValueError, match="no difference only"):
             res.summary_frame(value=value)
+        return
+    if name == "draws":  # whose p-values move in steps, of up to a draw at each of 10 limits
+        assert res.summary_frame(value=value)["pvalue"].between(0.1, 0.1 + 10 / 40_000).all()
         return
     assert_allclose(res.summary_frame(value=value)["pvalue"], 0.1, atol=1e-5)
     assert " null " in str(res.summary(value=value))
@@ -260,7 +271,7 @@ def test_summaries_state_the_guarantee_in_80_columns(name, res):
         text = summary.as_text()
         assert isinstance(summary, Summary)
         assert re.search(r"Guarantee \((exact|conservative|approximate)\)", text)
-        assert re.search(r"\b1 row\b.* missing", " ".join(text.split()))
+        assert name == "draws" or re.search(r"\b1 row\b.* missing", " ".join(text.split()))
         assert max(map(len, text.splitlines())) <= 80
     assert repr(res) == str(res.summary())
 

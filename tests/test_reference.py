@@ -23,6 +23,7 @@ STARTS = [
     *(name for name, item in EXPORTED.items() if inspect.isfunction(item)),
     *(name for name, item in EXPORTED.items() if hasattr(item, "cdf")),
     "Estimates",
+    "Draws",
 ]
 
 

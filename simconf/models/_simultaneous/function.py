@@ -14,6 +14,7 @@ from ...adapters._registry import find_adapter, is_mapping_of_fits
 from ...adapters._several import adapter_of_one, naming_the_fit
 from ...adapters._statsmodels.resampled import for_resampling
 from ...contrasts._interactions import contrast_request
+from ...estimates._draws import Draws
 from ...marginal._arguments import columns_named
 from ...marginal._estimands import check_estimand_arguments, find_estimands
 from ...marginal._means import MeansRequest
@@ -37,6 +38,7 @@ from ...typing import (
     Values,
     Weights,
 )
+from .draws import DrawsResults, draws_procedure, refuse_options_of_fits
 from .procedure import Procedure
 from .results import SimultaneousResults
 from .several import join_fits
@@ -72,13 +74,14 @@ def simultaneous(
 
     Parameters
     ----------
-    fit : results, Estimates, Series, mapping or array_like
+    fit : results, Estimates, Draws, Series, mapping or array_like
         A statsmodels fit with one linear predictor, such as OLS, WLS, GLS, GLM, Logit, Poisson,
         NegativeBinomial, GEE, MixedLM, RLM or PHReg. For their coefficients alone: MNLogit,
         OrderedModel, zero-inflated and ARIMA fits; those of linearmodels, lifelines and pyfixest;
         or bare estimates, with `cov`. Also `Estimates`, such as those of `marginal_means`, and any
         fit that `register_adapter` has added. A mapping of linear, generalised and Cox fits makes
-        one family of them all; their observations are matched by index.
+        one family of them all; their observations are matched by index. `Draws` are your own
+        bootstrap or posterior draws, whose intervals are joint quantiles.
     contrasts : optional
         One of "means", "pairwise", "control", "sequential", "grand_mean", "poly", "williams",
         "changepoint" and "best"; constraint text or a list of names; a matrix; a DataFrame with
@@ -175,8 +178,13 @@ def simultaneous(
     check_flag(ratio, "ratio")
     check_flag(separate, "separate")
     request = contrast_request(contrasts, interaction)
-    options = read_fit_options(cov, df, cluster)
     means = MeansRequest(factor, by, at, weights, slope)
+    if isinstance(fit, Draws):
+        others = {"newdata": newdata, "offset": offset, "cov": cov, "df": df, "cluster": cluster}
+        refuse_options_of_fits(means, others, separate, method)
+        by_draw = draws_procedure(fit, alternative, ratio)
+        return DrawsResults(by_draw, request, control, value, alpha)
+    options = read_fit_options(cov, df, cluster)
     check_estimand_arguments(means, newdata, offset)
 
     def suited(adapter: BuiltInAdapter) -> Any:
