@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import simconf as sc
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::statsmodels.tools.sm_exceptions.ModelWarning", "ignore::RuntimeWarning:statsmodels"
+    "ignore::statsmodels.tools.sm_exceptions.ModelWarning", "ignore::RuntimeWarning:statsmodels.*"
 )
 
 LOOMS = sc.datasets.load_warpbreaks().assign(loom=np.arange(54) % 9, shift=np.arange(54) % 6)
@@ -97,13 +97,16 @@ class TestCox:
 
     def fitted(self, first, later):
         model = smf.phreg("breaks ~ wool + BM", self.data, status="event")
-        fits = [model.fit(groups=None if g is None else self.data[g]) for g in (first, later)]
-        return fits[0]
+        groups = [None if name is None else self.data[name] for name in (first, later)]
+        # Given more iterations, statsmodels 0.14 runs off to NaN.
+        fit, _ = (model.fit(groups=own, maxiter=20) for own in groups)
+        return fit
 
     @pytest.mark.parametrize("first, later", [(None, "loom"), ("loom", "loom")])
     def test_groups_are_those_of_the_fit(self, first, later):
+        fit = self.fitted(first, later)
         with pytest.warns(sc.InferenceWarning, match="Separation"):
-            assert_allclose(std_err(self.fitted(first, later)), self.expected(first), 1e-5)
+            assert_allclose(std_err(fit), self.expected(first), 1e-5)
 
     @pytest.mark.parametrize("later", [None, "shift"])
     def test_groups_that_were_overwritten_leave_no_guarantee(self, later):

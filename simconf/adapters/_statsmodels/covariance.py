@@ -55,7 +55,7 @@ def is_same_covariance(first: Any, second: Any) -> bool:
     """Tell whether two computations of a covariance matrix differ only by rounding."""
     first = np.asarray(first)
     second = np.asarray(second)
-    if first.shape != second.shape:
+    if first.shape != second.shape or (np.isnan(first) != np.isnan(second)).any():
         return False
     std_err = np.sqrt(np.abs(np.diagonal(second)))
     return not (np.abs(first - second) > 1e-6 * np.outer(std_err, std_err)).any()

@@ -95,6 +95,8 @@ def cox_groups(fit: Any, part: EstimablePart) -> Array | None:
 
 def _is_inverse(cov: Array, information: Array, null_vectors: Array) -> bool:
     """Tell whether `cov` inverts `information`, as far as the estimable functions can show."""
+    if np.isnan(cov).any() and np.isfinite(information).all():
+        return False
     functions = linalg.null_space(null_vectors.T).T if null_vectors.size else np.eye(len(cov))
     found = _variances(functions, cov)
     expected = _variances(functions, generalised_inverse(information, null_vectors))
