@@ -277,3 +277,18 @@ SMALL = smf.ols("breaks ~ tension", LOOMS.drop(LOOMS.index[LOOMS.tension == "M"]
 def test_what_is_refused(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_it_covers_where_the_classical_intervals_do_not():
+    """Small skewed groups with the largest variances. The full study is in tests/coverage."""
+    rng = np.random.default_rng(4)
+    group = np.repeat(range(3), [8, 30, 30])
+    design = np.eye(3)[group]
+    misses = {"max-t": 0, "bootstrap": 0}
+    for _ in range(200):
+        fit = sm.OLS((rng.exponential(size=68) - 1) * np.where(group, 1, 3), design).fit()
+        t = np.abs(fit.t_test([[1, -1, 0], [1, 0, -1], [0, 1, -1]]).tvalue).max()
+        misses["max-t"] += t > 2.4  # Tukey's 5% point for 3 groups and 65 df, over the root of 2
+        misses["bootstrap"] += pairwise(fit, sc.Bootstrap(199, rng), None).test().reject
+    assert misses["max-t"] > 40
+    assert misses["bootstrap"] < 24
