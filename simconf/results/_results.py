@@ -422,7 +422,7 @@ class Results(ContrastResults):
         values = np.ravel(family.critical_value(alpha))
         if len(values) > 1 and family.has_interval.any():
             values = values[family.has_interval]
-        if np.ptp(values) > 1e-9 * abs(values[0]):
+        if not np.allclose(values, values[0], rtol=1e-9, atol=0, equal_nan=True):
             return "by row"
         return float(values[0])
 

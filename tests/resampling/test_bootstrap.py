@@ -180,6 +180,12 @@ def test_resamples_with_no_variance_count_as_extreme():
     assert res.pvalues.iloc[0] == pytest.approx(constant, abs=0.004)
     with pytest.warns(sc.InferenceWarning, match="unbounded, as 1[01].*% of the resamples"):
         assert np.isinf(res.conf_int()).all(axis=None)
+        assert "inf" in str(res.summary())
+
+
+def test_a_penalised_fit_has_no_guarantee():
+    with pytest.warns(sc.InferenceWarning, match="penalised"):
+        assert pairwise(FIT.model.fit_regularized(alpha=0.1)).guarantee == "none"
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")

@@ -118,7 +118,7 @@ class ResampledAdapter(StatsmodelsAdapter):
         compact_factor = triangular_factor(estimates.covariance.factor().T).T
         estimates = estimates.replace(
             covariance=DenseCovariance(compact_factor),
-            df=float(self.fit.df_resid),
+            df=float(self.fit.model.df_resid),
             df_rule=None,
         )
         if self.options.cluster is not None:
