@@ -106,6 +106,10 @@ MODELS = {
     "common mean, random": formula_fit(sc.CommonMeanModel, "y + z ~ g", method="random"),
     "common mean, fairweather": formula_fit(sc.CommonMeanModel, "z + w ~ g", method="fairweather"),
     "covariance, residuals": formula_fit(sc.StepDownCovariance, "y + z ~ g + h + w"),
+    "common mean, bootstrap": formula_fit(sc.CommonMeanModel, "z + w ~ g", method="bootstrap"),
+    "covariance, bootstrap": formula_fit(
+        sc.StepDownCovariance, "y + z ~ h", method=sc.Bootstrap(29_999)
+    ),
     "spjotvoll": formula_fit(sc.UnequalVarianceMeans, "y ~ g"),
     "games-howell": formula_fit(sc.UnequalVarianceMeans, "y ~ g", method="games-howell"),
     "correlated": lambda data: sc.CorrelatedMeans.from_formula(
@@ -218,7 +222,12 @@ def test_a_null_at_a_limit_has_the_pvalue_alpha(name, res):
     if name == "draws":  # whose p-values move in steps, of up to a draw at each of 10 limits
         assert res.summary_frame(value=value)["pvalue"].between(0.1, 0.1 + 10 / 40_000).all()
         return
-    assert_allclose(res.summary_frame(value=value)["pvalue"], 0.1, atol=1e-5)
+    expected = 0.1
+    if name == "covariance, bootstrap":  # the level of each of 3 steps falls between two counts
+        tails = np.array([2, 2, 1])
+        counts = np.ceil((1 - 0.9 ** (1 / 3)) / tails * 30_000)
+        expected = 1 - (1 - tails * counts / 30_000) ** 3
+    assert_allclose(res.summary_frame(value=value)["pvalue"], expected, atol=1e-5)
     assert " null " in str(res.summary(value=value))
 
 

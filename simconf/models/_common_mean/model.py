@@ -5,9 +5,22 @@ from __future__ import annotations
 import math
 from typing import get_args
 
-from ..._checks import check_choice
+from ..._checks import check_alpha, check_choice
 from ...data._groups import groups_from_arrays, groups_from_formula, groups_from_summary
-from ...typing import CommonMeanMethod, Frame, Missing, Observations, SourceWeights, Subset, Values
+from ...methods.resampling._empirical import require_enough_resamples
+from ...methods.resampling._options import as_bootstrap
+from ...methods.resampling._resampler import Resampler
+from ...typing import (
+    CommonMeanMethod,
+    Frame,
+    Missing,
+    Observations,
+    Resampling,
+    SourceWeights,
+    Subset,
+    Values,
+)
+from .bootstrap import BootstrapPooling
 from .fairweather import FairweatherPooling
 from .paper import PaperPooling
 from .pooling import Pooling
@@ -137,7 +150,7 @@ class CommonMeanModel:
     def fit(
         self,
         *,
-        method: CommonMeanMethod = "exact",
+        method: CommonMeanMethod | Resampling = "exact",
         weights: SourceWeights | None = None,
         alpha: float = 0.05,
     ) -> CommonMeanResults:
@@ -145,10 +158,12 @@ class CommonMeanModel:
 
         Parameters
         ----------
-        method : {"exact", "approx", "fairweather", "random"}
+        method : {"exact", "approx", "fairweather", "random", "bootstrap"} or Bootstrap
             "exact" is Jordan and Krishnamoorthy's region, and "approx" has their approximate
             constant. Fairweather's intervals are exact too, never empty, and narrower for many
-            sources. "random" lets the sources' means differ. Choose before you see the data.
+            sources. "random" lets the sources' means differ. "bootstrap" finds the constant of the
+            first region by resampling, so that it needs no normality. Choose before you see the
+            data.
         weights : {"paper", "equal", "optimal"}, sequence or mapping, optional
             The weight of each source's T² or t statistic; they are scaled to sum to one, and must
             not depend on the responses. The default is the method's own weights, or equal ones if
@@ -161,8 +176,14 @@ class CommonMeanModel:
         -------
         CommonMeanResults
         """
-        check_choice(method, "method", get_args(CommonMeanMethod))
         pooling: Pooling
+        bootstrap = as_bootstrap(method)
+        if bootstrap is not None:
+            require_enough_resamples(bootstrap.n_resamples, check_alpha(alpha))
+            pooling = BootstrapPooling(self._sources, Resampler.of(bootstrap), weights)
+            return CommonMeanResults(self, "bootstrap", pooling, alpha)
+
+        check_choice(method, "method", (*get_args(CommonMeanMethod), "bootstrap"))
         if method == "random":
             if weights is not None:
                 raise ValueError("method='random' estimates its own weights. Leave weights out.")
@@ -170,5 +191,5 @@ class CommonMeanModel:
         elif method == "fairweather":
             pooling = FairweatherPooling(self._sources, weights)
         else:
-            pooling = PaperPooling(self._sources, method, weights)
-        return CommonMeanResults(self, method, pooling, alpha)
+            pooling = PaperPooling(self._sources, str(method), weights)
+        return CommonMeanResults(self, str(method), pooling, alpha)

@@ -121,6 +121,10 @@ class PaperPooling(Pooling):
             f"{self._upper_point(alpha):.4g}, the region would be empty."
         ]
 
+    def distribution_notes(self, alpha: float) -> list[str]:
+        """Say where the distribution of the sum comes from, if not from normal theory."""
+        return []
+
     def _upper_point(self, alpha: float) -> float:
         return float(self.distribution.isf(alpha))
 
@@ -133,9 +137,9 @@ def _distribution_of_sum(
     A T² on m degrees of freedom is m p / (m - p + 1) times F(p, m - p + 1).
     """
     scales = weights * p / (1 - (p - 1) / df)  # written so that df may be infinite
-    if method == "exact":
-        return FSum(p, df - p + 1, scales)
-    return matched_f(p, np.minimum(df, LARGE_DF) - p + 1, scales)
+    if method == "approx":
+        return matched_f(p, np.minimum(df, LARGE_DF) - p + 1, scales)
+    return FSum(p, df - p + 1, scales)
 
 
 def _choose_weights(sources: Sources, weights: Any, quiet: bool) -> tuple[Array, str]:
@@ -216,5 +220,5 @@ def _warn_if_too_wide(sources: Sources, weights: Array, small_sources: str) -> N
     if ratio > 3:
         warn(
             f"Small sources, {small_sources}, make the region about {ratio:.2g} times as wide as "
-            "it need be. Pass weights='optimal', which is just as exact."
+            "it need be. Pass weights='optimal', which keeps the guarantee."
         )

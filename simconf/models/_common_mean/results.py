@@ -197,7 +197,8 @@ class CommonMeanResults(Results):
         method : {"paper", "welch"}, optional
             The paper's test never exceeds its level, but is weak. Welch's, which for several
             responses is Johansen's, is approximate and far stronger. By default the paper's after
-            the paper's method, and otherwise Welch's.
+            the paper's method, and otherwise Welch's. After the bootstrap, the paper's test uses
+            the resamples, but Welch's still assumes normality.
 
         Returns
         -------
@@ -209,6 +210,7 @@ class CommonMeanResults(Results):
             method = "paper" if isinstance(pooling, PaperPooling) else "welch"
         check_choice(method, "method", ("paper", "welch"))
 
+        alpha = self._alpha_or(alpha)
         notes = dropped_note(self.n_dropped)
         if method == "welch":
             statistic = welch_statistic(self._sources)
@@ -216,15 +218,16 @@ class CommonMeanResults(Results):
             if not isinstance(pooling, PaperPooling):
                 pooling = PaperPooling(self._sources, "exact", weights=None, quiet=True)
             statistic = paper_statistic(pooling)
-            notes = [pooling.weights_note, *notes]
-        return HomogeneityTest(self._sources, statistic, self._alpha_or(alpha), notes)
+            notes = [*pooling.distribution_notes(alpha), pooling.weights_note, *notes]
+        return HomogeneityTest(self._sources, statistic, alpha, notes)
 
     def deviations(self, alpha: float | None = None) -> pd.DataFrame:
         """Compare each source with the consensus, to see which are out of line.
 
         The intervals are for a source's own true mean less the consensus of those means, so they
         rest on the errors within sources, whatever the method. They allow for each source's part
-        in the consensus, and hold together with probability about 1 - alpha.
+        in the consensus, and for normal sources hold together with probability about 1 - alpha.
+        They are not resampled.
 
         Parameters
         ----------
@@ -311,6 +314,8 @@ class CommonMeanResults(Results):
         pair = choose_pair(self._sources.responses, responses)
         alpha = self._alpha_or(alpha)
         region = self._pooling.region(alpha)
+        if np.isinf(region.axes).any():
+            raise ValueError("The region is unbounded, so it cannot be drawn.")
         return ellipse_plot(
             None if region.is_empty else shadow(region, pair),
             {label: shadow(own, pair) for label, own in self.source_regions(alpha).items()},

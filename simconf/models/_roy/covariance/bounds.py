@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -149,7 +150,16 @@ class Bounds(ABC):
         n_blocks = len(self.estimate)
         overall = float(sidak_level(given.alpha, n_blocks))
         check_overall_level(alpha, overall)
-        return type(self)(self.groups, self.regressions, shares), overall
+        bounds = copy.copy(self)  # nothing that is cached depends on the shares
+        bounds.shares = shares
+        return bounds, overall
+
+    def guarantee(self, method: str) -> str:
+        """Say how the joint coverage relates to 1 - alpha."""
+        # With two slopes or more, a response's intervals are only projections of its ellipsoid.
+        is_pair = len(self.groups.labels) == 2
+        is_one_slope = self.n_responses == 2 and method == "joint" and not is_pair
+        return "exact" if self.n_responses == 1 or is_one_slope else "conservative"
 
     def _index(self, response: Array, kind: Array, kinds: Sequence[str], name: str) -> pd.Index:
         return step_index(self.groups, response, kind, kinds, name, self.block_labels)
@@ -172,14 +182,18 @@ class Bounds(ABC):
         values = constants[:, response, letter].ravel()
         return pd.Series(values, index=self._index(response, letter, letters, "constant"))
 
-    def covariance(self) -> Array:
-        """Return the covariance matrix of the parameters; only one step's slopes are correlated."""
-        n_blocks, block_size = self.estimate.shape
+    def require_small_covariance(self) -> None:
+        """Refuse a covariance matrix of the parameters that would not fit in memory."""
         if self.estimate.size**2 > MAX_ENTRIES:
             raise ValueError(
                 f"cov_params() would have {self.estimate.size:,} rows and as many columns, which "
                 "is too large. Use bse, or fit fewer groups or responses."
             )
+
+    def covariance(self) -> Array:
+        """Return the covariance matrix of the parameters; only one step's slopes are correlated."""
+        self.require_small_covariance()
+        n_blocks, block_size = self.estimate.shape
         cov = np.diag(self.std_err.ravel() ** 2)
         for block in range(n_blocks):
             in_block = slice(block * block_size, (block + 1) * block_size)
@@ -278,11 +292,7 @@ class BoundsFamily(Intervals):
 
     @property
     def guarantee(self) -> str:
-        # With two slopes or more, a response's intervals are only projections of its ellipsoid.
-        n_responses = self.bounds.n_responses
-        is_pair = len(self.bounds.groups.labels) == 2
-        is_exact = n_responses == 1 or (n_responses == 2 and self.method == "joint" and not is_pair)
-        return "exact" if is_exact else "conservative"
+        return self.bounds.guarantee(self.method)
 
 
 def _read_null_values(bounds: Bounds, value: Any, default: Array) -> Array:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ...._checks import check_flag
+from ...._checks import check_alpha, check_choice, check_flag
 from ....data._formula import parse_formula
 from ....data._groups import (
     SINGLE_GROUP,
@@ -18,9 +18,13 @@ from ....data._groups import (
     groups_from_formula,
     groups_from_summary,
 )
-from ....typing import Frame, Missing, Observations, Subset, Values
+from ....methods.resampling._empirical import require_enough_resamples
+from ....methods.resampling._options import as_bootstrap
+from ....methods.resampling._resampler import Resampler
+from ....typing import Frame, Missing, Observations, Resampling, Subset, Values
 from ..linear.reduction import design_from_formula
 from ..linear.space import fit_design
+from .bootstrap.steps import StepBootstrap
 from .results import StepDownCovarianceResults
 
 
@@ -49,6 +53,9 @@ class StepDownCovariance:
     ----------
     Roy, J. (1958). Step-down procedure in multivariate analysis. *Annals of Mathematical
     Statistics* 29, section 3.
+
+    Zhang, J. and Boos, D. D. (1992). Bootstrap critical values for testing homogeneity of
+    covariance matrices. *Journal of the American Statistical Association* 87.
 
     Examples
     --------
@@ -138,11 +145,16 @@ class StepDownCovariance:
         groups = groups_from_summary(None, {SINGLE_GROUP: covs}, nobs)
         return cls(dataclasses.replace(groups, factor=None))
 
-    def fit(self, *, alpha: float = 0.05) -> StepDownCovarianceResults:
+    def fit(
+        self, *, method: Literal["exact"] | Resampling = "exact", alpha: float = 0.05
+    ) -> StepDownCovarianceResults:
         """Estimate the step-down variances and regressions.
 
         Parameters
         ----------
+        method : {"exact", "bootstrap"} or Bootstrap
+            "exact" is Roy's, for normal data. "bootstrap" takes the cut points of every test and
+            bound from resamples. It needs the observations, 3p + 4 a group for p responses.
         alpha : float
             The error rate that the result's methods use when they are given none.
 
@@ -150,7 +162,13 @@ class StepDownCovariance:
         -------
         StepDownCovarianceResults
         """
-        return StepDownCovarianceResults(self, self._groups, alpha)
+        options = as_bootstrap(method)
+        if options is None:
+            check_choice(method, "method", ("exact", "bootstrap"))
+            return StepDownCovarianceResults(self, self._groups, alpha)
+        require_enough_resamples(options.n_resamples, check_alpha(alpha))
+        bootstrap = StepBootstrap(self._groups, Resampler.of(options))
+        return StepDownCovarianceResults(self, self._groups, alpha, bootstrap)
 
 
 def _could_be_grouping(formula: str, data: Any) -> bool:

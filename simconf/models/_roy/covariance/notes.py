@@ -9,7 +9,7 @@ from ....data._labels import label_text
 
 NORMALITY = (
     "Warning: these tests and intervals depend heavily on normality. Heavy tails make them "
-    "reject too often, and more data does not cure that."
+    "reject too often, and more data does not cure that. fit(method='bootstrap') does better."
 )
 CONDITION = (
     "The bounds on slope differences hold only on the condition that the two groups "
@@ -23,6 +23,7 @@ POOLED = (
     "The groups are pooled about their own means. This assumes that they have a common covariance "
     "matrix, and the level is exact only then."
 )
+POOLED_RESAMPLED = "The groups are pooled about their own means, so opposite slopes can cancel."
 UNPOOLED = "Each group has its own steps, so the groups need not have a common covariance matrix."
 _MAX_NAMED = 12  # the most rejections that a footer lists
 
@@ -94,14 +95,16 @@ def parameters_note(groups: Groups, null_source: str | None) -> str:
     return " ".join(sentences)
 
 
-def equality_notes(groups: Groups) -> list[str]:
+def equality_notes(groups: Groups, resampled: bool) -> list[str]:
     """Say what each step of the test of equal matrices compares."""
     first, second = map(label_text, groups.labels[:2])
     if len(groups.labels) == 2:
-        return [f"A variance step's statistic is {second} / {first}, with unbiased cut points."]
+        cuts = "equal tails" if resampled else "unbiased cut points"
+        return [f"A variance step's statistic is {second} / {first}, with {cuts}."]
+    level = "holds" if resampled else "is exact"
     return [
         f"Each group is compared with the pool of those before it, starting with {second} against "
-        f"{first}. The level is exact for any order fixed in advance, but the steps and the "
+        f"{first}. The level {level} for any order fixed in advance, but the steps and the "
         "p-value depend on the order of the groups."
     ]
 
@@ -111,10 +114,11 @@ def rejected_parameters(frame: pd.DataFrame) -> str:
     return f"Parameters that depart from their null value: {_list_rejections(frame)}."
 
 
-def rejected_steps(frame: pd.DataFrame, alpha: float) -> str:
+def rejected_steps(frame: pd.DataFrame, alpha: float, resampled: bool) -> str:
     """Name the steps that reject, in a summary that also shows the intervals."""
+    exactly = "about" if resampled else "exactly"
     return (
-        f"The test has level exactly {alpha:.6g}. It takes a response's slopes together, so it "
+        f"The test has level {exactly} {alpha:.6g}. It takes a response's slopes together, so it "
         f"can differ from the intervals. Steps that depart: {_list_rejections(frame)}."
     )
 

@@ -15,6 +15,9 @@ from ....typing import BoundsMethod, Subsets, Values
 from ..results import StepResults
 from ..steps import StepAlphas, StepDownTest, StepStatistics, StepTestReport
 from . import notes as wording
+from .bootstrap import report as resampled
+from .bootstrap.bounds import BootstrapBounds
+from .bootstrap.steps import StepBootstrap
 from .bounds import METHODS, Bounds, BoundsFamily, Shares
 from .group_bounds import GroupBounds
 from .hypotheses import equality_steps, given_matrix_steps, independence_steps
@@ -40,6 +43,8 @@ class StepDownCovarianceResults(StepResults):
     ----------
     model : StepDownCovariance
         The model that was fitted.
+    method : str
+        "exact" or "bootstrap".
     nobs : int
         The number of observations used.
     df_resid : int
@@ -51,7 +56,15 @@ class StepDownCovarianceResults(StepResults):
 
     title = "Step-Down Covariance Results"
 
-    def __init__(self, model: StepDownCovariance, groups: Groups, alpha: float) -> None:
+    def __init__(
+        self,
+        model: StepDownCovariance,
+        groups: Groups,
+        alpha: float,
+        bootstrap: StepBootstrap | None = None,
+    ) -> None:
+        self.method = "exact" if bootstrap is None else "bootstrap"
+        self._bootstrap = bootstrap
         self._groups = groups
         self._n_groups = len(groups.labels)
         self._has_slopes = len(groups.responses) > 1
@@ -62,7 +75,8 @@ class StepDownCovarianceResults(StepResults):
 
         regressions = Regressions(groups.cholesky, groups.counts - 1.0)
         bounds_class = PairBounds if self._n_groups == 2 else GroupBounds
-        self._bounds = bounds_class(groups, regressions, Shares.equal(len(groups.responses)))
+        bounds = bounds_class(groups, regressions, Shares.equal(len(groups.responses)))
+        self._bounds: Bounds = bounds if bootstrap is None else BootstrapBounds(bounds, bootstrap)
 
     @functools.cached_property
     def _reported(self) -> BoundsFamily:
@@ -102,14 +116,16 @@ class StepDownCovarianceResults(StepResults):
         Series
             For each response, ``c`` and ``d``: cut points of chi-square, or of F with two groups.
             For each after the first, also ``a``, or ``e`` with two groups, which for the slopes
-            multiplies the square root of the residual sum of squares.
+            multiplies the square root of the residual sum of squares. With the bootstrap, ``c`` and
+            ``d`` are cut points of the t of a logarithm, and the others multiply standard errors.
         """
         bounds, alpha = self._bounds_at(alpha, method, step_alpha)
         return bounds.constant_table(alpha, method)
 
     def _with_condition(self, frame: pd.DataFrame, method: str) -> pd.DataFrame:
         """Record in `frame` the condition on which its bounds hold, if there is one."""
-        if self._n_groups == 2 and method == "separate" and self._has_slopes:
+        is_roys_pair = isinstance(self._bounds, PairBounds)
+        if is_roys_pair and method == "separate" and self._has_slopes:
             frame.attrs["condition"] = wording.CONDITION
         return frame
 
@@ -197,7 +213,8 @@ class StepDownCovarianceResults(StepResults):
         A parameter is rejected exactly when its interval excludes its null value: 0 for slopes and
         their differences, 1 for ratios. A variance has none without `cov`, so its statistic and
         p-value are NaN. The statistic is chi-square for a variance, F for a ratio, and otherwise
-        the departure in standard errors.
+        the departure in standard errors. With the bootstrap it is always that, on the log scale for
+        variances and ratios.
 
         Parameters
         ----------
@@ -225,24 +242,50 @@ class StepDownCovarianceResults(StepResults):
 
     def header(self) -> list[tuple[str, Any]]:
         """Name the responses and the groups."""
-        return [*groups_header(self._groups), ("No. Observations", self.nobs)]
+        header = [*groups_header(self._groups), ("No. Observations", self.nobs)]
+        if self._bootstrap is not None:
+            header.append(("Method", self.method))
+        return header
 
     def notes(self) -> list[str]:
         """Warn of non-normal data."""
-        notes = [wording.NORMALITY]
+        notes = [wording.NORMALITY] if self._bootstrap is None else []
         if self._groups.n_fitted:
             notes.append(f"The matrix is that of the residuals of {self._groups.formula}.")
         return notes
 
     def _make_test(
-        self, steps: StepStatistics, alphas: StepAlphas, hypothesis: str, notes: list[str]
+        self,
+        steps: StepStatistics,
+        alphas: StepAlphas,
+        hypothesis: str,
+        notes: list[str],
+        drawn_from: str,
     ) -> StepDownTest:
+        """Report the steps. `drawn_from` says what the bootstrap resamples, if there is one."""
+        notes = [*notes, *self._monte_carlo_notes(drawn_from, alphas.alpha, len(steps.labels))]
         title = f"Step-Down Test of {hypothesis}"
         report = StepTestReport(steps, alphas, title, self.header(), [*notes, *self._footer()])
-        return StepDownTest(report)
+        if self._bootstrap is None:
+            return StepDownTest(report)
+        return resampled.BootstrapStepTest(report)
 
     def _test_notes(self, cov: Any) -> list[str]:
-        return wording.equality_notes(self._groups) if cov is None else [wording.CHI_SQUARE]
+        if self._bootstrap is None:
+            return (
+                wording.equality_notes(self._groups, resampled=False)
+                if cov is None
+                else [wording.CHI_SQUARE]
+            )
+        if cov is None:
+            return [*wording.equality_notes(self._groups, resampled=True), resampled.SAME_SHAPE]
+        return [resampled.STUDENTIZED]
+
+    def _monte_carlo_notes(self, description: str, alpha: float, n_steps: int) -> list[str]:
+        """Say what the bootstrap resamples and how precise it is, if there is one."""
+        if self._bootstrap is None:
+            return []
+        return resampled.monte_carlo_notes(description, self._bootstrap.n_resamples, alpha, n_steps)
 
     def test(
         self,
@@ -274,8 +317,14 @@ class StepDownCovarianceResults(StepResults):
         alpha = self._overall_alpha(alpha, step_alpha)
         if cov is not None:
             steps, alphas = given_matrix_steps(self._groups, cov, alpha, step_alpha)
+            if self._bootstrap is not None:
+                steps = self._bootstrap.given_matrix(steps, alphas, cov)
             return self._make_test(
-                steps, alphas, "a Given Covariance Matrix", self._test_notes(cov)
+                steps,
+                alphas,
+                "a Given Covariance Matrix",
+                self._test_notes(cov),
+                resampled.WITHIN_GROUPS,
             )
         if self._n_groups == 1:
             raise ValueError(
@@ -283,7 +332,15 @@ class StepDownCovarianceResults(StepResults):
                 "with. To test that the responses are independent, use test_independence()."
             )
         steps, alphas = equality_steps(self._groups, alpha, step_alpha)
-        return self._make_test(steps, alphas, "Equal Covariance Matrices", self._test_notes(cov))
+        if self._bootstrap is not None:
+            steps = self._bootstrap.equality(steps, alphas)
+        return self._make_test(
+            steps,
+            alphas,
+            "Equal Covariance Matrices",
+            self._test_notes(cov),
+            resampled.POOLED_RESIDUALS,
+        )
 
     def test_independence(
         self, *, alpha: float | None = None, step_alpha: Values | None = None, pooled: bool = False
@@ -312,10 +369,14 @@ class StepDownCovarianceResults(StepResults):
             )
         alpha = self._overall_alpha(alpha, step_alpha)
         steps, alphas = independence_steps(self._groups, pooled, alpha, step_alpha)
+        pooled_note = wording.POOLED
+        if self._bootstrap is not None:
+            steps = self._bootstrap.independence(steps, alphas, pooled)
+            pooled_note = wording.POOLED_RESAMPLED
         notes = []
         if self._n_groups > 1:
-            notes.append(wording.POOLED if pooled else wording.UNPOOLED)
-        return self._make_test(steps, alphas, "Independence", notes)
+            notes.append(pooled_note if pooled else wording.UNPOOLED)
+        return self._make_test(steps, alphas, "Independence", notes, resampled.EACH_RESPONSE)
 
     def summary(
         self,
@@ -362,7 +423,11 @@ class StepDownCovarianceResults(StepResults):
             ("Confidence per set" if has_two_sets else "Joint confidence", 1 - alpha),
         ]
         tables = [Table(frame)]
-        notes = wording.guarantee(self._groups, alpha, method, family.guarantee)
+        is_resampled = self._bootstrap is not None
+        if is_resampled:
+            notes = [resampled.bounds_guarantee(alpha, has_two_sets), resampled.STUDENTIZED]
+        else:
+            notes = wording.guarantee(self._groups, alpha, method, family.guarantee)
         notes.append(wording.parameters_note(self._groups, null_source))
         if frame["pvalue"].notna().any():
             notes.append(wording.rejected_parameters(frame))
@@ -373,8 +438,10 @@ class StepDownCovarianceResults(StepResults):
             tested = "equal covariance matrices" if cov is None else "the given covariance matrix"
             info.append(("Test p-value", test.pvalue))
             tables.append(Table(steps, f"Step-down test of {tested}"))
-            notes.append(wording.rejected_steps(steps, alpha))
-            notes += self._test_notes(cov)
+            notes.append(wording.rejected_steps(steps, alpha, is_resampled))
+            notes += [note for note in self._test_notes(cov) if note not in notes]
+        n_steps = len(bounds.estimate) * (2 * bounds.n_responses - 1)
+        notes += self._monte_carlo_notes(resampled.WITHIN_GROUPS, alpha, n_steps)
         return Summary(self.title, info, tables, [*notes, *self._footer()])
 
     def plot(
