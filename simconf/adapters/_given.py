@@ -18,6 +18,7 @@ from ._builtin import BuiltInAdapter
 from ._coefficients import coefficient_names
 from ._diagnostics.covariance import factor_supplied
 from ._diagnostics.dispersion import OVERDISPERSION
+from ._diagnostics.sandwich import ONE_CLUSTER
 from ._options import FitOptions
 
 
@@ -82,17 +83,26 @@ def with_options(estimands: Estimands, options: FitOptions) -> Estimands:
         if estimates.df_rule and options.df is None:
             raise ValueError("These estimates' df belong to their own covariance. Pass df= too.")
         covariance = DenseCovariance(factor_supplied(options.cov, estimates.labels.tolist()).factor)
-        warnings = tuple(text for text in estimates.warnings if not text.startswith(OVERDISPERSION))
-        estimates = estimates.replace(
-            covariance=covariance, exact=False, is_cluster_robust=False, warnings=warnings
-        )
-        model = dataclasses.replace(model, cov_type="supplied")
+        estimates = _with_covariance(estimates, covariance)
+        notes = tuple(note for note in model.notes if note not in model.findings)
+        model = dataclasses.replace(model, cov_type="supplied", notes=notes, findings=())
         if estimands.estimates is model.estimates:
             model = dataclasses.replace(model, estimates=estimates)
     if estimates.df_rule and options.df is not None:
         model = dataclasses.replace(model, assumption=None)
     means = None if estimands.means is None else _with_df(estimands.means, options.df)
     return Estimands(_with_df(estimates, options.df), model, estimands.response, means)
+
+
+def _with_covariance(estimates: EstimateVector, covariance: DenseCovariance) -> EstimateVector:
+    """Replace the covariance, and forget what was wrong with the old one alone."""
+    return estimates.replace(
+        covariance=covariance,
+        exact=False,
+        is_cluster_robust=False,
+        null_spaces=tuple(space for space in estimates.null_spaces if space.remark != ONE_CLUSTER),
+        warnings=tuple(text for text in estimates.warnings if not text.startswith(OVERDISPERSION)),
+    )
 
 
 def _with_df(estimates: EstimateVector, df: float | None) -> EstimateVector:

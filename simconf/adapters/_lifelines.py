@@ -11,7 +11,8 @@ from .._checks import Array
 from ..estimates._fitted import FittedModel
 from ._builtin import BuiltInAdapter
 from ._coefficients import coefficient_estimates, coefficient_names
-from ._diagnostics.problems import Problem
+from ._diagnostics.problems import MAX_NEWTON_DECREMENT, Problem
+from ._diagnostics.risk_sets import RiskSets
 from ._links import exponentiated
 
 #: The standard error of a log ratio over one standard deviation of its column. A group with a
@@ -64,4 +65,28 @@ def _problems(fit: Any, std_err: Array, is_intercept: Array) -> list[Problem]:
     per_std_dev = std_err * np.asarray(fit._norm_std)  # lifelines has no public name for these
     if (per_std_dev[~is_intercept] > _MAX_STD_ERR).any():
         return [Problem.INFINITE]
+    if hasattr(fit, "_predicted_partial_hazards_") and _has_stopped_short(fit):
+        return [Problem.NOT_CONVERGED]
     return []
+
+
+def _has_stopped_short(fit: Any) -> bool:
+    """Tell a Cox fit that never left zero, or that a multiple of its coefficients would improve.
+
+    lifelines keeps neither the design nor a report of convergence. But it keeps the linear
+    predictor, and the score along that is zero at the maximum.
+    """
+    if not fit.params_.any():
+        return True
+    table = fit._predicted_partial_hazards_
+    if fit.entry_col is not None or (table["W"] != 1).any():
+        return False
+    strata = np.zeros(len(table), dtype=np.intp)
+    if fit.strata is not None:
+        strata = table.index.factorize()[0]
+    sets = RiskSets(table["T"].to_numpy(), table["E"].to_numpy(dtype=bool), None, strata)
+    with np.errstate(all="ignore"):
+        predictor = np.log(table["P"].to_numpy())
+        score = sets.residuals(predictor, efron=True) @ predictor
+        information = sets.information(predictor[:, None], predictor, efron=True).item()
+    return bool(score**2 > MAX_NEWTON_DECREMENT * information)

@@ -8,11 +8,20 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._checks import Array, warn
 from ..estimates._fitted import FittedModel
+from ..estimates._null_space import NullSpace
 from ._builtin import BuiltInAdapter
 from ._coefficients import coefficient_estimates, is_diverging
+from ._diagnostics.binary import differing_risks_findings, has_two_values
 from ._diagnostics.dispersion import Counts, excess_dispersion, overdispersion_warning
 from ._diagnostics.problems import Problem
+from ._diagnostics.sandwich import (
+    cluster_codes,
+    few_clusters_findings,
+    find_one_cluster_spaces,
+    without_zero_variances,
+)
 from ._links import exponentiated, log_base
 
 _LINKS = {"fepois": "log", "feglm-logit": "logit", "feglm-probit": "probit"}
@@ -42,8 +51,16 @@ class PyfixestAdapter(BuiltInAdapter):
         is_model_based = fit._vcov_type == "iid" and self.options.cov is None
         if link == "log" and has_design and is_model_based and not problems:
             problems += _overdispersion(fit)
+
+        is_own = self.options.cov is None
+        null_spaces = _one_cluster_spaces(fit) if is_own and has_design else ()
+        findings = _findings(fit) if is_own else ()
+        for finding in findings:
+            warn(finding)
         return FittedModel(
-            coefficient_estimates(names, params, lambda: fit._vcov, self.options.cov, df, problems),
+            coefficient_estimates(
+                names, params, lambda: _own_cov(fit), self.options.cov, df, problems, null_spaces
+            ),
             type(fit).__name__,
             cov_type=self.options.cov_type(fit._vcov_type_detail),
             formula=fit._fml,
@@ -53,7 +70,61 @@ class PyfixestAdapter(BuiltInAdapter):
             log_base=log_base(link, fit._depvar),
             nobs=int(fit._N),
             has_intercept="Intercept" in names,
+            notes=findings,
+            findings=findings,
         )
+
+
+def _own_cov(fit: Any) -> Array:
+    if fit._vcov_type == "iid" or fit._method == "quantreg":
+        return fit._vcov
+    scale = fit._rmse**2 if fit._method == "feols" else 1.0
+    return without_zero_variances(fit._vcov, np.diagonal(fit._bread) * scale)
+
+
+def _one_cluster_spaces(fit: Any) -> tuple[NullSpace, ...]:
+    """Examine the design, both with its fixed effects removed and as the data give it.
+
+    Removing the effects of years spreads one state's treatment over all the states.
+    """
+    if fit._vcov_type == "iid" or fit._method == "quantreg":
+        return ()
+    clusterings = cluster_codes(fit._cluster_df.to_numpy()) if fit._is_clustered else []
+    spaces = find_one_cluster_spaces(fit._X, clusterings)
+    original = _original_design(fit) if fit._has_fixef else None
+    if original is not None:
+        spaces += find_one_cluster_spaces(original, clusterings, absorbs_constant=True)
+    return spaces
+
+
+def _original_design(fit: Any) -> Array | None:
+    """Return the design with its fixed effects left in, if the fit has kept enough."""
+    data = getattr(fit, "_data", None)
+    if data is None or len(data) != len(fit._X):
+        return None
+    try:
+        if not set(fit._coefnames) <= set(data):
+            data = fit._model_spec.second_stage.rhs.get_model_matrix(data, context=fit._context)
+        design = data[fit._coefnames].to_numpy(dtype=float)
+    except Exception:  # a formula runs the user's own code
+        return None
+    return design if design.shape == fit._X.shape else None
+
+
+def _findings(fit: Any) -> tuple[str, ...]:
+    if fit._is_clustered and fit._vcov_type_detail != "CRV3":
+        cure = "Fit it with statsmodels, and pass cluster=, which corrects for their number."
+        if fit._method == "feols" and not fit._is_iv:
+            cure = "Refit with vcov={'CRV3': ...}."
+        return tuple(few_clusters_findings(min(fit._G), cure))
+
+    is_ols = fit._method == "feols" and not (fit._is_iv or fit._has_weights)
+    if is_ols and fit._vcov_type == "iid" and hasattr(fit, "_u_hat"):
+        y = np.ravel(fit._Y_untransformed).astype(float)
+        if has_two_values(y):
+            cure = "Refit with vcov='hetero'."
+            return tuple(differing_risks_findings(y, fit._u_hat, fit._N - fit._df_k, cure))
+    return ()
 
 
 def _overdispersion(fit: Any) -> list[str]:

@@ -15,9 +15,11 @@ def unsupported(fit: Any) -> TypeError:
     kinds = kinds_of(fit)
     if "AnovaResults" in kinds:
         return TypeError(
-            "An AnovaRM result has F tests but no estimates. Fit the same rows with the subject as "
-            "a block, smf.ols('y ~ C(within) + C(subject)', data), or with smf.mixedlm, and pass "
-            "that fit with factor='within'."
+            "An AnovaRM result has F tests but no estimates. To compare the levels of a within "
+            "factor, first average over any others, as each has its own error term: means = "
+            "data.groupby(['subject', 'within'], as_index=False)['y'].mean(). Then fit the subject "
+            "as a block, smf.ols('y ~ C(within) + C(subject)', means), and pass that fit with "
+            "factor='within'."
         )
     if kinds & {"MANOVA", "MultivariateTestResults"}:
         return TypeError(

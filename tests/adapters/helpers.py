@@ -49,3 +49,15 @@ def make_study(n, seed):
         time=np.ceil(100 * rng.exponential(np.exp(-eta))),
         grade=np.digitize(eta + rng.logistic(size=n), [-1, 1]),
     )
+
+
+def one_treated_state():
+    """Forty states over four years. The first state alone is treated, in the last two."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"state": np.repeat(range(40), 4), "year": np.tile(range(4), 40)})
+    return data.assign(
+        treated=1 * ((data["state"] == 0) & (data["year"] >= 2)),
+        y=rng.normal(size=160),
+        x=rng.normal(size=160),
+        count=rng.poisson(8, 160),
+    )

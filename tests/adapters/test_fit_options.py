@@ -103,6 +103,7 @@ class TestCox:
         return fit
 
     @pytest.mark.parametrize("first, later", [(None, "loom"), ("loom", "loom")])
+    @pytest.mark.filterwarnings("ignore:Few clusters")
     def test_groups_are_those_of_the_fit(self, first, later):
         fit = self.fitted(first, later)
         with pytest.warns(sc.InferenceWarning, match="Separation"):

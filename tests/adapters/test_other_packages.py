@@ -3,11 +3,18 @@
 import os
 import pickle
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import simconf as sc
-from tests.adapters.helpers import assert_no_guarantee, footer, make_study, quietly
+from tests.adapters.helpers import (
+    assert_no_guarantee,
+    footer,
+    make_study,
+    one_treated_state,
+    quietly,
+)
 
 DATA = make_study(400, 0)
 DATA = DATA.assign(t=DATA.groupby("id").cumcount(), z=DATA["x"] + DATA["w"])
@@ -115,6 +122,79 @@ def test_overdispersed_counts_in_pyfixest():
     tame = DATA.assign(count=(DATA["count"] // 2).clip(upper=2))
     fit = quietly(lambda: pf.fepois("count ~ g + x | site", tame, vcov="iid"))
     assert sc.simultaneous(fit).guarantee == "approximate"
+
+
+def test_lifelines_that_stopped_short():
+    for fitting in ({}, {"strata": ["site"]}):
+        assert sc.simultaneous(survival("CoxPHFitter", fitting=fitting)).guarantee == "approximate"
+        for options in ({"max_steps": 1}, {"max_steps": 2, "step_size": 0.3}):
+            fit = survival("CoxPHFitter", fitting={"fit_options": options, **fitting})
+            assert_no_guarantee(lambda f=fit: sc.simultaneous(f), "did not converge")
+
+
+STATES = one_treated_state()
+ONE_TREATED = {
+    "feols": lambda: package("pyfixest").feols(
+        "y ~ treated + x | state + year", STATES, vcov={"CRV1": "state"}
+    ),
+    "fepois": lambda: package("pyfixest").fepois(
+        "count ~ treated + np.exp(x) | state + year", STATES, vcov={"CRV1": "state"}
+    ),
+    "a group of one": lambda: package("pyfixest").feols(
+        "y ~ treated + x", STATES.drop(2), vcov="hetero"
+    ),
+    "PanelOLS": lambda: (
+        package("linearmodels")
+        .PanelOLS.from_formula(
+            "y ~ treated + x + EntityEffects + TimeEffects", STATES.set_index(["state", "year"])
+        )
+        .fit(cov_type="clustered", cluster_entity=True)
+    ),
+    "IV2SLS": lambda: (
+        package("linearmodels")
+        .IV2SLS.from_formula("y ~ 1 + treated + x", STATES)
+        .fit(cov_type="clustered", clusters=STATES["state"])
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ONE_TREATED)
+def test_one_treated_cluster(name):
+    res = sc.simultaneous(quietly(ONE_TREATED[name]))
+    assert res.pvalues.index[res.pvalues.isna()].tolist() == ["treated"]
+    assert "one cluster" in footer(res)
+
+
+@pytest.mark.parametrize("lean", [False, True])
+def test_a_robust_standard_error_of_zero_in_pyfixest(lean):
+    data = STATES.assign(
+        y=0.1 * STATES["year"] + 0.7 * (STATES["state"] % 2), x=STATES["state"] % 2
+    )
+    pf = package("pyfixest")
+    fit = quietly(lambda: pf.feols("y ~ x", data, vcov={"CRV1": "state"}, lean=lean))
+    res = assert_no_guarantee(lambda: sc.simultaneous(fit, ["x"]), "standard error is zero")
+    assert np.isnan(res.pvalues).all()
+
+
+def test_few_clusters():
+    pf, lm = package("pyfixest"), package("linearmodels")
+    for make in (
+        lambda: pf.feols("y ~ x", DATA, vcov={"CRV1": "site"}),
+        lambda: lm.PanelOLS.from_formula("y ~ 1 + x", PANEL).fit(
+            cov_type="clustered", clusters=PANEL["site"]
+        ),
+    ):
+        fit = quietly(make)
+        with pytest.warns(sc.InferenceWarning, match="Few clusters.* only 6"):
+            assert len(sc.simultaneous(fit).model.findings) == 1
+    cured = quietly(lambda: pf.feols("y ~ x", DATA, vcov={"CRV3": "site"}))
+    assert not sc.simultaneous(cured).model.findings
+
+
+def test_risks_that_differ_in_pyfixest():
+    fit = quietly(lambda: package("pyfixest").feols("event ~ g", NO_EVENTS, vcov="iid"))
+    with pytest.warns(sc.InferenceWarning, match="two values"):
+        sc.simultaneous(fit)
 
 
 def test_several_pyfixest_fits_at_once():

@@ -49,6 +49,7 @@ def test_the_cures_work():
     for cured in (model.fit(scale="X2", use_t=True), model.fit(cov_type="HC0")):
         assert sc.simultaneous(cured).guarantee == "approximate"
     fit = model.fit()
+    assert sc.simultaneous(fit, method="bootstrap").guarantee == "approximate"
     assert sc.simultaneous(fit, cluster=np.arange(54)).guarantee == "approximate"
     for route in (fit, sc.as_estimates(fit)):
         assert sc.simultaneous(route, cov=4.6 * fit.cov_params()).guarantee == "approximate"

@@ -215,3 +215,42 @@ def test_an_anova_table_names_the_route():
     data = pd.DataFrame({"s": np.arange(12) // 3, "t": np.arange(12) % 3, "y": DATA["y"][:12]})
     with pytest.raises(TypeError, match=r"C\(subject\)"):
         sc.simultaneous(sm.stats.AnovaRM(data, "y", "s", ["t"]).fit())
+
+
+def test_the_advice_for_an_anova_table_holds_with_two_within_factors():
+    """With two levels, t² is AnovaRM's own F, on its degrees of freedom."""
+    cells = pd.MultiIndex.from_product(
+        [range(10), list("ab"), list("xyz")], names=["subject", "within", "other"]
+    )
+    data = cells.to_frame(index=False).assign(y=DATA["y"][:60])
+    table = sm.stats.AnovaRM(data, "y", "subject", ["within", "other"]).fit()
+    with pytest.raises(TypeError, match="first average over any others"):
+        sc.simultaneous(table)
+    means = data.groupby(["subject", "within"], as_index=False)["y"].mean()
+    fit = smf.ols("y ~ C(within) + C(subject)", means).fit()
+    res = sc.simultaneous(fit, "pairwise", factor="within")
+    assert_allclose(res.pvalues, table.anova_table.loc["within", "Pr > F"], rtol=1e-6)
+
+
+def test_a_glm_whose_optimiser_stopped_short_and_reported_success():
+    """It is judged against the likelihood that IRLS reaches."""
+    model = smf.glm("event ~ g + year", DATA.assign(year=1950 + DATA["x"]), family=BINOMIAL())
+    short = quietly(lambda: model.fit(method="nm", max_start_irls=0, maxiter=5000))
+    assert short.mle_retvals["converged"]
+    assert short.llf < model.fit().llf - 0.1
+    assert_no_guarantee(lambda: sc.simultaneous(short), "did not converge")
+    assert sc.simultaneous(quietly(lambda: model.fit(method="lbfgs"))).guarantee == "approximate"
+
+
+def test_a_mixed_model_that_broke_down():
+    """The right values are lme4's."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"id": np.repeat(range(40), 6), "g": np.repeat(["ctl", "trt"], 120)})
+    data["x"] = rng.normal(size=240).round(2)
+    data["y"] = (10 + 2 * (data["g"] == "trt") + rng.normal(size=240)).round(1)
+    fit = quietly(lambda: smf.mixedlm("y ~ g + x", data, groups="id").fit(method="lbfgs"))
+    if not np.isfinite(quietly(lambda: fit.llf)):
+        assert_no_guarantee(lambda: sc.simultaneous(fit, "pairwise", factor="g"), "broke down")
+    res = sc.simultaneous(fit, "pairwise", factor="g", df="satterthwaite")
+    assert_allclose([res.params.item(), res.bse.item()], [2.0718, 0.1337], atol=5e-5)
+    assert res.guarantee == "approximate"

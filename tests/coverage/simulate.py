@@ -40,6 +40,7 @@ def run_block(task):
     with warnings.catch_warnings():  # false alarms have an audit of their own
         warnings.filterwarnings("ignore", "Check the second stage")
         warnings.filterwarnings("ignore", "No guarantee. Overdispersion")
+        warnings.filterwarnings("ignore", "Few clusters")
         events = np.array([experiment.draw(rng) for _ in range(draws)], dtype=bool)
     return events.reshape(draws, len(experiment.rows)).sum(axis=0)
 

@@ -86,6 +86,7 @@ def averaged_predictions(fit, data, factor, factors, covariates=("x",)):
 
 @pytest.mark.filterwarnings("ignore:Few groups")
 @pytest.mark.parametrize("name", FITS)
+@pytest.mark.filterwarnings("ignore:Few clusters")
 def test_a_single_row_is_the_fits_own_interval(name, engine):
     fit = FITS[name]()
     own = np.asarray(fit.conf_int())[fit.model.exog_names.index("g[T.c]")]
@@ -239,6 +240,7 @@ def test_digits_that_the_fit_lost_are_not_reported():
             sc.simultaneous(smf.ols(formula, DATA).fit(), "pairwise", factor="g")
 
 
+@pytest.mark.filterwarnings("ignore:Few clusters")
 def test_a_sandwich_with_an_uncentred_covariate():
     def means(shift):
         fit = smf.ols("y ~ g + x", DATA.assign(x=DATA["x"] + shift))

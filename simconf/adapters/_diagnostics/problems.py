@@ -9,6 +9,9 @@ from ..._checks import listing, warn
 from ...estimates._vector import EstimateVector
 from .row_space import SEPARATED
 
+#: The squared length of a further Newton step, in standard errors, past which a fit stopped short.
+MAX_NEWTON_DECREMENT = 0.01
+
 
 class Problem(enum.Enum):
     """Each value is the warning: the cause, and what to do about it."""
@@ -20,6 +23,11 @@ class Problem(enum.Enum):
     NOT_CONVERGED = (
         "The fit did not converge, so its estimates may be anywhere. Refit with a larger maxiter, "
         "another method, or centred and rescaled covariates."
+    )
+    BROKE_DOWN = (
+        "The mixed model broke down at a variance of zero, so its estimates may be anywhere. Pass "
+        "df='satterthwaite' or df='kenward-roger', which find the optimum afresh; or refit with "
+        "another method."
     )
     ON_BOUNDARY = (
         "Some estimates lie on the edge of what the model allows, where they are far from normal. "
@@ -37,6 +45,10 @@ class Problem(enum.Enum):
     REDUNDANT_COLUMNS = (
         "The design has redundant columns, and the covariance matrix was spoilt by inverting them. "
         "Drop redundant terms and unused categories, and refit."
+    )
+    BRESLOW_SCORES = (
+        "With Efron's ties, statsmodels' robust covariance is too small, and it cannot be "
+        "corrected, as a later fit of the same model has overwritten its groups. Refit it."
     )
     NO_ROBUST_CORRELATIONS = (
         "lifelines keeps robust standard errors but not their correlations, so the model-based "

@@ -108,6 +108,17 @@ class RiskSets:
             scores[self.failed, j] -= mean_over_ties[self.failure_set]
         return scores
 
+    def information(self, design: Array, predictor: Array, efron: bool) -> Array:
+        """Return the sum, over failures, of the risk-weighted covariance of x in the risk set."""
+        risk = np.exp(predictor - predictor.max())
+        removed = self._fractions_removed(efron)
+        total_risk = self._sum_over_risk_set(risk, removed)
+        design = design - design.mean(axis=0)
+        totals = np.array([self._sum_over_risk_set(risk * column, removed) for column in design.T])
+        means = totals / total_risk
+        expected_events = risk * self._sum_while_at_risk(1 / total_risk, removed)
+        return (design.T * expected_events) @ design - means @ means.T
+
     def _survivors_of(self, sets: Array) -> tuple[Array, Array]:
         """List each (set, observation) such that the observation is in the set and the next one.
 

@@ -50,7 +50,7 @@ def sample_is_sound(build: Callable[[Array], Inequalities], classes: Array, widt
     outside = np.flatnonzero(~classes)
     size = 100 + 10 * width
     while True:
-        sample = np.concatenate([_even_subsample(inside, size), _even_subsample(outside, size)])
+        sample = np.concatenate([even_subsample(inside, size), even_subsample(outside, size)])
         if _allows_only_zero(build(sample)):
             return True
         if len(sample) == len(classes):
@@ -89,7 +89,7 @@ def separated_rows(system: Inequalities) -> Array:
     return is_separated
 
 
-def _even_subsample(positions: Array, size: int) -> Array:
+def even_subsample(positions: Array, size: int) -> Array:
     """Pick at most `size` of the `positions`, spread over all of them."""
     if len(positions) <= size:
         return positions

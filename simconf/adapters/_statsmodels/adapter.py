@@ -26,7 +26,6 @@ from .fit_options import UnknownOptions, cox_groups
 from .formula import formula_spec
 from .kinds import event_notes, family_of, kinds_of, link_of, offset_status, require_data
 from .observations import count_dropped, data_of, observation_labels, positions_used, read_clusters
-from .small_sample import few_groups_findings
 from .working_model import influence
 
 _ONE_PREDICTOR = {"RegressionModel", "GLM", "BinaryModel", "CountModel", "MixedLM", "RLM", "PHReg"}
@@ -77,8 +76,7 @@ class StatsmodelsAdapter(BuiltInAdapter):
         names = model.endog_names
         response = ", ".join(map(str, names)) if isinstance(names, list) else str(names)
         link = link_of(model)
-        findings = self._findings()
-        for finding in findings:
+        for finding in coefficients.findings:
             warn(finding)
         return FittedModel(
             coefficients.estimates,
@@ -95,24 +93,18 @@ class StatsmodelsAdapter(BuiltInAdapter):
             n_dropped=count_dropped(model),
             has_intercept=model.data.const_idx is not None,
             offset=offset_status(model),
-            notes=tuple(self._notes(coefficients, findings)),
+            notes=tuple(self._notes(coefficients)),
             assumption=adjustment.assumption if adjustment and has_own_df else None,
-            findings=tuple(findings),
+            findings=coefficients.findings,
         )
 
-    def _findings(self) -> list[str]:
-        """Return what casts doubt on the fit's own covariance, without voiding the guarantee."""
-        if self.options.df is not None or self.options.cov is not None:
-            return []
-        return few_groups_findings(self.fit.model)
-
-    def _notes(self, coefficients: Coefficients, findings: list[str]) -> list[str]:
+    def _notes(self, coefficients: Coefficients) -> list[str]:
         model = self.fit.model
-        notes = [*event_notes(model), *findings]
+        notes = [*event_notes(model), *coefficients.notes, *coefficients.findings]
         is_as_fitted = self.options.df is None and self.options.cov is None
         if coefficients.adjustment is not None:
             notes += coefficients.adjustment.notes
-        elif "MixedLM" in kinds_of(model) and is_as_fitted and not findings:
+        elif "MixedLM" in kinds_of(model) and is_as_fitted and not coefficients.findings:
             notes.append(_VARIANCES_TAKEN_AS_KNOWN)
 
         n_zero_weight = self._estimable_part.n_zero_weight

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Array, finite_array
 from ...data._labels import label_index
+from ...data._moments import triangular_factor
 from ...estimates._covariance import DenseCovariance
 from ...estimates._grid import Grid
 from ...estimates._vector import EstimateVector
 from .._diagnostics.covariance import FactoredCovariance, factor_supplied, inverts_null_space
 from .._diagnostics.problems import Problem, with_problems
 from .._options import FitOptions
-from .convergence import has_converged, is_on_boundary, is_penalised
+from .convergence import has_broken_down, has_converged, is_on_boundary, is_penalised
 from .counts import overdispersion
 from .covariance import cov_params, factor_nonempty, factor_own, is_classical, is_set_by_hand
+from .cox import EFRON_NOTE, efron_influence
 from .estimable_part import EstimablePart
-from .kinds import own_class, unwrapped
+from .fit_options import UnknownOptions
+from .kinds import kinds_of, own_class, unwrapped
+from .linear_probability import is_linear_probability, linear_probability_findings
 from .refit import refit
-from .small_sample import Adjustment, cluster_adjustment, mixed_adjustment
+from .robust import sandwich_limits
+from .small_sample import Adjustment, cluster_adjustment, few_groups_findings, mixed_adjustment
 
 #: The classes whose classical covariance is exact. A subclass may do anything, and is not one.
 _EXACT_MODELS = ("OLS", "WLS", "GLS")
@@ -32,11 +37,16 @@ _FINE_RESOLUTION = 1e-10
 
 @dataclass(frozen=True)
 class Coefficients:
-    """The estimates, whether they come from a refit, and any small-sample adjustment."""
+    """The estimates, whether they come from a refit, and any small-sample adjustment.
+
+    `notes` and `findings` are as in `FittedModel`, but here the first do not include the second.
+    """
 
     estimates: EstimateVector
     is_refitted: bool
     adjustment: Adjustment | None = None
+    notes: tuple[str, ...] = ()
+    findings: tuple[str, ...] = ()
 
 
 def read_coefficients(fit: Any, part: EstimablePart, options: FitOptions) -> Coefficients:
@@ -66,6 +76,7 @@ def read_coefficients(fit: Any, part: EstimablePart, options: FitOptions) -> Coe
         covariance, resolution, is_from_refit = _covariance(fit, refitted, part, names, options.cov)
         is_usual = options.cov is None and is_from_refit == (refitted is not None)
         is_exact = own_class(fit.model) in _EXACT_MODELS and is_usual and is_classical(solved)
+        is_exact = is_exact and not is_linear_probability(fit, part)
         estimates = EstimateVector(
             grid,
             params,
@@ -97,11 +108,51 @@ def read_coefficients(fit: Any, part: EstimablePart, options: FitOptions) -> Coe
     if refitted is None and part.finite_space is not None and not penalised:
         problems.append(Problem.INFINITE)
     problems = problems or _problems_of_the_optimum(solved, adjustment)
-    if not problems and adjustment is None and options.cov is None:
-        estimates = with_problems(estimates, overdispersion(fit, solved, part, params))
-    else:
-        estimates = with_problems(estimates, problems)
-    return Coefficients(estimates, refitted is not None, adjustment)
+    coefficients = Coefficients(
+        with_problems(estimates, problems), refitted is not None, adjustment
+    )
+    if adjustment is not None or options.cov is not None:
+        return coefficients
+    coefficients = _with_efron_sandwich(coefficients, fit, solved, part)
+    return _with_checks_of_covariance(coefficients, fit, solved, part, options.df is not None)
+
+
+def _with_efron_sandwich(
+    coefficients: Coefficients, fit: Any, solved: Any, part: EstimablePart
+) -> Coefficients:
+    """Correct the robust covariance of a Cox fit with Efron's ties."""
+    estimates = coefficients.estimates
+    if "PHReg" not in kinds_of(fit.model) or estimates.warnings or is_set_by_hand(fit):
+        return coefficients
+    try:
+        influence = efron_influence(solved)
+    except UnknownOptions:
+        return replace(
+            coefficients, estimates=estimates.replace(warnings=(Problem.BRESLOW_SCORES.value,))
+        )
+    if influence is None:
+        return coefficients
+    covariance = DenseCovariance(part.pad(triangular_factor(influence).T))
+    return replace(
+        coefficients, estimates=estimates.replace(covariance=covariance), notes=(EFRON_NOTE,)
+    )
+
+
+def _with_checks_of_covariance(
+    coefficients: Coefficients, fit: Any, solved: Any, part: EstimablePart, has_given_df: bool
+) -> Coefficients:
+    """Check what the fit's own covariance assumes, be it model-based or robust."""
+    estimates = coefficients.estimates
+    params = estimates.coefficients
+    limits = sandwich_limits(fit, part, has_given_df)
+    estimates = estimates.replace(
+        null_spaces=(*estimates.null_spaces, *limits.null_spaces),
+        warnings=estimates.warnings or tuple(overdispersion(fit, solved, part, params)),
+    )
+    findings = [*limits.findings, *linear_probability_findings(fit, part, params)]
+    if not has_given_df:
+        findings += few_groups_findings(fit.model)
+    return replace(coefficients, estimates=estimates, findings=tuple(findings))
 
 
 def degrees_of_freedom(fit: Any) -> float:
@@ -158,6 +209,8 @@ def _covariance(
 def _problems_of_the_optimum(fit: Any, adjustment: Adjustment | None) -> list[Problem]:
     if adjustment is not None and adjustment.converged is not None:
         converged = adjustment.converged
+    elif has_broken_down(fit):
+        return [Problem.BROKE_DOWN]
     else:
         converged = has_converged(fit)
     problems = [] if converged else [Problem.NOT_CONVERGED]

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._diagnostics.problems import MAX_NEWTON_DECREMENT
 from .estimable_part import risk_sets, strata_of
 from .kinds import family_of, kinds_of, linear_predictor, link_of, unwrapped
 
-#: The squared length of a further Newton step, in standard errors, past which a fit stopped short.
-MAX_NEWTON_DECREMENT = 0.01
+#: Just under statsmodels' limit for the inverse of a relative variance, at which sound fits stop.
+_SINGULAR_VARIANCE = 0.999e-10
 
 
 def is_penalised(fit: Any) -> bool:
@@ -43,11 +44,25 @@ def has_converged(fit: Any) -> bool:
     if not (np.all(optimizer_report) and np.all(getattr(fit, "converged", True))):
         return False
     optimizer = (getattr(fit, "mle_settings", None) or {}).get("optimizer")
+    if "GLM" in kinds and "GEE" not in kinds:  # which keeps no settings of a gradient method
+        optimizer = getattr(fit, "method", optimizer)
     is_second_order = optimizer in (None, "newton", "IRLS")
     has_score = bool(kinds & {"GLM", "DiscreteModel", "OrderedModel"})
     if is_second_order or not has_score or fit.normalized_cov_params is None:
         return True
     return not _newton_decrement(fit) > MAX_NEWTON_DECREMENT
+
+
+def has_broken_down(fit: Any) -> bool:
+    """Tell a mixed model that stopped at a singular covariance of its random effects.
+
+    statsmodels then takes a variance of zero for an infinite one, and reports success.
+    """
+    if "MixedLM" not in kinds_of(fit.model):
+        return False
+    results = unwrapped(fit)
+    variances = np.r_[np.linalg.eigvalsh(results.cov_re), results.vcomp] / results.scale
+    return not (variances > _SINGULAR_VARIANCE).all()
 
 
 def _newton_decrement(fit: Any) -> float:

@@ -16,6 +16,7 @@ from .._diagnostics.covariance import (
     unusable_covariance,
 )
 from .._diagnostics.row_space import RowSpace
+from .._diagnostics.sandwich import without_zero_variances
 from .kinds import kinds_of, own_class, unwrapped
 
 LINEAR_MODELS = ("OLS", "WLS", "GLS", "GLSAR", "GLSHet")
@@ -28,6 +29,14 @@ def is_classical(fit: Any) -> bool:
         return False
     has_usual_scale = np.isclose(results.scale * results.df_resid, results.ssr, rtol=1e-9, atol=0)
     return bool(has_usual_scale) and getattr(results, "cov_params_default", None) is None
+
+
+def is_sandwich(fit: Any) -> bool:
+    """Tell whether `cov_type` names a covariance that is estimated from the residuals."""
+    cov_type = str(getattr(fit, "cov_type", None)).lower()
+    if "GEE" in kinds_of(fit.model):
+        return cov_type != "naive"
+    return cov_type.startswith(("hc", "hac", "nw-", "cluster"))
 
 
 def is_set_by_hand(fit: Any) -> bool:
@@ -104,6 +113,8 @@ def factor_own(fit: Any, names: list[Any], space: RowSpace | None = None) -> Fac
         cov = _cov_of_deficient_fit(fit, space)
     else:
         cov = cov_params(fit)
+    if is_sandwich(fit) and not (space is not None and space.is_deficient):
+        cov = without_zero_variances(cov, _model_based_variances(fit))
     cov = cov[: len(names), : len(names)]
     if "MixedLM" in kinds_of(fit.model) and not (np.diagonal(cov) >= 0).all():
         raise ValueError(
@@ -111,6 +122,16 @@ def factor_own(fit: Any, names: list[Any], space: RowSpace | None = None) -> Fac
             "df='kenward-roger' or df='satterthwaite', which compute it afresh; or pass cov=."
         )
     return factor_nonempty(cov, names, space)
+
+
+def _model_based_variances(fit: Any) -> Any:
+    """Return them for all the parameters; or zero, if the fit has not kept them."""
+    results = unwrapped(fit)
+    if "GEE" in kinds_of(fit.model):
+        cov = getattr(results, "cov_naive", None)  # a penalised fit has none
+        return 0.0 if cov is None else np.diagonal(cov)
+    cov = results.normalized_cov_params
+    return 0.0 if cov is None else np.diagonal(cov) * results.scale
 
 
 def factor_nonempty(cov: Any, names: list[Any], space: RowSpace | None) -> FactoredCovariance:

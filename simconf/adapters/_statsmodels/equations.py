@@ -8,21 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, warn
 from ...estimates._fitted import FittedModel
 from ...estimates._vector import EstimateVector
 from .._builtin import BuiltInAdapter
 from .._coefficients import coefficient_estimates, coefficient_names, is_diverging
 from .._diagnostics.covariance import generalised_inverse, unusable_covariance
-from .._diagnostics.problems import Problem
+from .._diagnostics.problems import MAX_NEWTON_DECREMENT, Problem
 from .._diagnostics.row_space import RowSpace, row_space
 from .._diagnostics.separation import Inequalities, sample_is_sound, separated_rows
 from .._links import exponentiated
 from .coefficients import degrees_of_freedom
-from .convergence import MAX_NEWTON_DECREMENT, has_converged, is_penalised
+from .convergence import has_converged, is_penalised
 from .covariance import cov_params
 from .kinds import kinds_of, require_data, unwrapped
 from .observations import count_dropped
+from .robust import few_clusters_of
 
 
 @dataclass(frozen=True)
@@ -151,6 +152,9 @@ class EquationsAdapter(BuiltInAdapter):
         if kind == "MNLogit" and not isinstance(response, str):  # a column for each outcome
             response = str(response[0]).split("[")[0]
         formula = getattr(model, "formula", None)
+        findings = few_clusters_of(fit) if self.options.cov is None else ()
+        for finding in findings:
+            warn(finding)
         return FittedModel(
             self._estimates(equations),
             type(model).__name__,
@@ -162,7 +166,8 @@ class EquationsAdapter(BuiltInAdapter):
             nobs=int(fit.nobs),
             n_dropped=count_dropped(model),
             has_intercept=True,
-            notes=(equations.note,),
+            notes=(equations.note, *findings),
+            findings=findings,
         )
 
     def _estimates(self, equations: _Equations) -> EstimateVector:

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from .convergence import has_broken_down
 from .covariance import LINEAR_MODELS, robust_options
 from .estimable_part import EstimablePart, risk_sets, strata_of
 from .fit_options import (
@@ -203,8 +204,11 @@ def _refit_mixed(fit: Any, subset: _Subset) -> Any:
         start.k_fe = len(subset.columns)
     first = reduced.fit(start, fit.reml, free=free)
     # The default optimisers can stop short and report success, or fail at a variance of zero.
+    if has_broken_down(first):
+        return reduced.fit(start, fit.reml, free=free, method="powell")
     second = reduced.fit(first.params_object, fit.reml, free=free, method="powell")
-    return first if first.converged and second.llf < first.llf + 1e-4 else second
+    is_no_better = has_broken_down(second) or second.llf < first.llf + 1e-4
+    return first if first.converged and is_no_better else second
 
 
 def _refit_robust(fit: Any, subset: _Subset) -> Any:

@@ -11,7 +11,9 @@ import numpy as np
 from scipy import linalg
 
 from ..._checks import Array, warn
+from ...estimates._linear_algebra import row_norms
 from ...estimates._null_space import NullSpace
+from .._diagnostics.sandwich import one_cluster_space
 from .._small_sample.clusters import cr2
 from .._small_sample.mixed.adjustments import is_identified, kenward_roger, satterthwaite
 from .._small_sample.mixed.likelihood import Point
@@ -26,11 +28,6 @@ from .working_model import KINDS_WITH_WORKING_MODEL, working_model
 DF_METHODS = {"kenward-roger": kenward_roger, "satterthwaite": satterthwaite}
 _FEW_GROUPS = 30  # the audit finds the default 1.4 points short here, and five at 12
 _LARGE_GAIN = 0.1  # in log-likelihood: nearly half a standard error of some variance
-_ONE_CLUSTER_REASON = (
-    "Left out of the family: {}. Each depends on something that one cluster alone determines, such "
-    "as its fixed effect or a treatment that no other had, so CR2 cannot estimate its variance. "
-    "Compare within clusters, or drop that term."
-)
 
 
 @dataclass(frozen=True)
@@ -91,21 +88,16 @@ def cluster_adjustment(fit: Any, part: EstimablePart, params: Array, cluster: An
     codes, labels = read_clusters(model, cluster, part.is_used)
     clustered = cr2(problem.design, problem.residuals, problem.weights, codes)
 
-    null_spaces = []
-    components = part.pad(clustered.alone)
-    if components.size:
-        tolerance = np.broadcast_to(1e-7 * part.pad(clustered.sizes)[:, None], components.shape)
-        no_sizes = np.zeros(len(params))
-        null_spaces.append(
-            NullSpace("one cluster", _ONE_CLUSTER_REASON, components, tolerance, no_sizes)
-        )
+    # Where the residuals cancel within every cluster, what is left is rounding error.
+    model_based = clustered.sizes * np.sqrt(np.mean(problem.residuals**2))
+    is_zero = row_norms(clustered.influence) < 1e-10 * model_based
     return Adjustment(
         params,
-        part.pad(clustered.influence),
+        part.pad(clustered.influence * ~is_zero[:, None]),
         dataclasses.replace(clustered.df, inverse=part.pad(clustered.df.inverse)),
         f"CR2, {len(labels):,} clusters",
         "independent clusters. Each row has Bell and McCaffrey's degrees of freedom",
-        tuple(null_spaces),
+        one_cluster_space(part.pad(clustered.alone), part.pad(clustered.sizes)),
     )
 
 

@@ -33,9 +33,19 @@ class _Moments(NamedTuple):
     variance: Array  # but for a scale
 
 
+def has_working_model(fit: Any) -> bool:
+    """Tell the fits that are least squares problems, or that are solved as a series of them."""
+    if hasattr(fit, "constraints"):
+        return False
+    kind = own_class(fit.model)
+    if kind == "NegativeBinomial":
+        return bool(fit.model.loglike_method != "nb1")
+    return kind in ("OLS", "WLS", "GLM", "Logit", "Probit", "Poisson")
+
+
 def working_model(fit: Any, part: EstimablePart, params: Array) -> WorkingModel | None:
     """Return the least squares problem at `params`; None for a kind of fit that has none."""
-    if hasattr(fit, "constraints"):
+    if not has_working_model(fit):
         return None
     model = fit.model
     kind = own_class(model)
@@ -50,16 +60,14 @@ def working_model(fit: Any, part: EstimablePart, params: Array) -> WorkingModel 
 
     with np.errstate(all="ignore"):  # separated observations overflow, and are not used
         moments = _moments(fit, predictor)
-    if moments is None:
-        return None
     mean, derivative, variance = (values[used] for values in moments)
     std_dev = np.sqrt(np.where(variance > 0, variance, np.inf))  # a risk can round to 0 or 1
     pearson_residuals = (model.endog[used] - mean) / std_dev
     return WorkingModel(design * (derivative / std_dev)[:, None], pearson_residuals)
 
 
-def _moments(fit: Any, predictor: Array) -> _Moments | None:
-    """Return the response's moments at `predictor`; None if the fit is not of the GLM form."""
+def _moments(fit: Any, predictor: Array) -> _Moments:
+    """Return the response's moments at `predictor`."""
     model = fit.model
     kind = own_class(model)
     if kind == "GLM":
@@ -72,10 +80,8 @@ def _moments(fit: Any, predictor: Array) -> _Moments | None:
     mean = np.exp(predictor)
     if kind == "Poisson":
         return _Moments(mean, mean, mean)
-    if kind == "NegativeBinomial" and model.loglike_method != "nb1":
-        dispersion = 1 if model.loglike_method == "geometric" else unwrapped(fit).params[-1]
-        return _Moments(mean, mean, mean + dispersion * mean**2)
-    return None
+    dispersion = 1 if model.loglike_method == "geometric" else unwrapped(fit).params[-1]
+    return _Moments(mean, mean, mean + dispersion * mean**2)
 
 
 def influence(fit: Any, part: EstimablePart, params: Array, cov: Array) -> Array | None:
