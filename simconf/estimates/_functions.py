@@ -75,6 +75,7 @@ def _model_of(result: EstimateVector, fit: FittedModel) -> FittedModel:
         nobs=fit.nobs,
         n_dropped=fit.n_dropped,
         notes=fit.notes,
+        findings=fit.findings,
         assumption=assumption,
     )
 

@@ -142,3 +142,13 @@ def test_efrons_ties_after_a_later_fit_of_the_model():
     robust = model.fit(groups=np.arange(54))
     model.fit()
     assert_no_guarantee(lambda: sc.simultaneous(robust), "overwritten")
+
+
+def test_means_are_still_given_where_only_their_variance_is_unknown():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"site": np.repeat(range(40), 4), "arm": list("ab") * 80})
+    data["y"] = rng.normal(size=160)
+    model = smf.ols("y ~ arm + C(site)", data)
+    fit = model.fit(cov_type="cluster", cov_kwds={"groups": data["site"]})
+    res = sc.simultaneous(fit, "pairwise", factor="arm")
+    np.testing.assert_allclose(res.means, data.groupby("arm")["y"].mean())

@@ -30,7 +30,7 @@ _ONE_CLUSTER_REASON = (
     "as its fixed effect or a treatment that no other had, so a robust covariance cannot estimate "
     "its variance. Compare within clusters, or drop that term."
 )
-_ONE_OBSERVATION_REASON = (
+ONE_OBSERVATION_REASON = (
     "Left out of the family: {}. Each depends on something that one observation alone determines, "
     "such as the mean of a group of one, so a robust covariance cannot estimate its variance. Drop "
     "that observation, or use the model-based covariance."
@@ -87,7 +87,7 @@ def one_cluster_space(
     tolerance = np.broadcast_to(1e-7 * sizes[:, None], directions.shape)
     if not (np.abs(directions) > tolerance).any():
         return ()
-    reason = _ONE_OBSERVATION_REASON if are_observations else _ONE_CLUSTER_REASON
+    reason = ONE_OBSERVATION_REASON if are_observations else _ONE_CLUSTER_REASON
     return (NullSpace(ONE_CLUSTER, reason, directions, tolerance, np.zeros(len(sizes))),)
 
 

@@ -17,16 +17,12 @@ from ...estimates._covariance import DenseCovariance
 from ...estimates._fitted import FittedModel
 from .._builtin import BuiltInAdapter
 from .._design import Design
+from .._diagnostics.sandwich import ONE_CLUSTER, ONE_OBSERVATION_REASON
 from .._options import FitOptions
 from .adapter import StatsmodelsAdapter
 from .kinds import kinds_of, require_data, unwrapped
 from .observations import observation_labels, read_clusters
 from .working_model import KINDS_WITH_WORKING_MODEL, WorkingModel, working_model
-
-_ONE_OBSERVATION_REASON = (
-    "Left out of the family: {}. Each depends on something that one observation alone determines, "
-    "such as a group of one, so its variance cannot be estimated. Merge or drop that group."
-)
 
 
 @dataclass(frozen=True)
@@ -126,8 +122,8 @@ class ResampledAdapter(StatsmodelsAdapter):
             return dataclasses.replace(robust, estimates=estimates, assumption=assumption)
 
         null_spaces = [
-            dataclasses.replace(space, remark="one observation", reason=_ONE_OBSERVATION_REASON)
-            if space.remark == "one cluster"
+            dataclasses.replace(space, reason=ONE_OBSERVATION_REASON)
+            if space.remark == ONE_CLUSTER
             else space
             for space in estimates.null_spaces
         ]

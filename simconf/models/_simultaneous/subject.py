@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import listing, warn
+from ...adapters._diagnostics.sandwich import ONE_CLUSTER
 from ...contrasts._contrasts import ContrastSet
 from ...estimates._fitted import AS_GIVEN, FittedModel
 from ...estimates._linear_algebra import sums_to_zero
@@ -43,7 +44,10 @@ class Subject(ABC):
             raise AttributeError("There are no marginal means: pass factor= to simultaneous().")
         if self.model.is_relative and means.grid.kind != "slopes":
             raise AttributeError("PHReg has no intercept, so its marginal means have no meaning.")
-        return pd.Series(means.transform.show(means.values()), means.labels)
+        # A mean that one cluster alone determines has an estimate, though not a robust variance.
+        null_spaces = tuple(space for space in means.null_spaces if space.remark != ONE_CLUSTER)
+        values = means.replace(null_spaces=null_spaces).values()
+        return pd.Series(means.transform.show(values), means.labels)
 
     def axis_label(self) -> str:
         """Name what the means are of."""
