@@ -273,3 +273,14 @@ def test_terms_that_are_tested_only_together_are_plotted_at_the_level_asked_for(
     ]
     # The first step has 4 and 25 degrees of freedom, and half the log of the joint confidence.
     assert np.isclose(np.concatenate(drawn), stats.f.ppf(np.sqrt(0.99), 4, 25)).any()
+
+
+def test_default_effects_draw_no_warning_about_the_control():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(48, 2)), columns=["y", "z"])
+    data = data.assign(arm=["high", "low", "placebo"] * 16, sex=["f", "m"] * 24)
+    res = sc.StepDownMANOVA.from_formula("y + z ~ arm * sex", data).fit()
+    assert "placebo - high" in res.conf_int(term="arm").index.get_level_values(-1)
+    assert len(res.conf_int(term="arm", by="sex")) == 8
+    with pytest.warns(sc.InferenceWarning, match="placebo"):
+        res.conf_int(term="arm", contrasts="control")

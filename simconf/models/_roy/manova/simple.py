@@ -84,6 +84,8 @@ class SimpleEffects(Hypothesis):
         """Return the contrasts within each level of `by`; by default each level less the first."""
         spec = "control" if contrasts is None else contrasts
         reference = None if contrasts is None else self._reference
+        if contrasts is None and control is None:  # whatever the first level is called
+            control = self._levels[0]
         functions = []
         for level, means in self._means.items():
             within = build_contrasts(spec, self._levels, control, reference, self._sizes[level])

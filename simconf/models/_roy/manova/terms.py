@@ -107,6 +107,8 @@ class TermHypothesis(Hypothesis):
             contrasted = list(factors[-1:])
         specs = dict(zip(factors, by_factor(families, factors), strict=True))
         controls = controls_by_factor(control, contrasted, [specs[name] for name in contrasted])
+        if not requested:  # the default effects are from the first level, whatever it is called
+            controls = {name: self._design.labels(name)[0] for name in contrasted}
 
         by_variable = {}
         for name in filter(self._has_levels, self.term.codes):
