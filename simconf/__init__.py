@@ -7,6 +7,7 @@ from . import datasets, distributions
 from ._checks import InferenceWarning
 from .adapters._protocol import Adapter
 from .adapters._registry import as_estimates, register_adapter
+from .checks._check import Check
 from .contrasts._contrasts import Contrasts
 from .distributions import AccuracyWarning
 from .estimates._draws import Draws
@@ -48,6 +49,7 @@ __all__ = [
     "Adapter",
     "Bootstrap",
     "BoxTest",
+    "Check",
     "CommonMeanModel",
     "CommonMeanResults",
     "Contrasts",

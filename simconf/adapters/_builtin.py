@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 from abc import abstractmethod
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from .._checks import listing
 from ..estimates._estimands import Estimands, ResponseScale
 from ..estimates._estimates import Estimates, wrap
 from ..estimates._fitted import AS_GIVEN, FittedModel
-from ._design import Design
+from ._design import Column, Design
 from ._frame_design import FrameDesign
 from ._links import link_steps, response_scale
 from ._options import FitOptions
@@ -52,12 +53,16 @@ class BuiltInAdapter(Adapter):
         """The outcome of `describe`, which gives its warnings once."""
         return self.describe()
 
+    def model_with_residuals(self, factors: Sequence[tuple[Hashable, Column]] = ()) -> FittedModel:
+        """Return `model` with its residuals, if they can be read, by the cells of any `factors`."""
+        return self.model
+
     def estimates(self) -> Estimates:
         return wrap(self.coefficients())
 
     def coefficients(self) -> Estimands:
         """Return the coefficients. They have a response scale only if they are already on it."""
-        model = self.model
+        model = self.model_with_residuals()
         response: ResponseScale | str = _COEFFICIENTS_ARE_NOT_MEANS
         if model.is_relative:
             response = _COX_HAS_NO_MEANS

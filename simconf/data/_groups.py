@@ -56,6 +56,8 @@ class Groups:
         Some of each group's observations, or all if they are few. None for summaries.
     source
         The way back to the data, if `sample` is not the whole of them.
+    fitted_residuals
+        For the residuals of a linear model, some of them. They are not independent observations.
     """
 
     factor: str | None
@@ -72,6 +74,7 @@ class Groups:
     codes: Array | None = None
     sample: CellSample | None = None
     source: Source | None = None
+    fitted_residuals: CellSample | None = None
 
     @property
     def index(self) -> pd.Index:

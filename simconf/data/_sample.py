@@ -34,6 +34,10 @@ class CellSample:
         """Return the observations of each cell."""
         return np.split(self.values, np.cumsum(self.sizes)[:-1])
 
+    def sums(self, values: Array) -> Array:
+        """Add up, by cell, an array with a row for each observation. No cell may be empty."""
+        return np.add.reduceat(values, _starts(self.sizes), axis=0)
+
     def take(self, cells: Array) -> CellSample:
         """Return the samples of these cells, in this order."""
         sizes = self.sizes[cells]
@@ -43,9 +47,15 @@ class CellSample:
 
 def sample_of(counts: Array, by_cell: Array, columns: Array, keep_all: bool = False) -> CellSample:
     """Sample the (variables, n) array `columns`. `by_cell` sorts its observations by cell."""
-    sizes = counts if keep_all else _sample_sizes(counts, len(columns))
+    sizes = counts if keep_all else _default_sizes(counts, len(columns))
     chosen = by_cell[_stratified_positions(counts, sizes)]
     return CellSample(sizes, columns[:, chosen].T)
+
+
+def sample_positions(counts: Array, budget: int) -> tuple[Array, Array]:
+    """Choose about `budget` observations that are sorted by cell; return how many, and which."""
+    sizes = sample_sizes(counts, budget)
+    return sizes, _stratified_positions(counts, sizes)
 
 
 def merge_samples(
@@ -64,7 +74,7 @@ def merge_samples(
     counts = counts[order]
     cell = cell[order]
     totals = np.bincount(cell, counts).astype(np.int64)
-    sizes = totals if keep_all else _sample_sizes(totals, stacked.values.shape[1])
+    sizes = totals if keep_all else _default_sizes(totals, stacked.values.shape[1])
 
     # Rounding the cumulative shares makes them add up to the new cell's size.
     cumulative = np.cumsum(counts) - _starts(totals)[cell]
@@ -74,12 +84,15 @@ def merge_samples(
     return CellSample(sizes, stacked.values[chosen])
 
 
-def _sample_sizes(counts: Array, n_variables: int) -> Array:
+def _default_sizes(counts: Array, n_variables: int) -> Array:
+    return sample_sizes(counts, max(_LEAST_OBSERVATIONS, _MAX_ENTRIES // n_variables))
+
+
+def sample_sizes(counts: Array, budget: int) -> Array:
     """Cap the cells at the largest size that keeps their total within the budget.
 
     More data can only lower the cap, so a merge never needs what an earlier step left out.
     """
-    budget = max(_LEAST_OBSERVATIONS, _MAX_ENTRIES // n_variables)
     if counts.sum() <= budget:
         return counts
     ascending = np.sort(counts)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._checks import Array
+from ..data._residuals import FitResiduals
 from ._vector import EstimateVector
 
 #: The `link` of estimates whose scale is not known.
@@ -15,7 +16,7 @@ AS_GIVEN = "as given"
 
 @dataclass(frozen=True)
 class FittedModel:
-    """What is kept of a fit: no data, and nothing that fails to pickle.
+    """What is kept of a fit: no more than a sample of its data, and nothing that fails to pickle.
 
     Attributes
     ----------
@@ -35,6 +36,8 @@ class FittedModel:
         The number of observations used.
     n_dropped : int
         The number left out for missing values.
+    residuals : FitResiduals or None
+        For checking the assumptions.
     has_intercept : bool
         Whether some coefficient is an intercept, which cannot be compared with the others.
     offset : str or None
@@ -61,6 +64,7 @@ class FittedModel:
     log_base: float = math.e
     nobs: int | None = None
     n_dropped: int = 0
+    residuals: FitResiduals | None = field(default=None, repr=False)
     has_intercept: bool = False
     offset: str | None = None
     notes: tuple[str, ...] = ()

@@ -33,12 +33,15 @@ def find_estimands(
         warn(f"{model.name} ignored its offset, so offset= is ignored too, as by predict().")
         offset = None
     if newdata is not None:
-        return Estimands(predictions(adapter, newdata, offset), model, adapter.response_of_means())
+        predicted = predictions(adapter, newdata, offset)
+        return Estimands(predicted, adapter.model_with_residuals(), adapter.response_of_means())
 
     design = adapter.design()
     if design is None:
         raise adapter.no_design_error()
     means, slopes = means_and_slopes(model.estimates, design, request, offset)
+    names = [] if means.grid.table is None else means.grid.table.columns
+    model = adapter.model_with_residuals([(name, design.columns[name]) for name in names])
     if slopes is None:
         return Estimands(means, model, adapter.response_of_means())
     return Estimands(slopes, model, adapter.response_of_means(), means)

@@ -12,6 +12,8 @@ import pandas as pd
 from scipy import linalg
 
 from .._checks import Array, listing
+from ..checks._checker import Checker
+from ..checks._means import correlated_checker
 from ..contrasts._contrasts import ContrastSet
 from ..contrasts._estimation import estimate_by_weights
 from ..data._align import align_matrix, align_vector
@@ -241,6 +243,7 @@ class CorrelatedMeansResults(Results):
                 "be estimated. Check the data."
             )
         self._sample = sample
+        self._shape_factor = shape_factor
 
         # Dividing out the known shape leaves independent responses with one variance, so their
         # sums of squares are pooled.
@@ -259,6 +262,10 @@ class CorrelatedMeansResults(Results):
             alpha=alpha,
             n_dropped=sample.n_dropped,
         )
+        self._check_by_default()
+
+    def _checker(self) -> Checker:
+        return correlated_checker(self._sample, self._shape_factor, self._limits)
 
     def pivot(self, contrasts: ContrastSet) -> Pivot:
         """Name the multivariate t, with the correlations of the contrasts."""

@@ -11,9 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .._checks import ALTERNATIVES, Array, check_alpha, check_choice, listing, warn
+from ..checks._checker import Checker
+from ..checks._means import skewness_checker, sum_of_squares_error_rate, welch_error_rate
 from ..contrasts._contrasts import ContrastSet
 from ..contrasts._estimation import estimate_by_weights, estimate_contrasts
 from ..data._groups import Groups, groups_from_arrays, groups_from_formula, groups_from_summary
+from ..data._residuals import Residuals
 from ..distributions import FSum, MaxModulus, StudentizedRange
 from ..distributions._univariate.classical import (
     ReferenceDistribution,
@@ -259,6 +262,18 @@ class UnequalVarianceResults(Results):
             alpha=alpha,
             n_dropped=groups.n_dropped,
         )
+        self._check_by_default()
+
+    def _checker(self) -> Checker:
+        return skewness_checker(
+            self._groups, self._resampled_error_rate, self.method in _WELCH_TYPE
+        )
+
+    def _resampled_error_rate(self, residuals: Residuals) -> float:
+        if self.method in _WELCH_TYPE:
+            return welch_error_rate(residuals, self._limits)
+        critical = float(self._spjotvoll_pivot.law.isf(self._alpha))
+        return sum_of_squares_error_rate(residuals, np.ones(len(residuals.counts)), critical)
 
     @property
     def means(self) -> pd.Series:

@@ -6,6 +6,7 @@ from ._plots.curves import band_plot, curve_plot
 from ._plots.ellipse import Ellipse, ellipse_plot
 from ._plots.forest import forest_plot
 from ._plots.letters import letter_plot
+from ._plots.residuals import residual_plot
 from ._plots.steps import step_plot
 from ._summary import Summary
 from ._table import Table
@@ -22,5 +23,6 @@ __all__ = [
     "letter_display",
     "letter_plot",
     "panels",
+    "residual_plot",
     "step_plot",
 ]

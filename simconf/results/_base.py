@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import pandas as pd
 
-from .._checks import alpha_or_default, check_alpha
+from .._checks import alpha_or_default, check_alpha, warn
+from ..checks._check import Check
+from ..checks._checker import Checker
 from ..families._intervals import Intervals
 from ..typing import Guarantee
 from ._reporting import Reportable, dropped_note
@@ -30,6 +32,9 @@ class BaseResults(Reportable, ABC):
 
     title = "Simultaneous Inference Results"
     """The heading of the summary."""
+
+    #: What the default check warned of, and the coverage that it estimated.
+    _failed_check: tuple[str, float] | None = None
 
     def __init__(
         self, model: Any, *, nobs: Any, df_resid: float, alpha: float, n_dropped: int
@@ -62,6 +67,53 @@ class BaseResults(Reportable, ABC):
         list of str
         """
         return []
+
+    def check(self) -> Check:
+        """Check the assumptions on the data themselves.
+
+        This looks for unequal variances, skewness, heavy tails and the like, and where it can,
+        estimates the real joint coverage of the result's own intervals by resampling its residuals.
+        A cheap form runs with every fit, and warns if the error rate is double the promised one.
+
+        Returns
+        -------
+        Check
+        """
+        checker = self._checker()
+        if self._is_bootstrap:
+            checker = checker.for_bootstrap()
+        return Check(checker, self._alpha)
+
+    def _checker(self) -> Checker:
+        """Return the checks that suit the procedure."""
+        return Checker.unable("The assumptions cannot be checked, as the result keeps no rows.")
+
+    @property
+    def _is_bootstrap(self) -> bool:
+        return getattr(self, "method", None) == "bootstrap"
+
+    def _check_by_default(self) -> None:
+        """Warn if the data show that the error rate is double the promised one."""
+        if self._is_bootstrap:
+            return
+        checker = self._checker()
+        if checker.fails(self._alpha):
+            message = checker.warning(self._alpha)
+            self._failed_check = (message, 1 - checker.error_rate)
+            warn(message)
+
+    def _check_entries(self) -> list[tuple[str, Any]]:
+        """Return the entries with which a summary opens if the default check failed."""
+        if self._failed_check is None:
+            return []
+        return [
+            ("Warning", "assumptions fail"),
+            ("Estimated coverage", f"{self._failed_check[1]:.2f}"),
+        ]
+
+    def _check_notes(self) -> list[str]:
+        """Return the paragraph with which a footer opens if the default check failed."""
+        return [] if self._failed_check is None else [self._failed_check[0]]
 
     def _alpha_or(self, alpha: float | None) -> float:
         """Return `alpha`, checked; or the fit's own if it is None."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from ..checks._limits import Limits
 from ..contrasts._contrasts import AllPairs, ContrastSet, check_size
 from ..contrasts._interactions import contrast_request
 from ..contrasts._on_grid import contrasts_on_grid
@@ -106,6 +107,11 @@ class ContrastResults(BaseResults):
     @functools.cached_property
     def _reported(self) -> Family:
         return self._family(self._contrasts)
+
+    def _limits(self) -> Limits | None:
+        """Return the result's own intervals, as the check of their coverage needs them."""
+        parameters = self._parameters_of(self._contrasts)
+        return Limits.of(self._own_family, self._contrasts, parameters, self._alpha)
 
     @functools.cached_property
     def _own_shift(self) -> Array | None:

@@ -191,7 +191,12 @@ class Results(ContrastResults):
         elif step_down:
             steps = family.step_down()
         title = f"{self.title.removesuffix(' Results')} Test"
-        notes = [*self._data_warnings(), *self._failures(alpha), *self._footer()]
+        notes = [
+            *self._check_notes(),
+            *self._data_warnings(),
+            *self._failures(alpha),
+            *self._footer(),
+        ]
         return JointTest(family, alpha, title, notes, steps)
 
     def summary_frame(
@@ -270,6 +275,7 @@ class Results(ContrastResults):
 
         extra_tables, extra_notes = self._supplement(family, alpha)
         notes = [
+            *self._check_notes(),
             *self._failures(alpha),
             guarantee,
             *self._data_warnings(),
@@ -282,7 +288,7 @@ class Results(ContrastResults):
         return Summary(self.title, self._summary_header(family, alpha), tables, notes)
 
     def _summary_header(self, family: Family, alpha: float) -> list[tuple[str, Any]]:
-        entries = [*self._leading_entries(alpha), *self.header()]
+        entries = [*self._check_entries(), *self._leading_entries(alpha), *self.header()]
         if self.nobs is not None:
             entries.append(("No. Observations", self.nobs))
         entries.append(("Df Residuals", self.df_resid if family.df is None else "by row"))

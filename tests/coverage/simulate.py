@@ -39,6 +39,7 @@ def run_block(task):
     experiment = EXPERIMENTS[name]
     with warnings.catch_warnings():  # false alarms have an audit of their own
         warnings.filterwarnings("ignore", "Check the second stage")
+        warnings.filterwarnings("ignore", "The assumptions fail")
         warnings.filterwarnings("ignore", "No guarantee. Overdispersion")
         warnings.filterwarnings("ignore", "Few clusters")
         events = np.array([experiment.draw(rng) for _ in range(draws)], dtype=bool)

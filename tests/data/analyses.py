@@ -1,6 +1,7 @@
 """One clean frame, and every formula model run on any other form of it."""
 
 import functools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,9 @@ MODELS = [*GROUPED, correlated]
 
 
 def run(model, data, y=RESPONSES, g="g", levels=LEVELS, **options):
-    return model(data, y, g, levels, **options)
+    with warnings.catch_warnings():  # the variances of CLEAN differ by design
+        warnings.filterwarnings("ignore", "The assumptions fail")
+        return model(data, y, g, levels, **options)
 
 
 @functools.cache

@@ -48,6 +48,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.filterwarnings("ignore:The assumptions fail")
 def test_arrays_equal_the_formula(form):
     for model, (p, fit) in CONSTRUCTORS.items():
         expected = run(model, CLEAN)

@@ -149,6 +149,7 @@ def test_an_expression_may_fill_in_missing_values(code):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.filterwarnings("ignore:The assumptions fail")
 def test_a_computed_grouping(code, column):
     data = CLEAN.assign(n=CLEAN.index, text=(CLEAN.index % 2).astype(str))
     data["blank"] = CLEAN.g.replace("c", " ")

@@ -176,6 +176,7 @@ def test_decimals_stay_numbers_through_dask():
     assert_series_equal(res.params, known.params)
 
 
+@pytest.mark.filterwarnings("ignore:The assumptions fail")
 def test_a_row_of_totals():
     data = pd.concat([LOOMS, pd.DataFrame({"breaks": 1520, "tension": "Total"}, index=[54])])
     for call in (

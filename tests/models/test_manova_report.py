@@ -203,6 +203,7 @@ def test_one_factor_is_as_the_general_model(typ):
     assert_allclose(quick.test("Intercept").pvalues, general.test("Intercept").pvalues, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The assumptions fail")
 def test_the_covariance_of_a_models_residuals():
     """Source: statsmodels' regressions, with the model's terms beside the earlier response."""
     res = sc.StepDownCovariance.from_formula(

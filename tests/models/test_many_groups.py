@@ -72,6 +72,7 @@ def test_pairs_agree_with_their_own_matrix_when_a_level_has_no_estimate():
 
 @pytest.mark.parametrize("sizes", [(5, 6), (3, 9)])
 @pytest.mark.parametrize("contrasts", ["pairwise", "control", "williams"])
+@pytest.mark.filterwarnings("ignore:The assumptions fail")
 def test_another_response_needs_no_new_integration(contrasts, sizes):
     data = trial(12, sizes=sizes)
     fits = [smf.ols(f"{name} ~ g + x", data).fit() for name in "yz"]

@@ -193,6 +193,7 @@ def test_results_hand_out_copies():
 @pytest.mark.parametrize("method", ["joint", "separate"])
 @pytest.mark.parametrize("k", [1, 2, 3])
 @pytest.mark.filterwarnings("ignore:alpha=.* is the error rate")
+@pytest.mark.filterwarnings("ignore:The assumptions fail")
 def test_at_its_pvalue_an_interval_ends_on_the_null(k, method):
     result = fit(k, data=COMPLETE.groupby("species").head(12))
     steps = [implied(COV, j) if k != 2 else (1, np.zeros(j)) for j in range(3)]

@@ -22,7 +22,9 @@ from tests.data.analyses import (
 from tests.properties.strategies import examples, frames
 
 # The second stages here are made up, and nothing like their pilots.
-pytestmark = pytest.mark.filterwarnings("ignore:Check the second stage")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Check the second stage", "ignore:The assumptions fail"
+)
 
 
 alphas = st.sampled_from([0.01, 0.2])

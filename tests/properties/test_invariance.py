@@ -27,7 +27,9 @@ from tests.data.analyses import (
 from tests.properties.strategies import examples, frames, triples
 
 # The second stages here are made up, and nothing like their pilots.
-pytestmark = pytest.mark.filterwarnings("ignore:Check the second stage")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Check the second stage", "ignore:The assumptions fail"
+)
 
 
 Y = list(RESPONSES)

@@ -27,6 +27,7 @@ def resampled_t2(rows, rng):
 
 
 @pytest.mark.parametrize("p", [1, 3])
+@pytest.mark.filterwarnings("ignore:The assumptions fail")
 def test_the_critical_value_is_that_of_the_resampled_sum(p):
     data, rng, weights = skewed(p), np.random.default_rng(1), [0.2, 0.3, 0.5]
     sums = np.dot(weights, [resampled_t2(data[label == GROUPS], rng) for label in "abc"])

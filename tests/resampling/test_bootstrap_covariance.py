@@ -84,6 +84,7 @@ def test_the_bounds_constants_are_those_of_plain_resampling(n_groups):
     assert_tail(wald > slope**2, 0.1)
 
 
+@pytest.mark.filterwarnings("ignore:The assumptions fail")
 def test_equality_resamples_the_pooled_residuals():
     rng = np.random.default_rng(1)
     pool = np.vstack([centred(own) * np.sqrt(len(own) / (len(own) - 1)) for own in SAMPLES])
@@ -202,6 +203,7 @@ def test_memory_does_not_grow_with_rows_times_resamples():
     assert peak < 30e6  # all the resamples would take 120 MB
 
 
+@pytest.mark.filterwarnings("ignore:The assumptions fail")
 def test_it_holds_its_size_with_exponential_errors():
     default, bootstrap = covariance_rates("equal, 2 of 100", "skewed", draws=200)
     assert default > 0.35

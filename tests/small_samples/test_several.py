@@ -71,6 +71,7 @@ def test_the_critical_value_holds_in_a_simulation_of_multcomps_distribution():
         {"contrasts": "b - a = 0.1", "alternative": "larger"},
     ],
 )
+@pytest.mark.filterwarnings("ignore:The assumptions fail")
 def test_each_fit_keeps_its_own_rows(options):
     fits = some("y", "z", "event", "count")
     frame = arms(fits, **options).summary_frame()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from ...estimates._fitted import FittedModel
 from ...estimates._monotone import Monotone, PowerFunction
 from ...estimates._vector import check_coefficient_names
 from .._builtin import BuiltInAdapter
-from .._design import Design, select_predictors
+from .._design import Column, Design, select_predictors
 from .._links import exponentiated, link_steps, log_base, response_scale
 from .._transformed_response import negative_reciprocal, undo_formula
 from .coefficients import Coefficients, read_coefficients
@@ -26,6 +28,7 @@ from .fit_options import UnknownOptions, cox_groups
 from .formula import formula_spec
 from .kinds import event_notes, family_of, kinds_of, link_of, offset_status, require_data
 from .observations import count_dropped, data_of, observation_labels, positions_used, read_clusters
+from .residuals import read_residuals
 from .working_model import influence
 
 _ONE_PREDICTOR = {"RegressionModel", "GLM", "BinaryModel", "CountModel", "MixedLM", "RLM", "PHReg"}
@@ -116,6 +119,11 @@ class StatsmodelsAdapter(BuiltInAdapter):
                     "in the degrees of freedom, so its own standard errors are too small."
                 )
         return notes
+
+    def model_with_residuals(self, factors: Sequence[tuple[Hashable, Column]] = ()) -> FittedModel:
+        model = self.model  # which first refuses a fit that has lost its data
+        residuals = read_residuals(self.fit, self._estimable_part, factors)
+        return dataclasses.replace(model, residuals=residuals)
 
     def design(self) -> Design | None:
         """Return the formula's design, which can be averaged term by term."""

@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array, check_choice
+from ...checks._checker import Checker
+from ...checks._means import skewness_checker, sum_of_squares_error_rate, sum_of_t_error_rate
 from ...contrasts._contrasts import ContrastSet
+from ...data._residuals import Residuals
 from ...distributions._univariate.classical import StudentT, hotelling
 from ...families._family import Family
 from ...families._hsu import HsuFamily
@@ -67,6 +70,18 @@ class CommonMeanResults(Results):
             alpha=alpha,
             n_dropped=0 if groups is None else groups.n_dropped,
         )
+        self._check_by_default()
+
+    def _checker(self) -> Checker:
+        return skewness_checker(self._sources.groups, self._resampled_error_rate)
+
+    def _resampled_error_rate(self, residuals: Residuals) -> float:
+        if self.method not in ("exact", "approx", "fairweather"):
+            return np.nan
+        resample = (
+            sum_of_t_error_rate if self.method == "fairweather" else sum_of_squares_error_rate
+        )
+        return resample(residuals, self._pooling.weights, self.critical_value())
 
     @property
     def weights(self) -> pd.Series:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..._checks import listing
+from ...checks._checker import Checker
 from ...contrasts._contrasts import Contrasts, ContrastSet, as_contrast_set
 from ...data._frames import select
 from ...estimates._fitted import FittedModel
@@ -65,6 +66,11 @@ class SimultaneousResults(Results):
             n_dropped=model.n_dropped,
         )
         _ = self._reported  # refuse bad contrasts or values now, not at the first use
+        if self._reported.guarantee != "none" and not model.findings:  # or it has warned already
+            self._check_by_default()
+
+    def _checker(self) -> Checker:
+        return self._subject.checker(self._limits)
 
     def _build_family(self, contrasts: ContrastSet) -> Family:
         return self._procedure.family(contrasts, planned=self._contrasts)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -10,6 +10,9 @@ import pandas as pd
 from ..._checks import Array, listing
 from ...adapters._builtin import BuiltInAdapter
 from ...adapters._several import joint_influence, naming_the_fit
+from ...checks._checker import Checker
+from ...checks._fits import several_fits_checker
+from ...checks._limits import Limits
 from ...contrasts._contrasts import ContrastSet
 from ...estimates._fitted import FittedModel
 from ...estimates._stacking import stack
@@ -31,6 +34,10 @@ class SeveralFits(Subject):
             own_weights = contrasts.matrix[:, self.scale.means.grid.fits == number]
             with naming_the_fit(name):
                 fit.require_meaning(contrasts.with_matrix(own_weights))
+
+    def checker(self, find_limits: Callable[[], Limits | None]) -> Checker:
+        checkers = {name: fit.checker(lambda: None) for name, fit in self.fits.items()}
+        return several_fits_checker(checkers)
 
     def means(self) -> pd.Series:
         """Return the marginal means or slopes of each fit; NaN for the means of a Cox model."""

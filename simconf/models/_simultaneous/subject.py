@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,9 @@ import pandas as pd
 
 from ..._checks import listing, warn
 from ...adapters._diagnostics.sandwich import ONE_CLUSTER
+from ...checks._checker import Checker
+from ...checks._fits import fit_checker
+from ...checks._limits import Limits
 from ...contrasts._contrasts import ContrastSet
 from ...estimates._fitted import AS_GIVEN, FittedModel
 from ...estimates._linear_algebra import sums_to_zero
@@ -36,6 +40,10 @@ class Subject(ABC):
     @abstractmethod
     def notes(self, is_one_family: bool) -> list[str]:
         """Return the footer's paragraphs. `is_one_family` is whether all groups hold together."""
+
+    def checker(self, find_limits: Callable[[], Limits | None]) -> Checker:
+        """Return the checks of the assumptions, for the intervals that `find_limits` gives."""
+        return fit_checker(self.model, self.scale.compared, find_limits)
 
     def means(self) -> pd.Series:
         """Return the marginal means or slopes, on the scale shown."""

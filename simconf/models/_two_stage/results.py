@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
+from ...checks._checker import Checker
 from ...contrasts._contrasts import ContrastSet
 from ...contrasts._labels import labelled_as_shown
 from ...data._moments import triangular_factor
@@ -24,6 +25,7 @@ from ...report import Table, ellipse_plot
 from ...results._ellipsoid import Ellipsoid, choose_pair, shadow
 from ...results._results import Results
 from ...typing import Alternative, ContrastsLike, Control
+from .diagnostics.assumptions import stage_checker
 from .pilot import Pilot
 from .rule import Rule
 from .second_stage import SecondStage
@@ -201,6 +203,10 @@ class TwoStageResults(Results):
         if self._estimates.transform.log_axis:
             notes.append("Means are geometric, and their contrasts are ratios. Stages are in logs.")
         return notes
+
+    def _checker(self) -> Checker:
+        is_pooled = self._rule.pilot.variance.ndim == 0
+        return stage_checker(self._stage.residuals, self._data_warnings(), is_pooled)
 
     def _data_warnings(self) -> list[str]:
         return list(self._stage.warnings)

@@ -15,10 +15,12 @@ from ...data._arrays import join_arrays
 from ...data._cells import Cells, reduce_rows
 from ...data._frames import column_names
 from ...data._moments import merge_moments
+from ...data._residuals import Residuals
 from ...data._variables import Variable
 from ...results._reporting import dropped_note
 from .blocks import require_complete_blocks, require_new_blocks
 from .diagnostics.anomalies import StageMoments, second_stage_warnings
+from .diagnostics.assumptions import stage_residuals
 from .diagnostics.pilot_overlap import cells_with_pilot_data, compute_marks, count_stray_copies
 from .io.schedule import label_column, read_schedule
 from .layout import Layout
@@ -38,6 +40,7 @@ class SecondStage:
     std: Array  # (cells, responses); NaN in a cell with fewer than two observations
     n_dropped: int = 0
     warnings: tuple[str, ...] = ()
+    residuals: Residuals | None = None
 
 
 class _Reduced(NamedTuple):
@@ -103,6 +106,7 @@ def read_second_stage(
         std=np.sqrt(moments.sums_of_squares / df[:, None]),
         n_dropped=found.n_dropped,
         warnings=tuple(second_stage_warnings(layout, pilot, data, found, cell, moments)),
+        residuals=stage_residuals(layout, found, cell),
     )
 
 

@@ -23,6 +23,7 @@ from ....methods.resampling._options import as_bootstrap
 from ....methods.resampling._resampler import Resampler
 from ....typing import Frame, Missing, Observations, Resampling, Subset, Values
 from ..linear.reduction import design_from_formula
+from ..linear.residuals import model_residuals
 from ..linear.space import fit_design
 from .bootstrap.steps import StepBootstrap
 from .results import StepDownCovarianceResults
@@ -182,6 +183,7 @@ def _residuals_as_one_group(formula: str, data: Any, missing: str, subset: Any) 
     """Fit a linear model, and return a sample with its residuals' sums of products and df."""
     space = fit_design(design_from_formula(formula, data, missing, subset))
     responses = space.design.responses
+    residuals = model_residuals(space, by_cell=False)
     return Groups(
         factor=None,
         labels=[SINGLE_GROUP],
@@ -192,6 +194,7 @@ def _residuals_as_one_group(formula: str, data: Any, missing: str, subset: Any) 
         n_dropped=space.design.n_dropped,
         formula=formula,
         n_fitted=space.rank - 1,
+        fitted_residuals=None if residuals is None else residuals.sample,
     )
 
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...._checks import check_choice, check_flag
+from ....checks._checker import Checker
+from ....checks._steps import covariance_checker
 from ....data._groups import Groups
 from ....report import Summary, Table
 from ....results._reporting import groups_header
@@ -77,6 +79,10 @@ class StepDownCovarianceResults(StepResults):
         bounds_class = PairBounds if self._n_groups == 2 else GroupBounds
         bounds = bounds_class(groups, regressions, Shares.equal(len(groups.responses)))
         self._bounds: Bounds = bounds if bootstrap is None else BootstrapBounds(bounds, bootstrap)
+        self._check_by_default()
+
+    def _checker(self) -> Checker:
+        return covariance_checker(self._groups, self._alpha)
 
     @functools.cached_property
     def _reported(self) -> BoundsFamily:
@@ -263,7 +269,11 @@ class StepDownCovarianceResults(StepResults):
         drawn_from: str,
     ) -> StepDownTest:
         """Report the steps. `drawn_from` says what the bootstrap resamples, if there is one."""
-        notes = [*notes, *self._monte_carlo_notes(drawn_from, alphas.alpha, len(steps.labels))]
+        notes = [
+            *self._check_notes(),
+            *notes,
+            *self._monte_carlo_notes(drawn_from, alphas.alpha, len(steps.labels)),
+        ]
         title = f"Step-Down Test of {hypothesis}"
         report = StepTestReport(steps, alphas, title, self.header(), [*notes, *self._footer()])
         if self._bootstrap is None:
@@ -418,6 +428,7 @@ class StepDownCovarianceResults(StepResults):
 
         has_two_sets = method == "separate" and self._has_slopes
         info = [
+            *self._check_entries(),
             *self.header(),
             ("Df Residuals", self.df_resid),
             ("Confidence per set" if has_two_sets else "Joint confidence", 1 - alpha),
@@ -442,7 +453,7 @@ class StepDownCovarianceResults(StepResults):
             notes += [note for note in self._test_notes(cov) if note not in notes]
         n_steps = len(bounds.estimate) * (2 * bounds.n_responses - 1)
         notes += self._monte_carlo_notes(resampled.WITHIN_GROUPS, alpha, n_steps)
-        return Summary(self.title, info, tables, [*notes, *self._footer()])
+        return Summary(self.title, info, tables, [*self._check_notes(), *notes, *self._footer()])
 
     def plot(
         self, ax: Axes | None = None, *, alpha: float | None = None, cov: Values | None = None

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...._checks import Array
 from ....data._moments import Moments, triangular_factor
+from ....data._sample import CellSample
 
 _BATCH_ENTRIES = 1 << 22  # entries factorised at once, which bounds the memory used
 
@@ -70,12 +71,22 @@ class CompressedData:
     n_responses : int
     blocks : tuple of ColumnBlock
         The constant, and then the columns of the terms.
+    sample : CellSample
+        Some observations of the variables in `moments`.
     """
 
     moments: Moments
     centres: Array
     n_responses: int
     blocks: tuple[ColumnBlock, ...]
+    sample: CellSample
+
+    def sample_matrix(self) -> Array:
+        """Return the columns of `matrix`, for the observations of `sample`."""
+        cells = self.sample.cells
+        rows = _Rows(self.sample.values - self.centres, np.ones(len(cells)), cells)
+        responses = ColumnBlock(np.zeros_like(self.sample.sizes), np.arange(self.n_responses))
+        return _expand(rows, [*self.blocks, responses])
 
     def matrix(self, extra_blocks: Sequence[ColumnBlock] = ()) -> Array:
         """Return the compressed columns of `blocks`, of `extra_blocks` and of the responses."""

@@ -104,7 +104,11 @@ def _build_design(
         contrasts = _within_contrasts(within, repeated_measures)
         responses = [label_text(label) for label in contrasts.labels]
         moments = _transform_responses(cells.moments, contrasts.matrix)
-        cells = dataclasses.replace(cells, moments=moments)
+        measured, others = np.hsplit(cells.kept.values, [len(repeated_measures)])
+        kept = dataclasses.replace(
+            cells.kept, values=np.hstack([measured @ contrasts.matrix.T, others])
+        )
+        cells = dataclasses.replace(cells, moments=moments, kept=kept)
 
     levels = dict(zip(factors, cells.levels, strict=True))
     widths = dict(zip(request.covariates, cells.widths, strict=True))
@@ -113,7 +117,9 @@ def _build_design(
     for term, product in zip(formula.terms, products, strict=True):
         name = ":".join(variable.name for variable in term) or intercept_name
         terms.append(layout.add_term(name, term, product))
-    compressed = CompressedData(cells.moments, layout.centres, len(responses), tuple(layout.blocks))
+    compressed = CompressedData(
+        cells.moments, layout.centres, len(responses), tuple(layout.blocks), cells.kept
+    )
     matrix = compressed.matrix()
     _refuse_collinearity_within_rounding(matrix, terms)
 

@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any, overload
 import pandas as pd
 
 from ...._checks import check_flag
+from ....checks._checker import Checker
+from ....checks._steps import manova_checker
 from ....families._wald import WaldFamily
 from ....report import Summary
 from ....typing import Columns, ContrastsLike, Control, Subsets, Values
+from ..linear.residuals import has_a_mean_for_each_cell, model_residuals
 from ..linear.space import FittedSpace
 from ..results import StepResults
 from ..steps import StepAlphas, StepDownTest, step_alphas
@@ -67,6 +70,16 @@ class StepDownMANOVAResults(StepResults):
         self._space = space
         self._design = space.design
         self._hypotheses = HypothesisLookup(space, typ)
+        if has_a_mean_for_each_cell(space):  # otherwise there is no coverage to warn of
+            self._check_by_default()
+
+    def _checker(self) -> Checker:
+        residuals = model_residuals(self._space)
+        if residuals is None:
+            return Checker.unable("The assumptions cannot be checked for so large a design.")
+        is_by_cell = len(residuals.counts) == self._space.rank
+        compares_cells = is_by_cell and has_a_mean_for_each_cell(self._space)
+        return manova_checker(residuals, compares_cells, self._alpha)
 
     @functools.cached_property
     def _reported(self) -> WaldFamily:
@@ -77,7 +90,7 @@ class StepDownMANOVAResults(StepResults):
         return step_alphas(self._design.responses, overall, step_alpha)
 
     def _reporter(self) -> Reporter:
-        return Reporter(self._space, self.header(), self._footer())
+        return Reporter(self._space, self.header(), [*self._check_notes(), *self._footer()])
 
     def _effects_family(
         self,
@@ -476,13 +489,14 @@ class StepDownMANOVAResults(StepResults):
         else:
             hypotheses = self._hypotheses.reported_terms()
 
-        builder = SummaryBuilder(self._reporter(), hypotheses, alphas, value)
+        reporter = Reporter(self._space, self.header(), self._footer())
+        builder = SummaryBuilder(reporter, hypotheses, alphas, value)
         if shows_effects:
             family = self._effects_family(hypotheses[0], alphas, contrasts, control, adjusted)
             builder.add_effects(family, adjusted)
         if check_flag(full, "full"):
             builder.add_full_report(self._hypotheses.testable_terms())
-        return builder.build(self.title)
+        return builder.build(self.title, self._check_entries(), self._check_notes())
 
     def plot(
         self,

@@ -107,15 +107,18 @@ class SummaryBuilder:
             self._tables.append(Table(box.frame(self._alphas.alpha), "Equal covariance matrices"))
             self._notes.append(box.note())
 
-    def build(self, title: str) -> Summary:
+    def build(
+        self, title: str, first_entries: list[tuple[str, Any]], first_notes: list[str]
+    ) -> Summary:
         """Return the summary, with the fit's own heading and notes."""
-        notes = list(self._notes)
+        notes = [*first_notes, *self._notes]
         untestable = [hypothesis.name for hypothesis in self._hypotheses if not hypothesis.rank]
         if untestable:
             notes.append(
                 f"Not testable, as the other terms account for all of it: {listing(untestable)}."
             )
         info = [
+            *first_entries,
             ("Dep. Variable", ", ".join(self._space.design.responses)),
             *null_value_entries(self._value),
             *self._reporter.header,

@@ -1,0 +1,1 @@
+"""Internal: checks of a model's assumptions on its own residuals."""
