@@ -15,7 +15,7 @@ EACH_RESPONSE = "each response on its own"
 STUDENTIZED = (
     "Standard errors are sandwich estimates. A variance's statistic is the t of its logarithm, "
     "with equal tails, and a regression's is Wald's. With heavy tails, a sample understates its "
-    "own kurtosis, so these err too often: about twice as often as stated with 100 exponential "
+    "own kurtosis, so these err too often: up to twice as often as stated with 100 exponential "
     "observations a group, and more with fewer."
 )
 SAME_SHAPE = (
