@@ -87,6 +87,8 @@ class StepTestReport:
         The title, the heading's entries and the footnotes of a summary.
     extra_columns : dict
         Values by step, which a summary shows before the statistics.
+    is_exact : bool
+        False if the steps are referred to resamples, and not to normal theory.
     """
 
     steps: StepStatistics
@@ -95,6 +97,7 @@ class StepTestReport:
     info: list[tuple[str, Any]]
     notes: list[str]
     extra_columns: dict[str, Array] = field(default_factory=dict)
+    is_exact: bool = True
 
     @functools.cached_property
     def adjusted_pvalues(self) -> Array:
@@ -212,7 +215,7 @@ class StepDownTest(Reportable):
             ("Overall p-value", self.pvalue),
             ("Rejects at", self.reject_step if self.reject else "no step"),
         ]
-        notes = [step_guarantee(self.alpha), *report.notes]
+        notes = [step_guarantee(self.alpha, report.is_exact), *report.notes]
         return Summary(report.title, info, [report.table()], notes)
 
     def plot(self, ax: Axes | None = None) -> Figure:
@@ -234,8 +237,13 @@ class StepDownTest(Reportable):
         return step_plot(report.plot_frame(), title=title, ax=ax)
 
 
-def step_guarantee(alpha: float) -> str:
+def step_guarantee(alpha: float, is_exact: bool = True) -> str:
     """State the guarantee of a step-down test."""
+    if not is_exact:
+        return (
+            "Guarantee (approximate): the chance that any step rejects the null hypothesis falsely "
+            f"is about {alpha:.6g}. Compare each step's p-value with its own alpha."
+        )
     return (
         "Guarantee (exact): the steps are independent under the null hypothesis, so the chance "
         f"that any of them rejects it falsely is exactly {alpha:.6g}. Compare each step's p-value "

@@ -275,10 +275,11 @@ class StepDownCovarianceResults(StepResults):
             *self._monte_carlo_notes(drawn_from, alphas.alpha, len(steps.labels)),
         ]
         title = f"Step-Down Test of {hypothesis}"
-        report = StepTestReport(steps, alphas, title, self.header(), [*notes, *self._footer()])
-        if self._bootstrap is None:
-            return StepDownTest(report)
-        return resampled.BootstrapStepTest(report)
+        notes = [*notes, *self._footer()]
+        is_exact = self._bootstrap is None
+        return StepDownTest(
+            StepTestReport(steps, alphas, title, self.header(), notes, {}, is_exact)
+        )
 
     def _test_notes(self, cov: Any) -> list[str]:
         if self._bootstrap is None:

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 
 from .....methods.resampling._empirical import resampling_note
-from .....report import Summary
-from ...steps import StepDownTest
 
 WITHIN_GROUPS = "each group's observations"
 POOLED_RESIDUALS = "the groups' pooled, centred residuals"
@@ -49,27 +47,3 @@ def monte_carlo_notes(resampled: str, n_resamples: int, alpha: float, n_steps: i
         f"Monte Carlo error: a p-value near {alpha:.3g} that is adjusted for all steps, at equal "
         f"levels, has a standard error of at most {error:.2g}.",
     ]
-
-
-class BootstrapStepTest(StepDownTest):
-    """A step-down test whose steps are referred to resamples, so that its level is approximate."""
-
-    def summary(self) -> Summary:
-        """Report the test, step by step.
-
-        Returns
-        -------
-        Summary
-        """
-        report = self._report
-        info = [
-            *report.info,
-            ("Overall level", self.alpha),
-            ("Overall p-value", self.pvalue),
-            ("Rejects at", self.reject_step if self.reject else "no step"),
-        ]
-        guarantee = (
-            "Guarantee (approximate): the chance that any step rejects the null hypothesis falsely "
-            f"is about {self.alpha:.6g}. Compare each step's p-value with its own alpha."
-        )
-        return Summary(report.title, info, [report.table()], [guarantee, *report.notes])
