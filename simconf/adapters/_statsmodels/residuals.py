@@ -24,6 +24,7 @@ _N_KEPT = 1024
 _MAX_COLUMNS = 256  # the design rows of a wider fit are not kept
 _N_PROBED = 1024  # the observations from which a grouping is chosen
 _PIECE = 1 << 15  # this many observations stay in the processor's cache
+_ROUNDING = 1e-13  # relative to the response, or to the largest group's spread
 _LEAST_MEAN_SIZE = 5  # of the groups that are made where the call names no factor
 _QUARTERS = ["lowest", "second", "third", "highest"]
 
@@ -61,6 +62,9 @@ def read_residuals(
     counts = counts[occurring]
     if not np.isfinite(sums_of_squares).all():
         return None
+    rounding_error = _ROUNDING * np.abs(model.endog[kept]).max() if kind == "OLS" else 0
+    floor = np.maximum(_ROUNDING**2 * sums_of_squares.max(), rounding_error**2 * counts)
+    sums_of_squares = np.where(sums_of_squares[occurring] > floor, sums_of_squares[occurring], 0)
     # The groups share what the fit's other terms take from the degrees of freedom.
     df_share = (len(values) - len(part.columns)) / max(len(values) - len(counts), 1)
 
@@ -70,7 +74,7 @@ def read_residuals(
         factor=grouping.name,
         counts=counts,
         sample=CellSample(sizes[occurring], values[kept, None]),
-        cholesky=np.sqrt(sums_of_squares)[occurring, None, None],
+        cholesky=np.sqrt(sums_of_squares)[:, None, None],
         df=(counts - 1.0) * min(df_share, 1),
     )
     rows = kept if isinstance(used, slice) else used[kept]
