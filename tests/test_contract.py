@@ -159,6 +159,13 @@ def joint_test(name, **options):
     return fitted(name).test(**given, **options)
 
 
+def test_every_result_can_be_checked(res):
+    check = res.check()
+    assert np.isnan(check.coverage) or 0 <= check.coverage <= 1
+    assert all(problem.endswith(".") for problem in check.problems)
+    assert max(map(len, str(pickle.loads(pickle.dumps(check))).splitlines())) <= 80
+
+
 def test_members_share_one_index(name, res):
     index, frame = res.params.index, res.summary_frame()
     for other in (res.bse.index, res.conf_int().index, frame.index, *res.cov_params().axes):

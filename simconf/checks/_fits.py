@@ -17,6 +17,15 @@ from ._limits import Limits
 
 _BOOTSTRAP = "Pass the fit to simultaneous() with method='bootstrap'"
 _ROBUST = "with cov_type='HC3', or for one factor alone use UnequalVarianceMeans"
+_SMALL_GROUP = 10
+_SMALL_FOR_SANDWICH = (
+    f"Small groups: with fewer than {_SMALL_GROUP} observations in one, HC0 and HC1 "
+    "standard errors are too small. Refit with cov_type='HC3' and use_t=True."
+)
+_NOT_SCREENED = (
+    "The spread and shape of the residuals are tested only for least squares fits to independent "
+    "observations."
+)
 _BARE_ESTIMATES = (
     "The assumptions cannot be checked, as the estimates came without their observations. Pass "
     "simultaneous() the fit itself, with its data."
@@ -35,6 +44,9 @@ def fit_checker(
         problems = list(dict.fromkeys([*estimates.warnings, *model.findings]))
         if fit is not None:
             problems += influential_observation(fit)
+            is_uncorrected = fit.is_linear and model.cov_type in ("HC0", "HC1")
+            if is_uncorrected and fit.residuals.counts.min() < _SMALL_GROUP:
+                problems.append(_SMALL_FOR_SANDWICH)
         if estimates.is_cluster_robust:
             problems += influential_cluster(estimates.cov_factor())
         if model.name is None:
@@ -42,11 +54,10 @@ def fit_checker(
         return problems
 
     if fit is None:
-        note = "The residuals of this kind of fit cannot be checked here."
-        return Checker(other_problems=other_problems, notes=[note] if model.name else [])
+        return Checker(other_problems=other_problems, notes=[_NOT_SCREENED])
     cov_type = str(model.cov_type)
     if not fit.is_linear or cov_type not in ("nonrobust", *LEVERAGE_POWERS):
-        return Checker([fit.residuals], other_problems=other_problems)
+        return Checker([fit.residuals], other_problems=other_problems, notes=[_NOT_SCREENED])
     return Checker(
         [fit.residuals],
         _linear_findings(fit.residuals, model),

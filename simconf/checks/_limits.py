@@ -10,6 +10,7 @@ from .._checks import Array
 from ..contrasts._contrasts import ContrastSet
 from ..estimates._vector import EstimateVector
 from ..families._family import Family
+from ..families._hsu import HsuFamily
 from ..families._pivotal import PivotFamily
 from ..methods._pivot import parts_of
 from ._resampling import MAX_CONTRASTS
@@ -41,6 +42,8 @@ class Limits:
         cls, family: Family, contrasts: ContrastSet, parameters: EstimateVector, alpha: float
     ) -> Limits | None:
         """Read a family; None if it is too large, or if its intervals are not of this form."""
+        if isinstance(family, HsuFamily):
+            return cls._of_best(family, contrasts, parameters, alpha)
         used = family.has_interval
         if not isinstance(family, PivotFamily) or len(used) > MAX_CONTRASTS or not used.any():
             return None
@@ -59,6 +62,23 @@ class Limits:
                 part[positions] = number
         parts = [np.flatnonzero(part[used] == number) for number in np.unique(part[used])]
         return cls(weights[used], thresholds[used], family.alternative, parts)
+
+    @classmethod
+    def _of_best(
+        cls, family: HsuFamily, levels: ContrastSet, parameters: EstimateVector, alpha: float
+    ) -> Limits | None:
+        """Hsu's intervals hold if no rival gains too much on the best, taken to be the leader."""
+        if len(family.contests) != 1:
+            return None
+        leader = max(family.contests[0], key=lambda candidate: family.merits[candidate.position])
+        matrix = levels.matrix[leader.rivals] - levels.matrix[leader.position]
+        differences = parameters.combine(matrix)
+        std_err = differences.std_err()
+        if not std_err.all():
+            return None
+        thresholds = leader.pivot.constant(alpha) * leader.units / std_err
+        side = "smaller" if family.alternative == "smaller" else "larger"
+        return cls(differences.gradient(), thresholds, side, [np.arange(len(matrix))])
 
     def misses(self, errors: Array, variances: Array, thresholds: Array | None = None) -> Array:
         """Return the share of the parts that miss, in each resample (row).

@@ -77,6 +77,7 @@ def _model_of(result: EstimateVector, fit: FittedModel) -> FittedModel:
         notes=fit.notes,
         findings=fit.findings,
         assumption=assumption,
+        residuals=fit.residuals,
     )
 
 

@@ -41,6 +41,10 @@ MODELS = {
     "hc3": lambda d: pairs(d, cov_type="HC3"),
     "one side": lambda d: pairs(d, alternative="larger"),
     "fieller": lambda d: pairs(d.assign(y=d.y + 50), scale="response", ratio=True),
+    "best": lambda d: sc.simultaneous(smf.ols("y ~ g", d).fit(), "best", factor="g"),
+    "function": lambda d: sc.simultaneous(
+        sc.as_estimates(smf.ols("y ~ x", d).fit()).apply(lambda b: {"e": np.exp(b["x"])})
+    ),
     "coefficients": lambda d: sc.simultaneous(smf.ols("y ~ g + x", d).fit()),
     "regression": lambda d: sc.simultaneous(smf.ols("y ~ x", d).fit()),
     "means first": lambda d: sc.simultaneous(sc.marginal_means(smf.ols("y ~ g", d).fit(), "g")),
@@ -105,6 +109,14 @@ def test_coefficients_are_grouped_by_the_design_or_by_the_fitted_values():
     frame = make([600]).assign(x=lambda d: np.exp(d.x), y=lambda d: d.x * (3 + d.y))
     with pytest.warns(sc.InferenceWarning, match="fitted values"):
         sc.simultaneous(smf.ols("y ~ x", frame).fit())
+
+
+def test_small_groups_are_too_few_for_hc0():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        check = pairs(make([6] * 4), cov_type="HC0").check()
+    assert check.coverage < 0.9
+    assert check.problems[-1].startswith("Small groups")
 
 
 def test_harmless_unequal_variances_are_listed_without_a_warning():
