@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any, cast, get_args
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, get_args
 
 from numpy.typing import ArrayLike
 
 from ..._checks import ALTERNATIVES, check_alpha, check_choice, check_flag
 from ...adapters._builtin import BuiltInAdapter
-from ...adapters._options import read_fit_options
+from ...adapters._options import FitOptions, read_fit_options
 from ...adapters._registry import find_adapter, is_mapping_of_fits
 from ...adapters._several import adapter_of_one, naming_the_fit
 from ...adapters._statsmodels.resampled import for_resampling
@@ -187,40 +187,45 @@ def simultaneous(
     options = read_fit_options(cov, df, cluster)
     check_estimand_arguments(means, newdata, offset)
 
-    def suited(adapter: BuiltInAdapter) -> Any:
-        return adapter if bootstrap is None else for_resampling(adapter)
-
     def read(adapter: BuiltInAdapter) -> OneFit:
         estimands = find_estimands(adapter, means, newdata, offset)
         if separate and estimands.estimates.grid.groups is None:
             raise ValueError("separate=True makes a family for each level of by=, and needs it.")
-        is_direct = adapter.is_direct
-        return OneFit(estimands.model, on_scale(estimands, scale, ratio, is_direct), is_direct)
+        shown = on_scale(estimands, scale, ratio, adapter.is_direct)
+        return OneFit(estimands.model, shown, adapter.is_direct)
 
-    subject: Subject
-    if is_mapping_of_fits(fit):
-        if cov is not None or separate:
-            raise ValueError(
-                "Several fits make one family and keep their own covariances, so they take neither "
-                "cov= nor separate=True. Analyse each fit apart, or select one level with at=."
-            )
-        adapters: dict[Hashable, Any] = {}
-        fits = {}
-        for name, own in cast(Mapping[Hashable, Any], fit).items():
-            with naming_the_fit(name):
-                adapters[name] = suited(adapter_of_one(own, options))
-                fits[name] = read(adapters[name])
-        subject = join_fits(fits, adapters, cluster is not None, bootstrap is not None)
-    else:
-        adapters = {None: suited(find_adapter(fit, options))}
-        subject = read(adapters[None])
-
+    if is_mapping_of_fits(fit) and (cov is not None or separate):
+        raise ValueError(
+            "Several fits make one family and keep their own covariances, so they take neither "
+            "cov= nor separate=True. Analyse each fit apart, or select one level with at=."
+        )
+    subject, adapters = _read_subject(fit, options, read, is_resampled=bootstrap is not None)
     if bootstrap is None:
         adjustment = find_method(method)
     else:
         require_enough_resamples(bootstrap.n_resamples, check_alpha(alpha))
-        compared = columns_named(factor) + columns_named(by)
-        sample = stratified_sample(list(adapters.values()), compared)
+        sample = stratified_sample(adapters, columns_named(factor) + columns_named(by))
         adjustment = BootstrapMethod(Resampler.of(bootstrap), sample)
     procedure = Procedure(subject, adjustment, alternative, separate)
     return SimultaneousResults(procedure, request, control, value, alpha)
+
+
+def _read_subject(
+    fit: Any, options: FitOptions, read: Callable[[BuiltInAdapter], OneFit], is_resampled: bool
+) -> tuple[Subject, list[Any]]:
+    """Read a fit, or each of a mapping of fits. Also return the adapters that did so."""
+
+    def suited(adapter: BuiltInAdapter) -> BuiltInAdapter:
+        return for_resampling(adapter) if is_resampled else adapter
+
+    if not is_mapping_of_fits(fit):
+        adapter = suited(find_adapter(fit, options))
+        return read(adapter), [adapter]
+    adapters = {}
+    fits = {}
+    for name, own in fit.items():
+        with naming_the_fit(name):
+            adapters[name] = suited(adapter_of_one(own, options))
+            fits[name] = read(adapters[name])
+    subject = join_fits(fits, adapters, options.cluster is not None, is_resampled)
+    return subject, list(adapters.values())
