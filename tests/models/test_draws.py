@@ -179,3 +179,9 @@ def test_warnings():
         sc.Draws(NORMAL - NORMAL.mean(), NORMAL.mean())
     with pytest.warns(sc.InferenceWarning, match="changes sign"):
         analyse(NORMAL, "control", ratio=True)
+
+
+def test_draws_say_that_they_cannot_be_checked():
+    draws = sc.Draws(np.random.default_rng(0).normal(size=(2000, 3)))
+    (problem,) = sc.simultaneous(draws).check().problems
+    assert "cannot be checked" in problem

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..._checks import Array
+from ...checks._checker import Checker
 from ...contrasts._contrasts import ContrastSet
 from ...contrasts._estimation import ContrastEstimates
 from ...estimates._covariance import DenseCovariance
@@ -83,6 +84,12 @@ class DrawsResults(SimultaneousResults):
         if self._draws_procedure.ratio:
             notes.append("Ratios are of the draws themselves, which are not taken as logarithms.")
         return notes
+
+    def _checker(self) -> Checker:
+        return Checker.unable(
+            "The assumptions cannot be checked, as the result has only your draws, and not the "
+            "observations that they came from."
+        )
 
     def _summary_header(self, family: Family, alpha: float) -> list[tuple[str, Any]]:
         entries = super()._summary_header(family, alpha)
