@@ -134,10 +134,29 @@ def equal_covariances_test(residuals: Residuals) -> tuple[float, float]:
         return 1.0, 0.0
     own = np.diagonal(factors, axis1=1, axis2=2) / np.sqrt(df)[:, None]
     m = -2 * df @ np.log(np.maximum(own / pooled, _SINGULAR)).sum(axis=1)
-    correction = ((1 / df).sum() - 1 / df.sum()) * (2 * p**2 + 3 * p - 1) / (6 * (p + 1) * (k - 1))
-    statistic = m / (1 + correction) if p == 1 else m * (1 - correction)
-    pvalue = special.chdtrc((k - 1) * p * (p + 1) / 2, max(statistic, 0))
+    scale, chi_square_df = _bartlett_approximation(df) if p == 1 else _matched_chi_square(df, p)
+    pvalue = special.chdtrc(chi_square_df, max(m, 0) / scale)
     return float(pvalue), float(m / df.sum())
+
+
+def _bartlett_approximation(df: Array) -> tuple[float, float]:
+    """Return the scale and degrees of freedom of Bartlett's chi-square for M."""
+    k = len(df)
+    return 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (k - 1)), k - 1
+
+
+def _matched_chi_square(df: Array, p: int) -> tuple[float, float]:
+    """Return the scale and degrees of freedom of the chi-square with M's exact mean and variance.
+
+    Box's own chi-square rejects far too often in groups not much larger than p. The moments follow
+    from a Wishart determinant's being a product of chi-squares, and M's independence of the pool.
+    """
+    n = np.append(df, df.sum())
+    signs = np.append(np.ones(len(df)), -1)
+    halves = (n[:, None] - np.arange(p)) / 2
+    mean = -(signs * n) @ (special.digamma(halves) - np.log(n / 2)[:, None]).sum(axis=1)
+    variance = (signs * n**2) @ special.polygamma(1, halves).sum(axis=1)
+    return variance / (2 * mean), 2 * mean**2 / variance
 
 
 def sphericity_pvalue(cholesky: Array, df: float) -> float:

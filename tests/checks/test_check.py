@@ -247,3 +247,16 @@ def test_the_plot_shows_every_residual(model, n_rows):
         expected = frame.y - frame.groupby("g").y.transform("mean")
         np.testing.assert_allclose(ax.lines[0].get_xdata(), expected)
     pyplot.close(figure)
+
+
+@pytest.mark.parametrize(("k", "n", "p"), [(3, 6, 5), (10, 4, 3)])
+def test_small_normal_groups_of_many_responses_seldom_warn(k, n, p):
+    """In this seeded simulation Box's chi-square would send about one sample in six on to fail."""
+    rng = np.random.default_rng(0)
+    formula = " + ".join(f"y{j}" for j in range(p)) + " ~ C(g)"
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for _ in range(100):
+            frame = pd.DataFrame(rng.normal(size=(k * n, p))).add_prefix("y")
+            sc.StepDownMANOVA.from_formula(formula, frame.assign(g=np.repeat(range(k), n))).fit()
+    assert len(caught) <= 6
