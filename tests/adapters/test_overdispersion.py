@@ -111,3 +111,16 @@ def test_sparse_counts_seldom_give_a_false_alarm():
         counts = Counts(observed, shares * observed.sum(), df_resid=299)
         alarms += excess_dispersion(counts, shares.copy) is not None
     assert alarms <= 4
+
+
+def test_the_bootstrap_is_named_only_for_fits_that_it_takes():
+    def advice(fit):
+        with pytest.warns(sc.InferenceWarning, match="Overdispersion") as caught:
+            sc.simultaneous(fit, "pairwise", factor="tension")
+        return str(caught[0].message)
+
+    model = smf.glm("breaks ~ tension + wool", LOOMS, family=POISSON)
+    repeated = smf.glm("breaks ~ tension", LOOMS, family=POISSON, freq_weights=np.full(54, 2))
+    assert "bootstrap" in advice(model.fit())
+    assert "bootstrap" not in advice(repeated.fit())
+    assert "bootstrap" not in advice(model.fit_constrained("wool[T.B] = 0"))

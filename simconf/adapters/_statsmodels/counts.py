@@ -12,8 +12,6 @@ from .covariance import is_set_by_hand
 from .estimable_part import EstimablePart
 from .kinds import family_of, kinds_of, linear_predictor, unwrapped
 
-_OR_BOOTSTRAP = "or pass method='bootstrap'."
-
 
 class _Variance(NamedTuple):
     """The response times `sizes` is a count. The other two are as in `Counts`."""
@@ -52,7 +50,7 @@ def overdispersion(fit: Any, solved: Any, part: EstimablePart, params: Array) ->
     dispersion = excess_dispersion(counts, leverages)
     if dispersion is None:
         return []
-    return [overdispersion_warning(dispersion, _cure(model, dispersion * scale))]
+    return [overdispersion_warning(dispersion, _cure(fit, dispersion * scale))]
 
 
 def _assumed_variance(model: Any, scale: float) -> _Variance | None:
@@ -102,15 +100,24 @@ def _has_trials_as_frequencies(model: Any) -> bool:
     return bool((model.var_weights == 1).all())
 
 
-def _cure(model: Any, scale: float) -> str:
+def _or_bootstrap(fit: Any) -> str:
+    """Name the bootstrap, unless it refuses this fit."""
+    has_frequencies = not np.isin(getattr(fit.model, "freq_weights", 1), (0, 1)).all()
+    if has_frequencies or hasattr(fit, "constraints"):
+        return ""
+    return "; or pass method='bootstrap'"
+
+
+def _cure(fit: Any, scale: float) -> str:
     """Give the advice that works for this kind of fit, whose Pearson scale is `scale`."""
+    model = fit.model
     kinds = kinds_of(model)
     if "GEE" in kinds:
         return "Refit with fit(cov_type='robust')."
     if "GLM" not in kinds:
         return (
             "Refit as a GLM with fit(scale='X2', use_t=True), or with fit(cov_type='HC0') if the "
-            f"groups are large; {_OR_BOOTSTRAP}"
+            f"groups are large{_or_bootstrap(fit)}."
         )
     if _has_trials_as_frequencies(model):
         return (
@@ -119,9 +126,9 @@ def _cure(model: Any, scale: float) -> str:
     if _has_two_columns(model):
         return (
             f"Refit with fit(scale={scale:#.3g}, use_t=True), as statsmodels' scale='X2' ignores "
-            f"the trials of a response in two columns; {_OR_BOOTSTRAP}"
+            f"the trials of a response in two columns{_or_bootstrap(fit)}."
         )
     return (
         "Refit with fit(scale='X2', use_t=True), or with fit(cov_type='HC0') if the groups are "
-        f"large; {_OR_BOOTSTRAP}"
+        f"large{_or_bootstrap(fit)}."
     )
