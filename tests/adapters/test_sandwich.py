@@ -1,5 +1,8 @@
 """Where a fit's own robust covariance fails."""
 
+import contextlib
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -152,3 +155,13 @@ def test_means_are_still_given_where_only_their_variance_is_unknown():
     fit = model.fit(cov_type="cluster", cov_kwds={"groups": data["site"]})
     res = sc.simultaneous(fit, "pairwise", factor="arm")
     np.testing.assert_allclose(res.means, data.groupby("arm")["y"].mean())
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC3"])
+def test_a_saturated_fit_leaks_no_warning_from_numpy(cov_type):
+    data = pd.DataFrame({"g": list("abc"), "x": [0.3, 1.1, -0.7], "y": [0.35, 0.82, 0.33]})
+    fit = quietly(lambda: smf.ols("y ~ g + x", data).fit(cov_type=cov_type))
+    with warnings.catch_warnings(record=True) as caught, contextlib.suppress(ValueError):
+        warnings.simplefilter("always")
+        sc.simultaneous(fit, "pairwise", factor="g")
+    assert not [each for each in caught if each.category is RuntimeWarning]

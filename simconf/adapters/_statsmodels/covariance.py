@@ -27,7 +27,9 @@ def is_classical(fit: Any) -> bool:
     results = unwrapped(fit)
     if getattr(fit, "cov_type", None) != "nonrobust" or not hasattr(type(results), "wresid"):
         return False
-    has_usual_scale = np.isclose(results.scale * results.df_resid, results.ssr, rtol=1e-9, atol=0)
+    with np.errstate(all="ignore"):  # a saturated fit has no scale
+        sum_of_squares = results.scale * results.df_resid
+    has_usual_scale = np.isclose(sum_of_squares, results.ssr, rtol=1e-9, atol=0)
     return bool(has_usual_scale) and getattr(results, "cov_params_default", None) is None
 
 
@@ -131,7 +133,8 @@ def _model_based_variances(fit: Any) -> Any:
         cov = getattr(results, "cov_naive", None)  # a penalised fit has none
         return 0.0 if cov is None else np.diagonal(cov)
     cov = results.normalized_cov_params
-    return 0.0 if cov is None else np.diagonal(cov) * results.scale
+    with np.errstate(all="ignore"):  # a saturated fit has no scale
+        return 0.0 if cov is None else np.diagonal(cov) * results.scale
 
 
 def factor_nonempty(cov: Any, names: list[Any], space: RowSpace | None) -> FactoredCovariance:
