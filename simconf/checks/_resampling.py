@@ -95,12 +95,11 @@ def step_variances(matrices: Array) -> Array:
 
     A singular matrix gives a tiny number, so that its resample counts as extreme.
     """
-    matrices = matrices.copy()
-    p = matrices.shape[-1]
+    factors = np.zeros(matrices.shape)  # Cholesky's, filled a column at a time
     variances = np.empty(matrices.shape[:-1])
-    for j in range(p):
-        variances[..., j] = np.maximum(matrices[..., j, j], 1e-12)
-        column = matrices[..., j + 1 :, j]
-        slopes = column / variances[..., j, None]
-        matrices[..., j + 1 :, j + 1 :] -= slopes[..., :, None] * column[..., None, :]
+    for j in range(matrices.shape[-1]):
+        explained = factors[..., j:, :j] @ factors[..., j, :j, None]
+        column = matrices[..., j:, j] - explained[..., 0]
+        variances[..., j] = np.maximum(column[..., 0], 1e-12)
+        factors[..., j:, j] = column / np.sqrt(variances[..., j, None])
     return variances

@@ -13,6 +13,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import simconf as sc
+from simconf.checks._resampling import step_variances
 
 FAILS = "assumptions fail"
 
@@ -260,3 +261,11 @@ def test_small_normal_groups_of_many_responses_seldom_warn(k, n, p):
             frame = pd.DataFrame(rng.normal(size=(k * n, p))).add_prefix("y")
             sc.StepDownMANOVA.from_formula(formula, frame.assign(g=np.repeat(range(k), n))).fit()
     assert len(caught) <= 6
+
+
+def test_step_variances_are_the_squared_diagonal_of_numpys_cholesky_factor():
+    values = np.random.default_rng(0).normal(size=(4, 3, 6, 10))
+    matrices = values @ values.swapaxes(-1, -2)
+    expected = np.diagonal(np.linalg.cholesky(matrices), axis1=-2, axis2=-1) ** 2
+    np.testing.assert_allclose(step_variances(matrices), expected, rtol=1e-10)
+    np.testing.assert_allclose(step_variances(np.ones((3, 3))), [1, 1e-12, 1e-12])
