@@ -75,6 +75,15 @@ class PyfixestAdapter(BuiltInAdapter):
         )
 
 
+def _response(fit: Any) -> Array:
+    """Return the response, less the rows that the fit dropped for separation."""
+    response = fit._Y_untransformed
+    n_dropped = getattr(fit, "n_separation_na", 0)
+    if n_dropped:
+        response = response[~response.index.isin(fit.na_index[-n_dropped:])]
+    return np.ravel(response).astype(float)
+
+
 def _own_cov(fit: Any) -> Array:
     if fit._vcov_type == "iid" or fit._method == "quantreg":
         return fit._vcov
@@ -120,7 +129,7 @@ def _findings(fit: Any) -> tuple[str, ...]:
 
     is_ols = fit._method == "feols" and not (fit._is_iv or fit._has_weights)
     if is_ols and fit._vcov_type == "iid" and hasattr(fit, "_u_hat"):
-        y = np.ravel(fit._Y_untransformed).astype(float)
+        y = _response(fit)
         if has_two_values(y):
             cure = "Refit with vcov='hetero'."
             return tuple(differing_risks_findings(y, fit._u_hat, fit._N - fit._df_k, cure))
@@ -129,14 +138,16 @@ def _findings(fit: Any) -> tuple[str, ...]:
 
 def _overdispersion(fit: Any) -> list[str]:
     """Test a Poisson fit. Its fixed effects hide the leverages, so their mean stands for each."""
-    y = np.ravel(fit._Y_untransformed).astype(float)
+    y = _response(fit)
     if np.isin(y, (0, 1)).all():
         return []
-    weights = np.ravel(fit._weights).astype(float)
+    # Not `_weights`, which the fit has multiplied by the means.
+    weights = np.ravel(fit._weights_df).astype(float) if fit._has_weights else 1.0
     sizes, frequencies = (1.0, weights) if fit._weights_type == "fweights" else (weights, 1.0)
     means = np.ravel(fit._Y_hat_response).astype(float)
-    counts = Counts(y * sizes, means * sizes, fit._N - fit._df_k, frequencies=frequencies)
-    dispersion = excess_dispersion(counts, lambda: fit._df_k / fit._N)
+    nobs = np.broadcast_to(frequencies, len(y)).sum()  # after separation `_N` counts only rows
+    counts = Counts(y * sizes, means * sizes, nobs - fit._df_k, frequencies=frequencies)
+    dispersion = excess_dispersion(counts, lambda: fit._df_k / nobs)
     if dispersion is None:
         return []
     return [overdispersion_warning(dispersion, "Refit with vcov='hetero', or with clusters.")]
@@ -147,7 +158,7 @@ def _is_diverging(fit: Any, link: str) -> bool:
 
     That has the fixed effects removed, and each row multiplied by the square root of its weight.
     """
-    y = np.ravel(fit._Y_untransformed).astype(float)
+    y = _response(fit)
     mean = np.ravel(fit._Y_hat_response).astype(float)
     sqrt_weights = np.sqrt(np.maximum(np.ravel(fit._irls_weights).astype(float), 1e-300))
     if link == "log":

@@ -5,7 +5,9 @@ import pickle
 
 import numpy as np
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from statsmodels.genmod.families import Poisson
 
 import simconf as sc
 from tests.adapters.helpers import (
@@ -122,6 +124,31 @@ def test_overdispersed_counts_in_pyfixest():
     tame = DATA.assign(count=(DATA["count"] // 2).clip(upper=2))
     fit = quietly(lambda: pf.fepois("count ~ g + x | site", tame, vcov="iid"))
     assert sc.simultaneous(fit).guarantee == "approximate"
+
+
+@pytest.mark.parametrize("kind", [None, "aweights", "fweights"])
+def test_the_dispersion_in_pyfixest_is_that_of_statsmodels(kind):
+    """Some rows are missing, and pyfixest drops those of a site with no events."""
+    rng = np.random.default_rng(0)
+    n = rng.integers(1, 4, len(DATA)) if kind else np.ones(len(DATA), dtype=int)
+    data = DATA.assign(n=n, x=DATA["x"].mask(DATA.index < 5))
+    is_kept = data["site"] != data["site"].iloc[0]
+    options = {"weights": "n", "weights_type": kind} if kind else {}
+
+    def fit(y):
+        frame = data.assign(y=y * is_kept)
+        pf = package("pyfixest")
+        return quietly(lambda: pf.fepois("y ~ g + x | site", frame, vcov="iid", **options))
+
+    sound = rng.poisson(20 * n) / n if kind == "aweights" else rng.poisson(20, len(n))
+    assert sc.simultaneous(fit(sound)).guarantee == "approximate"
+
+    y = rng.negative_binomial(10, 1 / 3, len(n))
+    used = data.assign(y=y)[is_kept].dropna(subset="x")
+    weights = {"freq_weights" if kind == "fweights" else "var_weights": used["n"]}
+    glm = quietly(lambda: smf.glm("y ~ g + x + C(site)", used, family=Poisson(), **weights).fit())
+    dispersion = glm.pearson_chi2 / glm.df_resid
+    assert_no_guarantee(lambda: sc.simultaneous(fit(y)), f"{dispersion:.1f} times")
 
 
 def test_lifelines_that_stopped_short():
