@@ -69,7 +69,8 @@ def is_same_covariance(first: Any, second: Any) -> bool:
     if first.shape != second.shape or (np.isnan(first) != np.isnan(second)).any():
         return False
     std_err = np.sqrt(np.abs(np.diagonal(second)))
-    return not (np.abs(first - second) > 1e-6 * np.outer(std_err, std_err)).any()
+    with np.errstate(invalid="ignore"):  # a saturated fit has infinite variances
+        return not (np.abs(first - second) > 1e-6 * np.outer(std_err, std_err)).any()
 
 
 def robust_options(fit: Any) -> dict[str, Any]:
