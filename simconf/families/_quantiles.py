@@ -104,7 +104,7 @@ class QuantileFamily(Family):
     def statement(self) -> GuaranteeStatement:
         return self.guarantee_statement
 
-    def _with_gaps(self, values: Array) -> Array:
+    def _padded_with_nan(self, values: Array) -> Array:
         """Spread values for the contrasts that vary over all the contrasts, with NaN elsewhere."""
         spread = np.full(len(self.labels), np.nan)
         spread[self.has_interval] = values
@@ -128,7 +128,7 @@ class QuantileFamily(Family):
         return self.quantiles.depth(*self._tail_counts)
 
     def limits(self, alpha: float) -> tuple[Array, Array]:
-        lower, upper = map(self._with_gaps, self.quantiles.limits(alpha))
+        lower, upper = map(self._padded_with_nan, self.quantiles.limits(alpha))
         # A limit that differs from the null value only by rounding must not exclude it.
         tolerance = self.taken.tolerance
         lower = np.where((self.null < lower) & (lower <= self.null + tolerance), self.null, lower)
@@ -144,11 +144,11 @@ class QuantileFamily(Family):
         signs = np.where(n_below <= n_above, 1, -1)
         if self.alternative != "two-sided":
             signs[:] = 1 if self.alternative == "larger" else -1
-        return self._with_gaps(signs * self._normal_deviate(self._depths + 0.5))
+        return self._padded_with_nan(signs * self._normal_deviate(self._depths + 0.5))
 
     @property
     def pvalues(self) -> Array:
-        return self._with_gaps(self.quantiles.pvalues(self._depths))
+        return self._padded_with_nan(self.quantiles.pvalues(self._depths))
 
     def covariance(self) -> Array:
         covariance = np.atleast_2d(np.cov(self.taken.draws))
@@ -165,7 +165,7 @@ class QuantileFamily(Family):
         return 0.0
 
     def step_down(self) -> StepDownOutcome:
-        pvalues = self._with_gaps(self.quantiles.step_down_pvalues(self._depths))
+        pvalues = self._padded_with_nan(self.quantiles.step_down_pvalues(self._depths))
         return StepDownOutcome(pvalues, np.zeros(len(pvalues)), "step-down")
 
     def logical_step_down(self, parameters: EstimateVector, contrasts: ContrastSet) -> NoReturn:

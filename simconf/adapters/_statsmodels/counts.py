@@ -73,12 +73,14 @@ def _assumed_variance(model: Any, scale: float) -> _Variance | None:
 
 def _variance_of_family(model: Any, scale: float) -> _Variance:
     sizes: Any
+    frequencies: Any = 1.0
     if "GEE" in kinds_of(model):  # whose weights do not say how precise an observation is
-        sizes, frequencies = 1.0, 1.0
+        sizes = 1.0
     elif _has_trials_as_frequencies(model):
-        sizes, frequencies = model.freq_weights, 1.0
+        sizes = model.freq_weights
     else:
-        sizes, frequencies = model.var_weights * model.n_trials, model.freq_weights
+        sizes = model.var_weights * model.n_trials
+        frequencies = model.freq_weights
     sizes = np.where(sizes > 0, sizes, 1) / scale
     family = kinds_of(model.family)
     if "Binomial" in family:
