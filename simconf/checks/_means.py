@@ -11,6 +11,7 @@ from scipy import linalg, special
 from .._checks import Array
 from ..data._groups import Groups
 from ..data._residuals import Residuals
+from ..methods.resampling._resampler import least_size_for_means
 from ._checker import Checker
 from ._findings import SCREEN_LEVEL, TRANSFORM, Finding, cure_for_shape, skewness, ties
 from ._limits import Limits
@@ -33,7 +34,7 @@ def skewness_checker(
     residuals = Residuals.of_groups(groups)
     if residuals is None:
         return Checker.unable()
-    cure = cure_for_shape(residuals, 2 * len(residuals.responses) + 2)
+    cure = cure_for_shape(residuals, least_size_for_means(len(residuals.responses)))
     findings = skewness(residuals, cure)
     findings += ties(residuals, cure, harmful=3 if by_pairs else 4)
     return Checker([residuals], findings, lambda: resample(residuals))

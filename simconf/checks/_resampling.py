@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from ..data._residuals import Residuals
+from ..methods.resampling._resampler import draw_counts
 
 N_RESAMPLES = 2000
 MAX_CONTRASTS = 5000  # a larger family is not resampled
@@ -79,11 +80,10 @@ def _weights(rng: np.random.Generator, size: int, n_kept: int, count: int) -> Ar
     averages have the first three cumulants of the larger.
     """
     n_drawn = min(n_kept, count)
-    draws = rng.integers(n_kept, size=(size, n_drawn)) + n_kept * np.arange(size)[:, None]
-    frequencies = np.bincount(draws.ravel(), minlength=size * n_kept).reshape(size, n_kept)
+    frequencies = draw_counts(size, rng, n_kept, n_drawn)
     if count == n_drawn:
         return frequencies / count
-    noise = rng.standard_normal(draws.shape)
+    noise = rng.standard_normal(frequencies.shape)
     noise -= noise.mean(axis=1, keepdims=True)
     mix = (n_kept / count) ** (1 / 6)
     deviations = mix * (frequencies - 1) + np.sqrt(1 - mix**2) * noise

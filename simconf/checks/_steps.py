@@ -11,7 +11,7 @@ from .._checks import Array
 from ..data._groups import Groups
 from ..data._moments import triangular_factor
 from ..data._residuals import Residuals
-from ..methods.resampling._resampler import MIN_GROUP_SIZE
+from ..methods.resampling._resampler import MIN_GROUP_SIZE, least_size_for_covariances
 from ._checker import Checker
 from ._findings import (
     SCREEN_LEVEL,
@@ -70,7 +70,7 @@ def covariance_checker(groups: Groups, alpha: float) -> Checker:
     residuals = Residuals.of_groups(groups)
     if residuals is None:
         return Checker.unable()
-    cure = cure_for_shape(residuals, 3 * len(groups.responses) + 4)
+    cure = cure_for_shape(residuals, least_size_for_covariances(len(groups.responses)))
     if groups.sample is None:  # the residuals of a linear model are not resampled
         cure = f"If the tails come from skewness, {TRANSFORM}; otherwise check the outliers"
     resample = functools.partial(_covariance_error_rate, residuals, alpha)

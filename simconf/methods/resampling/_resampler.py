@@ -22,6 +22,8 @@ _T = TypeVar("_T")
 
 #: The fewest units that a group may have. One of 3 is resampled to a single value 1 time in 9.
 MIN_GROUP_SIZE = 4
+#: A resample's variance, as a share of the sample's, that is only rounding.
+NO_VARIANCE = 1e-12
 _JOB_SIZE = 1000
 _MAX_JOBS = 64  # each is sent its own copy of the data, if the workers are other processes
 _BATCH_ENTRIES = 1 << 20  # the size of the largest array that one batch of resamples may need
@@ -49,15 +51,31 @@ class Job:
         ]
         batch_size = max(_BATCH_ENTRIES // max(*group_sizes, width), 1)
         for start in range(0, self.size, batch_size):
-            draw = functools.partial(_draw_counts, min(batch_size, self.size - start))
+            draw = functools.partial(draw_counts, min(batch_size, self.size - start))
             yield map(draw, generators, group_sizes)
 
 
-def _draw_counts(n_resamples: int, rng: np.random.Generator, n: int) -> Array:
-    picks = rng.integers(0, n, (n_resamples, n))
+def draw_counts(
+    n_resamples: int, rng: np.random.Generator, n: int, n_drawn: int | None = None
+) -> Array:
+    """Count how often each of `n` units (column) is in each resample (row) of `n_drawn`, or n."""
+    picks = rng.integers(0, n, (n_resamples, n if n_drawn is None else n_drawn))
     picks += n * np.arange(n_resamples)[:, None]
-    counts = np.bincount(picks.ravel(), minlength=picks.size)
+    counts = np.bincount(picks.ravel(), minlength=n_resamples * n)
     return counts.reshape(n_resamples, n).astype(float)
+
+
+def least_size_for_means(n_responses: int) -> int:
+    """Return the smallest group whose mean vector can be resampled.
+
+    With fewer, so many resamples are singular that the 95% region is unbounded.
+    """
+    return max(MIN_GROUP_SIZE, 2 * n_responses + 2)
+
+
+def least_size_for_covariances(n_responses: int) -> int:
+    """Return the smallest group whose covariance matrix can be resampled."""
+    return 3 * n_responses + 4
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import MAX_ENTRIES, Array
-from ._resampler import Job
-
-_NO_VARIANCE = 1e-12  # a resample's variance, as a share of the sample's, that is only rounding
+from ._resampler import NO_VARIANCE, Job
 
 
 class Stratum(NamedTuple):
@@ -138,7 +136,7 @@ class ResampledT:
                 correction = own_sums[:, terms.first] * own_sums[:, terms.second] / n
                 centred_products.append(totals[:, rank:] - correction)
             variances = np.hstack(centred_products) @ self._to_variances
-            variances[variances < _NO_VARIANCE] = np.nan
+            variances[variances < NO_VARIANCE] = np.nan
             statistics = np.hstack(sums) @ self._to_errors
             statistics /= np.sqrt(variances, out=variances)
             yield statistics

@@ -17,11 +17,9 @@ from ..._checks import Array
 from ...contrasts._contrasts import ContrastSet
 from ...methods._pivot import Pivot
 from ...methods.resampling._empirical import EmpiricalDistribution, resampling_note
-from ...methods.resampling._resampler import MIN_GROUP_SIZE, Job, Resampler
+from ...methods.resampling._resampler import NO_VARIANCE, Job, Resampler, least_size_for_means
 from .paper import PaperPooling
 from .sources import Sources
-
-_NO_VARIANCE = 1e-12  # a resample's variance, as a share of the sample's, that is only rounding
 
 
 class BootstrapPooling(PaperPooling):
@@ -51,9 +49,7 @@ def _whitened_samples(sources: Sources) -> list[Array]:
             "from the rows, with from_formula, or choose another method."
         )
     observations = groups.observations()
-    # With fewer, so many resamples are singular that the 95% region is unbounded.
-    least = max(MIN_GROUP_SIZE, 2 * len(sources.responses) + 2)
-    groups.require_size(least, "for the bootstrap")
+    groups.require_size(least_size_for_means(len(sources.responses)), "for the bootstrap")
     shifted = [rows - rows[0] for rows in observations]  # so that a far origin loses no digits
     return [np.linalg.qr(rows - rows.mean(axis=0))[0] for rows in shifted]
 
@@ -79,7 +75,7 @@ def _hotelling_statistics(counts: Array, sample: Array) -> Array:
     # Eliminate one response at a time. Unlike a solver, this carries on past a singular matrix.
     quadratic_form = np.zeros(len(counts))
     for j in range(p):
-        residual_ss = np.where(products[:, j, j] > _NO_VARIANCE, products[:, j, j], np.nan)
+        residual_ss = np.where(products[:, j, j] > NO_VARIANCE, products[:, j, j], np.nan)
         quadratic_form += means[:, j] ** 2 / residual_ss
         slopes = products[:, j + 1 :, j] / residual_ss[:, None]
         means[:, j + 1 :] -= slopes * means[:, j, None]

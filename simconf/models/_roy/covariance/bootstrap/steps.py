@@ -11,7 +11,7 @@ import numpy as np
 
 from ....._checks import Array
 from .....data._groups import Groups
-from .....methods.resampling._resampler import Job, Resampler
+from .....methods.resampling._resampler import Job, Resampler, least_size_for_covariances
 from ...steps import StepAlphas, StepStatistics
 from ..hypotheses import null_cov_factor
 from .batches import centred
@@ -115,5 +115,5 @@ def _centred_samples(groups: Groups) -> list[Array]:
         )
     observations = groups.observations()
     # With fewer, singular resamples can fill a step's tail.
-    groups.require_size(3 * len(groups.responses) + 4, "for the bootstrap")
+    groups.require_size(least_size_for_covariances(len(groups.responses)), "for the bootstrap")
     return [centred(np.ascontiguousarray(rows.T)) for rows in observations]
